@@ -1,0 +1,1 @@
+"""Estimate how many eels live in every river reach of a country."""

@@ -1,0 +1,45 @@
+"""The command line: arguments and printing only.
+
+Each module of `commands` defines one function of its own name, which becomes that command. They import the rest of
+the package inside the function, so that `--help` loads neither JAX nor geopandas.
+"""
+
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from tabasco.cli import commands, terminal
+from tabasco.errors import TabascoError
+
+BAD_INPUT = 2
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"tabasco {version('tabasco')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")] = False,
+) -> None:
+    """Estimate how many eels live in every river reach. Start with: tabasco demo my-demo"""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command, and exit with its status."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command()(getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name))
+    try:
+        with terminal.progress_shown():
+            app(arguments, prog_name="tabasco")
+    except TabascoError as error:
+        terminal.error(str(error))
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,1 @@
+"""A study: the one place that joins inputs, network, model and results."""

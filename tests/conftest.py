@@ -1,0 +1,60 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tabasco.cli import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data beside the checkout."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("the real data are not in ../shared; they belong to others and are not part of the project")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def example():
+    """Eight reaches, with expected values from an independent calculation."""
+    return ROOT / "data" / "example"
+
+
+@pytest.fixture(scope="session")
+def need():
+    """`need(found, advice)` skips a test whose program is missing, and fails it in CI, where nothing may skip."""
+
+    def check(found, advice):
+        if not found:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(advice)
+
+    return check
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """`cli("run", study, "--out", folder)` runs a command in this process."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
