@@ -1,0 +1,8 @@
+"""The engines: pure JAX functions from movement and a river tree to the fate of one recruit."""
+
+from tabasco.colonisation.engine import Engine, Fate, Movement, Tree
+from tabasco.colonisation.gaussian import Gaussian
+from tabasco.colonisation.markov import Markov
+from tabasco.colonisation.mirror import Mirror
+
+__all__ = ["Engine", "Fate", "Gaussian", "Markov", "Mirror", "Movement", "Tree"]

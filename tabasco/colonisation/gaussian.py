@@ -1,0 +1,122 @@
+"""The Gaussian engine of the 2016 model.
+
+With Q the upper tail of a normal in the distance from the sea, and T(x) = Q(x) − Q(L) for finite drains or Q(x) for
+open ones, a piece that `entering` eels reach holds A·(Q(d) − Q(d + l)) of them, where A = entering / T(d). Along a
+river A is constant. It jumps only at an obstacle, at a confluence, or where σ or L changes, so ln A is a sum of jumps
+along the path from the sea. Pieces of zero length need no special case, because no 0/0 is ever formed.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from tabasco.colonisation.arrays import Array
+from tabasco.colonisation.contraction import Forest, from_above, sweep_upstream, take
+from tabasco.colonisation.engine import (
+    CERTAIN,
+    Confluences,
+    Fate,
+    Movement,
+    Prepared,
+    Subset,
+    Tree,
+    find_confluences,
+    log_shares,
+    scatter,
+    taker,
+)
+from tabasco.colonisation.normal import log_mean_density, log_tail
+
+
+class _Arrays(NamedTuple):
+    forest: Forest
+    confluences: Confluences
+    wanted: Array
+    turns: Array
+    """The pieces where T may differ from the piece below."""
+    fixed_jump: Array
+    length_km: Array
+    width_m: Array
+    sea_distance_km: Array
+    drain_km: Array
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    finite_drains: bool = True
+    local_sigma: bool = False
+    """Whether σ may differ between pieces that have the same drain length."""
+    keeps_blocked = False
+
+    def prepare(self, tree: Tree, wanted: np.ndarray) -> Prepared:
+        subset = Subset(tree, tree.leading_to(wanted))
+        confluences, dead = find_confluences(tree, subset)
+        outlet, drain_below = tree.downstream < 0, tree.drain_km[tree.downstream]
+        turn = outlet | (drain_below != tree.drain_km) | self.local_sigma
+        jump = np.where(dead, -CERTAIN, 0.0)
+        if self.finite_drains:  # T is a mean density times the room left, and the room does not depend on σ
+            room = tree.drain_km - tree.sea_distance_km
+            room_below = np.where(outlet, 1.0, drain_below - tree.sea_distance_km)
+            jump += np.log(np.divide(room_below, room, out=np.ones_like(room), where=turn & (room > 0)))
+        arrays = _Arrays(
+            subset.forest,
+            confluences,
+            subset.index(wanted),
+            subset.index(subset.kept[turn[subset.kept]]),
+            subset.values(jump, 0),
+            *map(subset.values, (tree.length_km, tree.width_m, tree.sea_distance_km, tree.drain_km)),
+        )
+        return Prepared(subset.kept, subset.size, arrays)
+
+    def log_density(self, arrays: _Arrays, movement: Movement) -> Array:
+        return self._log_density(arrays, movement, self._log_amplitude(arrays, movement))
+
+    def fate(self, arrays: _Arrays, movement: Movement) -> Fate:
+        amplitude = self._log_amplitude(arrays, movement)
+        log_density = self._log_density(arrays, movement, amplitude)
+        start, drain, log_sigma = arrays.sea_distance_km, arrays.drain_km, movement.log_sigma_km
+        log_entering = amplitude + self._log_remaining(movement, log_sigma, start, drain)
+        logit = movement.logit_passability
+        blocked = jnp.exp(log_entering - logit)  # arrivals × (1 − p), which is entering × (1 − p)/p
+        lost = jnp.zeros_like(start)
+        if self.finite_drains:
+            blocked *= jnp.maximum(drain - start, 0.0)
+        else:
+            source = from_above(arrays.forest, jnp.ones_like(start)) == 0
+            lost = jnp.where(source, jnp.exp(amplitude + self._log_remaining(movement, log_sigma, drain, drain)), 0.0)
+        settled = jnp.exp(log_density) * 1000 * arrays.length_km * arrays.width_m
+        return Fate(log_density, settled, blocked, lost, jnp.zeros_like(start))
+
+    def _log_remaining(self, movement: Movement, log_sigma: Array, start: Array, drain: Array) -> Array:
+        """ln T(start), per km of room where drains are finite."""
+        if self.finite_drains:
+            return _log_share_per_km(movement, log_sigma, start, jnp.maximum(drain - start, 0.0))
+        return log_tail((start - movement.advection_km) * jnp.exp(-log_sigma))
+
+    def _log_amplitude(self, arrays: _Arrays, movement: Movement) -> Array:
+        size = len(arrays.length_km)
+        below = take(arrays.forest.downstream, arrays.turns)
+        both = taker(jnp.stack([arrays.turns, below]))
+        start = take(arrays.sea_distance_km, arrays.turns)
+        own, under = self._log_remaining(movement, both(movement.log_sigma_km), start, both(arrays.drain_km))
+        jump = (
+            arrays.fixed_jump
+            + scatter(arrays.turns, jnp.where(below == size - 1, 0.0, under) - own, size)
+            + log_shares(arrays.confluences, movement.confluence_exponent, size)
+            + jax.nn.log_sigmoid(movement.logit_passability)
+        )
+        return sweep_upstream(arrays.forest, jump)
+
+    def _log_density(self, arrays: _Arrays, movement: Movement, amplitude: Array) -> Array:
+        at = taker(arrays.wanted)
+        share = _log_share_per_km(movement, at(movement.log_sigma_km), at(arrays.sea_distance_km), at(arrays.length_km))
+        return at(amplitude) + share - jnp.log(1000 * at(arrays.width_m))
+
+
+def _log_share_per_km(movement: Movement, log_sigma: Array, start: Array, length: Array) -> Array:
+    """ln((Q(start) − Q(start + length)) / length)."""
+    scale = jnp.exp(-log_sigma)
+    return log_mean_density((start - movement.advection_km) * scale, length * scale) - log_sigma

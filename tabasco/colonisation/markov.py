@@ -1,0 +1,109 @@
+"""The Markov engine: eels start in the outlet piece and hop between neighbouring pieces for a number of steps.
+
+A piece of zero length is no place to stay: an eel crosses it, and any obstacles on it, within one step.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from tabasco.colonisation.arrays import Array
+from tabasco.colonisation.contraction import Forest, from_above, from_below, sweep_upstream, take
+from tabasco.colonisation.engine import (
+    Confluences,
+    Fate,
+    Movement,
+    Prepared,
+    Subset,
+    Tree,
+    find_confluences,
+    log_shares,
+)
+
+_BLOCK = 32  # steps between checkpoints, which bound the memory that derivatives take
+_FEWEST = 1e-100  # stands for no eel at all, in a logarithm
+
+
+class _Arrays(NamedTuple):
+    forest: Forest
+    confluences: Confluences
+    wanted: Array
+    is_state: Array
+    is_dead: Array
+    state: Array
+    """The piece itself, or the nearest one below it where eels can stay."""
+    area_m2: Array
+    relative_position: Array
+
+
+@dataclass(frozen=True)
+class Markov:
+    most_steps: int
+    keeps_blocked = True
+
+    def prepare(self, tree: Tree, wanted: np.ndarray) -> Prepared:
+        subset = Subset(tree, tree.basins_of(wanted))
+        confluences, dead = find_confluences(tree, subset)
+        is_state = (tree.length_km > 0) | (tree.downstream < 0)
+        state = np.where(is_state, np.arange(len(is_state)), tree.downstream)
+        while not is_state[state].all():
+            state = state[state]
+        arrays = _Arrays(
+            subset.forest,
+            confluences,
+            subset.index(wanted),
+            subset.values(is_state, False),
+            subset.values(dead, False),
+            subset.index(state[subset.kept]),
+            subset.values(np.where(tree.length_km > 0, 1000 * tree.length_km, 1.0) * tree.width_m),
+            subset.values(tree.sea_distance_km / np.where(tree.drain_km > 0, tree.drain_km, 1.0)),
+        )
+        return Prepared(subset.kept, subset.size, arrays)
+
+    def log_density(self, arrays: _Arrays, movement: Movement) -> Array:
+        return take(self.fate(arrays, movement).log_density, arrays.wanted)
+
+    def fate(self, arrays: _Arrays, movement: Movement) -> Fate:
+        forest, size = arrays.forest, len(arrays.state)
+        outlet = forest.downstream == size - 1
+        below = take(arrays.state, forest.downstream)
+        hops = forest._replace(downstream=below)
+
+        log_passability = jax.nn.log_sigmoid(movement.logit_passability)
+        crossed = from_below(forest, jnp.where(arrays.is_state, 0.0, 1.0))
+        log_chosen = log_shares(arrays.confluences, movement.confluence_exponent, size)
+        log_way = sweep_upstream(forest, log_chosen + log_passability, crossed)
+
+        moving = jax.nn.sigmoid(-movement.stay_intercept - movement.stay_slope * arrays.relative_position)
+        upstream = jax.nn.sigmoid(movement.logit_upstream)
+        linked = arrays.is_state & ~outlet
+        up = jnp.where(linked, from_below(hops, moving) * upstream * jnp.exp(log_way), 0.0)
+        down = jnp.where(linked, moving * (1 - upstream), 0.0)
+        stay = 1 - down - from_above(hops, up)
+
+        def step(eels: Array) -> Array:
+            return stay * eels + up * from_below(hops, eels) + from_above(hops, down * eels)
+
+        eels = self._after(step, jnp.where(arrays.is_state & outlet, 1.0, 0.0), jnp.exp(movement.log_steps))
+        log_density = take(jnp.log(jnp.maximum(eels, _FEWEST) / arrays.area_m2), arrays.state)
+        failing = jnp.where(arrays.is_dead, 0.0, jnp.exp(log_way - movement.logit_passability))
+        nothing = jnp.zeros(size)
+        return Fate(log_density, eels, from_below(hops, eels) * failing, nothing, nothing + jnp.nan)
+
+    def _after(self, step: Array, start: Array, steps: Array) -> Array:
+        """The eels after a real number of steps: a mix of the whole numbers on either side."""
+        whole = jnp.floor(jax.lax.stop_gradient(steps))
+
+        def advance(eels: Array, done: Array) -> tuple[Array, None]:
+            share = jnp.where(done < whole, 1.0, jnp.where(done == whole, steps - whole, 0.0))
+            return (1 - share) * eels + share * step(eels), None
+
+        @jax.checkpoint
+        def block(eels: Array, done: Array) -> tuple[Array, None]:
+            return jax.lax.cond(done[0] <= whole, lambda: jax.lax.scan(advance, eels, done)[0], lambda: eels), None
+
+        blocks = self.most_steps // _BLOCK + 1
+        return jax.lax.scan(block, start, jnp.arange(blocks * _BLOCK, dtype=float).reshape(blocks, _BLOCK))[0]
