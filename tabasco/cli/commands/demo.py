@@ -1,0 +1,17 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tabasco.cli.outcome import conclude
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the study and its results.")],
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives other rivers and surveys.")] = 1,
+) -> None:
+    """Make up a study with known answers, and fit it."""
+    from tabasco import Study
+    from tabasco.study.demo import TRUE_VALUES, write_demo
+
+    conclude(Study.from_file(write_demo(folder, seed)).fit(), folder / "results", None, TRUE_VALUES)

@@ -1,0 +1,35 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tabasco.cli import terminal
+
+
+def predict(
+    results: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+    surveys: Annotated[Path, typer.Option(metavar="FILE", help="The surveys to predict. They need no counts.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write the expected counts.")],
+) -> None:
+    """Give the expected counts of other surveys."""
+    from tabasco import InputError, load
+    from tabasco.gis_io.writing import replace_csv
+    from tabasco.results.record import tally
+
+    if out.resolve() == surveys.resolve():
+        raise InputError(f"--out would overwrite the surveys, {surveys}. Choose another name.")
+    fit = load(results)
+    table = fit.predict(surveys)
+    predicted, excluded = table[table.reason.isna()], table[table.reason.notna()]
+    if predicted.empty:
+        raise InputError(f"{surveys}: no surveys are left. Left out: {tally(excluded) or 'it has no rows'}.")
+    replace_csv(predicted.drop(columns="reason"), out)
+    terminal.say(f"{len(predicted):,} expected counts are in {out}")
+    if len(excluded):
+        beside = out.with_name(f"{out.stem}.excluded.csv")
+        replace_csv(excluded[["operation_id", "reason"]], beside)
+        terminal.warn(f"Left out, and listed in {beside}: {tally(excluded)}.")
+    if not fit.converged:
+        terminal.warn(fit.warnings[0])
+    if predicted.undetermined.any():
+        terminal.warn(f"{predicted.undetermined.sum():,} of them rest on parameters that the fit did not determine.")

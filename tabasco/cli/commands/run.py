@@ -1,0 +1,9 @@
+from tabasco.cli.options import OutFolder, StudyFile, Year
+from tabasco.cli.outcome import conclude
+
+
+def run(study: StudyFile, out: OutFolder, year: Year = None) -> None:
+    """Fit a study to its surveys, and write the results."""
+    from tabasco import Study
+
+    conclude(Study.from_file(study).fit(), out, year)

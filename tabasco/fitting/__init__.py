@@ -1,0 +1,1 @@
+"""From a model and its surveys to estimates, and to how sure they are."""

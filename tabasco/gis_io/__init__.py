@@ -1,0 +1,1 @@
+"""Formats in and out. Nothing here knows the model."""

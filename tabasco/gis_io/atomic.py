@@ -1,0 +1,79 @@
+"""Replace a set of files in a folder all together or not at all, and touch nothing else there.
+
+New files are written to a hidden folder, then swapped in by renames. One file, the marker, leaves first and arrives
+last, so a folder that has its marker is always whole. If the process dies within the renames, `restore` undoes them.
+"""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from tabasco.errors import OutputError
+
+_STAGED, _PREVIOUS = ".tabasco-new", ".tabasco-previous"
+
+
+def _files(folder: Path) -> list[Path]:
+    return [path.relative_to(folder) for path in sorted(folder.rglob("*")) if path.is_file()]
+
+
+def _move(name: Path, source: Path, target: Path) -> None:
+    (target / name).parent.mkdir(parents=True, exist_ok=True)
+    (source / name).replace(target / name)
+
+
+def restore(folder: Path, marker: str) -> None:
+    """Put the earlier files back, if a swap was cut short."""
+    previous = folder / _PREVIOUS
+    if (previous / marker).exists() and not (folder / marker).exists():
+        for name in sorted(_files(previous), key=lambda name: name == Path(marker)):
+            _move(name, previous, folder)
+
+
+def _is_ours(folder: Path, marker: str) -> bool:
+    with suppress(OSError, ValueError, TypeError):
+        return "format_version" in json.loads((folder / marker).read_text(encoding="utf-8"))
+    return (folder / _PREVIOUS).is_dir()  # a first swap was cut short
+
+
+@contextmanager
+def replacing(folder: Path, marker: str) -> Iterator[Path]:
+    """Give a folder to write in, whose files go into `folder` if all ends well."""
+    staged, previous = folder / _STAGED, folder / _PREVIOUS
+    try:
+        restore(folder, marker)
+        ours = _is_ours(folder, marker)
+        shutil.rmtree(staged, ignore_errors=True)
+        staged.mkdir(parents=True)
+        yield staged
+        names = sorted(_files(staged), key=lambda name: name == Path(marker))
+        # A journal that an open GeoPackage left would be applied to the new one.
+        journals = [
+            Path(f"{name}-{kind}") for name in names if name.suffix == ".gpkg" for kind in ("wal", "shm", "journal")
+        ]
+        old = [name for name in [*names[::-1], *journals] if (folder / name).exists()]
+        if old and not ours:
+            raise OutputError(
+                f"{folder} holds a {old[0]} that is not from an earlier run. Choose another folder, or move it."
+            )
+        shutil.rmtree(previous, ignore_errors=True)
+        previous.mkdir()
+        try:
+            for name in old:
+                _move(name, folder, previous)
+            for name in names:
+                _move(name, staged, folder)
+        finally:
+            restore(folder, marker)
+        shutil.rmtree(previous, ignore_errors=True)
+    except (OSError, DataSourceError, DataLayerError) as error:
+        raise OutputError(
+            f"The results could not be written to {folder} ({error}). Any earlier ones are kept. "
+            "Close programs that have them open, and check the free space and your rights there."
+        ) from None
+    finally:
+        shutil.rmtree(staged, ignore_errors=True)

@@ -1,0 +1,59 @@
+"""Coordinates and their reference systems."""
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from tabasco.errors import InputError
+from tabasco.gis_io.tables import Table
+
+PLACE_COLUMNS = {"lon": ["longitude"], "lat": ["latitude"], "x": [], "y": [], "reach_id": ["id_drain"], "position": []}
+
+
+def with_crs(geometry: gpd.GeoSeries, crs: str | int | None, name: str) -> gpd.GeoSeries:
+    """`crs` is the study's word on a source that does not say, or says wrongly."""
+    try:
+        geometry = geometry if crs is None else geometry.set_crs(crs, allow_override=True)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f'{name}: the crs "{crs}" is not known. Write it like "EPSG:2154".') from None
+    if geometry.crs is None:
+        raise InputError(f'{name} does not say what its coordinates are. Add a line like crs = "EPSG:2154".')
+    corners = np.abs(shapely.total_bounds(geometry.to_numpy()))
+    if geometry.crs.is_geographic and (corners > [360, 90, 360, 90]).any():
+        raise InputError(f'{name}: its coordinates are too large to be degrees. Give their true system with crs = "…".')
+    return geometry
+
+
+def in_metres(geometry: gpd.GeoSeries, name: str) -> gpd.GeoSeries:
+    """Kept as it is if its unit is a true metre there; otherwise in the UTM zone of its centre."""
+    crs, (west, south, east, north) = geometry.crs, geometry.total_bounds
+    if crs.is_projected:
+        if max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90 and east - west < 30:
+            raise InputError(
+                f'{name}: its coordinates look like degrees, but are labelled {crs.name}. Add crs = "EPSG:4326".'
+            )
+        projection = pyproj.Proj(crs)
+        scale = projection.get_factors(*projection((west + east) / 2, (south + north) / 2, inverse=True))
+        if crs.axis_info[0].unit_conversion_factor == 1 and abs(scale.areal_scale - 1) < 0.04:
+            return geometry
+    return geometry.to_crs(geometry.estimate_utm_crs())
+
+
+def read_points(table: Table, crs: str | int | None, network_crs: pyproj.CRS | None) -> gpd.GeoSeries | None:
+    """Each row's point in the network's system, if both have coordinates."""
+    if network_crs is None:
+        return None
+    if table.geometry is not None:
+        points = with_crs(table.geometry, crs, table.name)
+        if not points.geom_type.dropna().isin(["Point", "MultiPoint"]).all():
+            raise InputError(f"{table.name} holds lines or polygons. Give one point for each row.")
+        points = gpd.GeoSeries(shapely.centroid(points.to_numpy()), points.index, points.crs)
+    elif pair := next((pair for pair in (("lon", "lat"), ("x", "y")) if all(name in table for name in pair)), None):
+        x, y = (table.numbers(name) for name in pair)
+        points = gpd.GeoSeries.from_xy(x, y).where(x.notna() & y.notna(), None)
+        points = with_crs(points, crs or (4326 if pair[0] == "lon" else network_crs.to_wkt()), table.name)
+    else:
+        return None
+    points = points.to_crs(network_crs)
+    return points.where(np.isfinite(shapely.bounds(points.to_numpy())).all(axis=1), None)

@@ -1,0 +1,84 @@
+"""Text files as people save them."""
+
+import codecs
+import csv
+import io
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tabasco.errors import InputError
+
+_MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null")
+
+
+def read_text(path: Path) -> str:
+    """UTF-8 or UTF-16, and failing those Windows-1252."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    unmarked = ["utf-16-le" if raw[0] else "utf-16-be"] if b"\0" in raw[:2] else ["utf-8-sig", "cp1252"]
+    for encoding in ["utf-16"] if marked else unmarked:
+        try:
+            return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, write paths with / and decimals with a point."
+        ) from None
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """Every cell as text, indexed by its line in the file. A title above the header and blank rows are passed over."""
+    text = read_text(path)
+    head = [line for line in text[:100_000].split("\n")[:60] if line.strip()]
+
+    def shape(separator: str) -> tuple[int, int]:
+        widths = Counter(len(row) for row in csv.reader(head, delimiter=separator) if len(row) > 1)
+        titled = any(
+            len(row) > 1 and all(_is_name(cell) for cell in row) for row in csv.reader(head, delimiter=separator)
+        )
+        return titled, max((width * rows for width, rows in widths.items()), default=0)
+
+    try:
+        separator = max(",;\t|", key=shape)
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+        rows = {reader.line_num: row for row in reader if "".join(row).strip()}
+    except csv.Error as error:
+        raise InputError(
+            f"{path} is not a valid CSV file: {error}. Check that every quotation mark is closed."
+        ) from None
+    first = next((line for line, row in rows.items() if sum(bool(cell.strip()) for cell in row) > 1), None)
+    if first is None:
+        raise InputError(f"{path} has no header of two or more columns. Check that it is the right file.")
+    header = [name.strip() for name in rows[first]]
+    body = {line: row for line, row in rows.items() if line > first and row != rows[first]}
+    named = max(i for i, name in enumerate(header) if name) + 1
+    for line, row in body.items():
+        if "".join(row[len(header) :]).strip():
+            raise InputError(
+                f"{path}, row {line}: {len(row)} cells under a header of {len(header)}. "
+                f"Put quotes round any value that holds '{separator}'."
+            )
+    cells = [(row + [""] * named)[:named] for row in body.values()]
+    names = [name or f"column_{i + 1}" for i, name in enumerate(header[:named])]
+    frame = pd.DataFrame(cells, list(body), names, dtype="str").apply(lambda column: column.str.strip())
+    frame = frame.mask(frame.isin(_MISSING))
+    frame.attrs["separator"] = separator
+    return frame
+
+
+def _is_name(cell: str) -> bool:
+    return not cell.strip()[:1].isdigit() and not any(mark in cell for mark in ";\t|")

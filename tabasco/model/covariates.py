@@ -1,0 +1,47 @@
+"""Columns of the reaches, ready to enter a model."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tabasco.errors import InputError
+from tabasco.network import Network
+from tabasco.section import suggestion
+
+_TRANSFORMS = {"log": np.log, "sqrt": np.sqrt}
+
+
+class Covariate(NamedTuple):
+    standardised: np.ndarray
+    """For each reach: less the mean over the length of the network, and divided by `sd`."""
+    sd: float
+
+
+def covariate(network: Network, term: str, key: str) -> Covariate:
+    """The column that `term` names: `altitude`, `log(catchment_km2)` or `sqrt(slope)`."""
+    reaches = network.reaches
+    call = re.fullmatch(r"(log|sqrt)\((.+)\)", term.strip())
+    column = (call[2] if call else term).strip()
+    numeric = [name for name in reaches if pd.api.types.is_numeric_dtype(reaches[name]) and not name.endswith("_id")]
+    matches = [name for name in numeric if name.lower() == column.lower()]
+    if not matches:
+        raise InputError(
+            f"[model] {key}: the reaches have no column of numbers '{column}'. {suggestion(column, numeric)}"
+        )
+    values = reaches[matches[0]].to_numpy(float, na_value=np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = _TRANSFORMS[call[1]](values) if call else values
+    rows, length_km = network.pieces.reach, network.pieces.length_km
+    bad = np.unique(rows[~np.isfinite(values[rows])])
+    if len(bad):
+        raise InputError(
+            f"[model] {key}: {term} is missing or not finite for {len(bad):,} of the reaches, such as "
+            f"{reaches.reach_id.iloc[bad[0]]}. Fill in the column '{column}', or take it out of the model."
+        )
+    mean = np.average(values[rows], weights=length_km)
+    sd = float(np.sqrt(np.average((values[rows] - mean) ** 2, weights=length_km)))
+    if sd <= 1e-12 * abs(mean):
+        raise InputError(f"[model] {key}: {term} is the same in every reach. Take it out of the model.")
+    return Covariate(np.nan_to_num((values - mean) / sd, posinf=0, neginf=0), sd)

@@ -1,0 +1,170 @@
+"""A model: the terms that a study's settings ask for, over one network and one set of surveys.
+
+    ln(expected count) = movement(piece) + year + basin + habitat(reach) + catch(survey) + site effect
+
+Only the first term passes through the network. The others are linear in their parameters.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from tabasco.errors import InputError
+from tabasco.model.catch import CatchTerm
+from tabasco.model.habitat import HabitatTerm, choose_knots, reach_centres_km
+from tabasco.model.likelihoods import LIKELIHOODS
+from tabasco.model.movement import SCALARS, MovementTerm
+from tabasco.model.parameters import Parameters, spread_of
+from tabasco.model.presets import resolve
+from tabasco.model.recruitment import REFERENCE_CATCHMENT_KM2, BasinTerm, YearTerm
+from tabasco.model.rivers import Rivers
+from tabasco.model.settings import ModelSettings, Override
+from tabasco.network import Network
+from tabasco.section import suggestion
+
+_FAMILIES = (
+    *SCALARS,
+    *("sigma_km", "drain_ratio", "width_exponent", "unit_spread", "unit_spread_sd", "passability"),
+    *("passability_height", "passability_unknown_height", "passability_fish_pass", "passability_type"),
+    *("recruitment_trend", "recruitment_sd", "unit_effect", "unit_effect_sd", "smooth_sd", "site_sd", "catchability"),
+    *("observation_sd", "presence_intercept", "presence_slope", "nb_size", "nb_size_exponent"),
+)
+"""Parameters that some models have and others lack. Giving one in vain is a warning; any other name is an error."""
+
+_BASINS_FOR_EXPONENT = 5
+
+
+@dataclass(frozen=True)
+class Specification:
+    """All that defines a model besides its network and surveys. Nothing in it is left to a preset or to the data."""
+
+    settings: ModelSettings
+    overrides: Mapping[str, Override]
+    years: tuple[int, ...]
+    simulating: bool
+    free_catchment_exponent: bool
+    knots_km: np.ndarray
+    smooth_range_km: float
+
+    @classmethod
+    def choose(
+        cls,
+        settings: ModelSettings,
+        overrides: Mapping[str, Override],
+        network: Network,
+        surveys: pd.DataFrame,
+        simulating: bool = False,
+    ) -> Self:
+        settings = resolve(settings, network, surveys, overrides, simulating)
+        years = {int(year[1]) for name in overrides if (year := re.fullmatch(r"log_recruitment\[(\d+)\]", name))}
+        if not (simulating and years):
+            years |= set(surveys.year.tolist())
+        if not years:
+            raise InputError('[parameters] gives no year to simulate. Add a line such as "log_recruitment[2020]" = 5.0')
+        if settings.recruitment != "free":
+            years = set(range(min(years), max(years) + 1))
+        surveyed = network.locate(surveys.reach_id, surveys.position)
+        knots, range_km = np.empty((0, 2)), 1.0
+        if settings.smooth_knots and len(surveys):
+            places = np.unique(reach_centres_km(network)[network.pieces.reach[surveyed]], axis=0)
+            knots = choose_knots(places, settings.smooth_knots)
+            range_km = max(1.0, 0.5 * float(np.sqrt(places.var(axis=0).sum())))
+        basins = len(np.unique(network.pieces.outlet[surveyed]))
+        free_exponent = settings.preset != "2016" and basins >= _BASINS_FOR_EXPONENT
+        return cls(settings, overrides, tuple(sorted(years)), simulating, free_exponent, knots, range_km)
+
+
+class Model:
+    """`x` is always the whole parameter vector, on the optimiser's scale. Each `*_at` is a slice of it."""
+
+    def __init__(self, specification: Specification, network: Network, surveys: pd.DataFrame) -> None:
+        self.specification, self.network, self.surveys = specification, network, surveys
+        self.settings, self.years = specification.settings, specification.years
+        settings, overrides = self.settings, specification.overrides
+        self.surveyed = network.locate(surveys.reach_id, surveys.position)
+
+        self.year = YearTerm(settings, self.years)
+        self.basin = BasinTerm(settings, network, specification.free_catchment_exponent)
+        self.movement = MovementTerm(settings, network, self.surveyed, overrides)
+        self.habitat = HabitatTerm(settings, network, specification.knots_km, specification.smooth_range_km)
+        self.catch = CatchTerm(settings, surveys)
+        self.likelihood = LIKELIHOODS[str(settings.likelihood)]
+        noise = self.likelihood.parameters(steadied=settings.preset != "2016")
+        if settings.site_effects:
+            noise.append(replace(spread_of("site_sd", 0.8), needs_value=True))
+        self.random_effects = [
+            effect for term in (self.year, self.basin, self.movement, self.habitat) for effect in term.random_effects
+        ]
+
+        groups = [term.parameters for term in (self.year, self.basin, self.movement, self.habitat, self.catch)]
+        groups += [noise, [effect.sd for effect in self.random_effects]]
+        places = [slice(*ends) for ends in pairwise(accumulate(map(len, groups), initial=0))]
+        self.year_at, self.basin_at, self.movement_at, self.habitat_at, self.catch_at, self.noise_at, self.sd_at = (
+            places
+        )
+        self.parameters = Parameters((parameter for group in groups for parameter in group), overrides)
+        self.unused = self._unused_overrides()
+        if specification.simulating:
+            self._require_values()
+            self.parameters.fixed[:] = True
+
+    def _unused_overrides(self) -> list[str]:
+        known = {*self.parameters.names, *(parameter.family for parameter in self.parameters.items)}
+        unused = [name for name in self.specification.overrides if name not in known]
+        unused = [name for name in unused if not name.startswith("passability[")]
+        units = {f"unit_effect[{unit}]" for unit in self.network.reaches.unit.unique()} if unused else set()
+        for name in unused:
+            family = name.partition("[")[0]
+            if family not in _FAMILIES or (family in known and name not in units):
+                raise InputError(
+                    f"[parameters] unknown parameter '{name}'. {suggestion(name, [*self.parameters.names, *_FAMILIES])}"
+                )
+        return unused
+
+    def missing_values(self, among: slice = slice(None)) -> list[str]:
+        """The parameters that a simulation would use and was not given."""
+        pairs = zip(self.parameters.items[among], self.parameters.given[among], strict=True)
+        return [p.name for p, given in pairs if (given.value is None if given else p.needs_value)]
+
+    def _require_values(self) -> None:
+        unneeded = [] if len(self.surveys) else self.missing_values(self.noise_at)
+        if missing := [name for name in self.missing_values() if name not in unneeded]:
+            example = f'"{missing[0]}"' if "[" in missing[0] else missing[0]
+            raise InputError(
+                f"A simulation needs a value for {', '.join(missing)}. Add each to [parameters] as one number, as in "
+                f"{example} = {self.parameters.items[self.parameters.index[missing[0]]].start:.3g}"
+            )
+
+    @cached_property
+    def rivers(self) -> Rivers:
+        """The engine over the whole network."""
+        return Rivers(self.movement, self.network)
+
+    @cached_property
+    def free_movement(self) -> np.ndarray:
+        return np.flatnonzero(~self.parameters.fixed[self.movement_at])
+
+    def site_sd(self, x: np.ndarray) -> float:
+        return float(np.exp(x[self.noise_at][-1])) if self.settings.site_effects else 0.0
+
+    def linear_part(self, surveys: pd.DataFrame, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The offset and the design of all of ln(expected count) but movement and the site effect."""
+        reaches, design = self.network.pieces.reach[pieces], np.zeros((len(surveys), len(self.parameters)))
+        design[:, self.year_at] = self.year.rows(surveys.year.to_numpy())
+        design[:, self.basin_at] = self.basin.rows(reaches)
+        design[:, self.habitat_at] = self.habitat.rows(reaches)
+        design[:, self.catch_at] = self.catch.rows(surveys)
+        return self.catch.offset(surveys) + np.log(REFERENCE_CATCHMENT_KM2), design
+
+    def draw_counts(
+        self, x: np.ndarray, log_mean: np.ndarray, site: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Simulated counts, with new site effects. `log_mean` is for a site effect of 0; sites count from 0."""
+        effects = rng.normal(0, self.site_sd(x), site.max() + 1)
+        return self.likelihood.draw(log_mean + effects[site], x[self.noise_at], rng)

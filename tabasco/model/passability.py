@@ -1,0 +1,87 @@
+"""The passability of each obstacle: known, common to all, or a regression on its height, type and fish pass."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from tabasco.errors import InputError
+from tabasco.model.parameters import Parameter
+from tabasco.model.settings import ModelSettings, Override
+
+_HEIGHT_OFFSET_M = 0.5  # keeps the logarithm finite for a sill of no height, and makes 0.5 m the reference
+
+
+def standing(obstacles: pd.DataFrame, year: int) -> np.ndarray:
+    """An obstacle counts from the year it was built until the year before it was removed."""
+    return ~((obstacles.year_built > year) | (obstacles.year_removed <= year)).to_numpy(bool)
+
+
+def _log_height(obstacles: pd.DataFrame) -> pd.Series:
+    return np.log(obstacles.height_m.astype(float).clip(lower=0) + _HEIGHT_OFFSET_M)
+
+
+class PassabilityTerm:
+    def __init__(self, settings: ModelSettings, obstacles: pd.DataFrame, overrides: Mapping[str, Override]) -> None:
+        self._named = _named_obstacles(obstacles, overrides)
+        modelled = obstacles[np.isnan(self.known(obstacles))]
+        by = settings.passability_by or ()
+        heights = _log_height(modelled)
+        self._typical_height = heights.groupby(modelled.type).mean().dropna(), heights.mean()
+        self._columns: list[str] = []
+        if "height" in by and heights.nunique() > 1:
+            self._columns += ["passability_height"] + ["passability_unknown_height"] * bool(heights.isna().any())
+        if "fish_pass" in by and modelled.fish_pass.nunique() > 1:
+            self._columns.append("passability_fish_pass")
+        if "type" in by:  # the commonest type is the reference, and also stands for obstacles of no known type
+            types = modelled.type.dropna().sort_values().value_counts(sort=False).sort_values(kind="stable")
+            self._columns += [f"passability_type[{name}]" for name in sorted(types.index[:-1])]
+
+        self.parameters: list[Parameter] = []
+        if len(modelled):
+            start, limit, prior_sd = (0.5, 5, None) if settings.preset == "2016" else (0.9, 10, 3.0)
+            self.parameters.append(
+                Parameter(
+                    "passability", start, expit(-limit), expit(limit), "logit", needs_value=True, prior_sd=prior_sd
+                )
+            )
+            self.parameters += [Parameter(name, 0, -10, 10, prior_sd=2.0) for name in self._columns]
+
+    def known(self, obstacles: pd.DataFrame) -> np.ndarray:
+        """The passabilities that the user gave, and NaN for the others."""
+        named = obstacles.obstacle_id.astype(str).map(self._named).to_numpy(float) if self._named else np.nan
+        return np.where(np.isnan(named), obstacles.passability.to_numpy(float), named)
+
+    def rows(self, obstacles: pd.DataFrame) -> np.ndarray:
+        """The design of logit passability. An unknown height is taken as typical of its type, with an offset."""
+        if not self.parameters:
+            return np.empty((len(obstacles), 0))
+        columns = [np.ones(len(obstacles))]
+        heights, (by_type, overall) = _log_height(obstacles), self._typical_height
+        for name in self._columns:
+            if name == "passability_height":
+                column = heights.fillna(obstacles.type.map(by_type).astype(float)).fillna(overall)
+            elif name == "passability_unknown_height":
+                column = heights.isna()
+            elif name == "passability_fish_pass":
+                column = obstacles.fish_pass
+            else:
+                column = obstacles.type.isin([name.removeprefix("passability_type[")[:-1]])
+            columns.append(column.to_numpy(float))
+        return np.column_stack(columns)
+
+
+def _named_obstacles(obstacles: pd.DataFrame, overrides: Mapping[str, Override]) -> dict[str, float]:
+    named = {}
+    for key, override in overrides.items():
+        if key.startswith("passability["):
+            if override.value is None or not 0 <= override.value <= 1:
+                raise InputError(f"[parameters] {key}: give one number from 0 to 1 for a named obstacle.")
+            named[key.removeprefix("passability[")[:-1]] = override.value
+    if named and (unknown := sorted(set(named) - set(obstacles.obstacle_id.astype(str)))):
+        raise InputError(
+            f"[parameters] passability[{unknown[0]}]: the network has no obstacle with that id. "
+            "Check the id, and whether `tabasco check` says that it was left out."
+        )
+    return named

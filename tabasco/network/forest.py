@@ -1,0 +1,50 @@
+"""Sums and orders over a forest given as an array of parents, by pointer doubling. A root's parent is −1."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+
+def _hops(parent: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The nodes that have an ancestor 1, 2, 4, … steps down, and those ancestors."""
+    hop, nodes = parent.copy(), np.flatnonzero(parent >= 0)
+    for _ in range(len(parent).bit_length() + 1):
+        if not len(nodes):
+            return
+        yield nodes, hop[nodes]
+        hop[nodes] = hop[hop[nodes]]
+        nodes = nodes[hop[nodes] >= 0]
+
+
+def roots(parent: np.ndarray) -> np.ndarray:
+    """Each node's root; for a node that drains into a cycle, a node of that cycle."""
+    root = np.where(parent < 0, np.arange(len(parent)), parent)
+    for _ in range(len(parent).bit_length()):
+        root = root[root]
+    return root
+
+
+def path_sums(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Over each node and all below it."""
+    total = values.copy()
+    for nodes, ancestors in _hops(parent):
+        total[nodes] += total[ancestors]
+    return total
+
+
+def over_upstream(parent: np.ndarray, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
+    """Combined over each node and all above it."""
+    total = values.copy()
+    for nodes, ancestors in _hops(parent):
+        combine.at(total, ancestors, total[nodes])
+    return total
+
+
+def preorder(parent: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each node starts in depth-first order, and where all above it ends, if it takes up `slots` places."""
+    size, siblings = over_upstream(parent, slots), np.argsort(parent, kind="stable")
+    before = np.cumsum(size[siblings]) - size[siblings]
+    offset = np.where(parent < 0, 0, slots[parent])
+    offset[siblings] += before - before[np.searchsorted(parent[siblings], parent[siblings])]
+    start = path_sums(parent, offset)
+    return start, start + size

@@ -1,0 +1,74 @@
+"""A river network with its obstacles."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+
+from tabasco.errors import InputError
+from tabasco.ids import find, some
+from tabasco.network.pieces import Pieces, cut
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Network:
+    """Get one from `Study.network` or `Fit.network`. `reaches` and `obstacles` are not to be changed in place."""
+
+    def __init__(self, reaches: gpd.GeoDataFrame, obstacles: gpd.GeoDataFrame) -> None:
+        self.reaches, self.obstacles = reaches.reset_index(drop=True), obstacles.reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.reaches):,} reaches, {len(self.basins):,} basins and {len(self.obstacles):,} obstacles>"
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        return cut(self.reaches, self.obstacles)
+
+    @property
+    def has_geometry(self) -> bool:
+        return self.reaches.crs is not None
+
+    @property
+    def basins(self) -> list[Any]:
+        """The id of each basin, which is that of its outlet reach."""
+        return list(self.reaches.reach_id[self.reaches.downstream_id.isna()].tolist())
+
+    def select(self, basins: Iterable[Any]) -> "Network":
+        """The network of these basins alone."""
+        wanted = np.array([str(basin) for basin in basins], object)
+        outlets = self.reaches.reach_id[self.reaches.downstream_id.isna()]
+        row = find(wanted, outlets)
+        if (row < 0).any() or not len(row):
+            raise InputError(
+                f"basins: no basin has the id {some(wanted[row < 0]) or '(none given)'}. "
+                f"Name each by the reach_id of its outlet, such as {some(outlets)}."
+            )
+        reaches = self.reaches[self.reaches.basin_id.isin(outlets.iloc[row])]
+        return Network(reaches, self.obstacles[self.obstacles.reach_id.isin(reaches.reach_id)])
+
+    def locate(self, reach_ids: Any, positions: Any) -> np.ndarray:
+        """The piece at each place. A place exactly on an obstacle is on its downstream side."""
+        pieces = self.pieces
+        first = pieces.first_of_reach[find(reach_ids, self.reaches.reach_id)]
+        keys = (
+            pieces.first_of_reach[pieces.reach] + 1j * pieces.bottom
+        )  # complex numbers sort by one part, then the other
+        return np.maximum(np.searchsorted(keys, first + 1j * np.asarray(positions, float)) - 1, first)
+
+    def to_networkx(self, basin: Any = None) -> "nx.DiGraph":
+        """One basin, or all. Nodes are reaches, with their columns and a list of `obstacles`; edges point downstream."""
+        from tabasco.network.graph import to_graph
+
+        network = self if basin is None else self.select([basin])
+        return to_graph(network.reaches, network.obstacles)
+
+    @staticmethod
+    def from_networkx(graph: "nx.DiGraph") -> "Network":
+        """The reverse of `to_networkx`. Nodes need `length_km` or `geometry`."""
+        from tabasco.study import Study
+
+        return Study(graph).network

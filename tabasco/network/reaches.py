@@ -1,0 +1,56 @@
+"""Complete a table of reaches: topology, basins, distances, and stand-ins for what is missing."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from tabasco.errors import InputError
+from tabasco.ids import some
+from tabasco.network import forest
+from tabasco.network.topology import connect
+
+_KM2_PER_KM = 1.5
+_WIDTH_FACTOR = 0.71
+
+
+def complete_reaches(given: gpd.GeoDataFrame, name: str, warnings: list[str]) -> gpd.GeoDataFrame:
+    parent, lines = connect(given, name, warnings)
+    ids = given.reach_id
+
+    def column(label: str) -> np.ndarray:
+        return given[label].to_numpy(float) if label in given else np.full(len(given), np.nan)
+
+    def filled(label: str, stand_in: np.ndarray, words: str) -> np.ndarray:
+        missing = ~(column(label) > 0)
+        if missing.any():
+            warnings.append(f"{missing.sum():,} of {len(ids):,} reaches have no {label}: {words} stands in for it.")
+        return np.where(missing, stand_in, column(label))
+
+    length = np.where(np.isnan(column("length_km")), given.length / 1000, column("length_km"))
+    if np.isnan(length).any():
+        raise InputError(
+            f"{name}: reach {some(ids[np.isnan(length)])} has no length_km and no geometry. Give it a length."
+        )
+    upstream_km = forest.over_upstream(parent, length)
+    root = forest.roots(parent)
+    if len(dry := np.flatnonzero((parent < 0) & (upstream_km == 0))):
+        raise InputError(
+            f"{name}: the basin of reach {some(ids.iloc[dry])} has no length at all. Give it one, or remove it."
+        )
+    catchment = filled(
+        "catchment_km2", _KM2_PER_KM * np.maximum(upstream_km, 1e-3), f"{_KM2_PER_KM} km² per km of river above"
+    )
+    sea_distance = np.where(parent < 0, 0.0, forest.path_sums(parent, length)[parent])
+    derived = {
+        "reach_id": ids,
+        "downstream_id": ids.iloc[parent].reset_index(drop=True).mask(parent < 0),
+        "basin_id": ids.iloc[root].reset_index(drop=True),
+        "unit": given.unit.fillna("main") if "unit" in given else "main",
+        "length_km": length,
+        "width_m": filled("width_m", _WIDTH_FACTOR * np.sqrt(catchment), f"{_WIDTH_FACTOR}·√catchment_km2"),
+        "catchment_km2": catchment,
+        "sea_distance_km": sea_distance,
+        "source_distance_km": forest.over_upstream(parent, sea_distance + length, np.maximum) - sea_distance,
+    }
+    others = given.drop(columns=[*derived, "geometry"], errors="ignore")
+    return gpd.GeoDataFrame(pd.DataFrame(derived).join(others), geometry=gpd.GeoSeries(lines, crs=given.crs))
