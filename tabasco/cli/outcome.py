@@ -48,8 +48,9 @@ def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, flo
     terminal.say()
     if not summary["simulated"]:
         terminal.say(
-            f"{'Converged' if fit.converged else 'NOT converged'}: -ln L {fit.neg_log_likelihood:.2f}, AIC {fit.aic:.1f}, "
-            f"Hessian of rank {summary['hessian_rank']} out of {len(summary['singular_values'])}. Intervals are 95%."
+            f"{'Converged' if fit.converged else 'NOT converged'}: -ln L {fit.neg_log_likelihood:.2f}, "
+            f"AIC {fit.aic:.1f}, "
+            f"Hessian of rank {summary['hessian_rank']} of {len(summary['singular_values'])}. Intervals are 95%."
         )
     terminal.say(f"Results are in {folder}")
     for warning in fit.warnings:

@@ -1,4 +1,4 @@
-"""The spreads of the random effects, from the Laplace approximation to the likelihood with the effects integrated out."""
+"""The spreads of the random effects, from the likelihood with the effects integrated out (Laplace)."""
 
 import numpy as np
 from scipy import linalg, optimize

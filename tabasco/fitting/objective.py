@@ -99,7 +99,7 @@ class Objective:
 
     def traced(self, x: Array) -> Array:
         """`value` as a JAX expression, for methods that differentiate it themselves. It needs float64 switched on."""
-        found = self._offset + jnp.dot(self._design, x)
+        found = jnp.dot(self._design, x) + self._offset
         for year, rows in self._epochs:
             found = found.at[rows].add(self._rivers.traced(x[self.model.movement_at], year)[self._place[rows]])
         return self._counts.traced(found, x[self.model.noise_at]) + self.penalty.traced(x)

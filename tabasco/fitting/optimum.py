@@ -51,7 +51,7 @@ class Quadratic:
         return ((self.x <= self.lower) & (direction < 0)) | ((self.x >= self.upper) & (direction > 0))
 
     def _decompose(self, moving: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        # Sizes of eigenvalues, so that a step always goes downhill; and a floor, so that it stays put where all is flat.
+        # Sizes of eigenvalues, so that a step goes downhill; and a floor, so that it stays put where all is flat.
         curvature, axes = np.linalg.eigh(self.hessian[np.ix_(moving, moving)])
         curvature = np.abs(curvature)
         return curvature + 1e-10 + 1e-13 * curvature.max(initial=0), axes, axes.T @ self.gradient[moving]

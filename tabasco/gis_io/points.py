@@ -34,7 +34,9 @@ class Points(NamedTuple):
 
 
 def _table(settings: PointSource, what: str, names: tuple[str, ...]) -> Table:
-    table = Table(settings.source, what, dict.fromkeys(names, ()) | PLACE_COLUMNS, settings.columns, settings.layer)
+    table = Table(
+        settings.source, what, {**dict.fromkeys(names, ()), **PLACE_COLUMNS}, settings.columns, settings.layer
+    )
     table.require(names[0], *settings.columns)
     return table
 

@@ -35,7 +35,7 @@ class Reaches(NamedTuple):
 def _table(source: object, what: str, settings: NetworkSource, layer: str | None) -> Table:
     table = Table(source, what, _COLUMNS, settings.columns, layer)
     if "width_m" not in table and table.found.get("catchment_km2", "").lower() == "surf_bv":
-        table.found |= {"width_m": name for name in table.frame if name.lower() == "l"}  # a width only in the RHT
+        table.found |= dict(zip(["width_m"], table.frame.filter(regex="^[lL]$"), strict=False))  # only in the RHT
     table.require("reach_id")
     return table
 

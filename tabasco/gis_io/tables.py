@@ -145,7 +145,7 @@ class Table:
         if pd.api.types.is_numeric_dtype(cells):
             return cells.astype(float)
         text = as_text(cells).str.replace("−", "-").str.replace("[ \u00a0\u202f]", "", regex=True)
-        # A comma is a decimal sign unless it may be one of thousands, as in 1,250 beside 12.5, or in a comma-separated file.
+        # A comma is a decimal sign unless it may mark thousands: beside a point, or always before three digits.
         commas = text[text.str.contains(",", na=False)]
         thousands = commas.str.fullmatch(r"-?[1-9]\d{0,2},\d{3}").all() and self._separator != ";"
         if not thousands and not text.str.contains(".", regex=False, na=False).any():

@@ -41,7 +41,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """Every cell as text, indexed by its line in the file. A title above the header and blank rows are passed over."""
+    """Every cell as text, indexed by its line in the file. A title and blank rows are passed over."""
     text = read_text(path)
     head = [line for line in text[:100_000].split("\n")[:60] if line.strip()]
 
@@ -55,7 +55,7 @@ def read_csv(path: Path) -> pd.DataFrame:
     try:
         separator = max(",;\t|", key=shape)
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-        rows = {reader.line_num: row for row in reader if "".join(row).strip()}
+        rows = dict([(reader.line_num, row) for row in reader if "".join(row).strip()])  # noqa: C404
     except csv.Error as error:
         raise InputError(
             f"{path} is not a valid CSV file: {error}. Check that every quotation mark is closed."

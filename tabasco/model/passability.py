@@ -28,14 +28,14 @@ class PassabilityTerm:
         modelled = obstacles[np.isnan(self.known(obstacles))]
         by = settings.passability_by or ()
         heights = _log_height(modelled)
-        self._typical_height = heights.groupby(modelled.type).mean().dropna(), heights.mean()
+        self._typical_height = heights.groupby(modelled["type"]).mean().dropna(), heights.mean()
         self._columns: list[str] = []
         if "height" in by and heights.nunique() > 1:
             self._columns += ["passability_height"] + ["passability_unknown_height"] * bool(heights.isna().any())
         if "fish_pass" in by and modelled.fish_pass.nunique() > 1:
             self._columns.append("passability_fish_pass")
         if "type" in by:  # the commonest type is the reference, and also stands for obstacles of no known type
-            types = modelled.type.dropna().sort_values().value_counts(sort=False).sort_values(kind="stable")
+            types = modelled["type"].dropna().sort_values().value_counts(sort=False).sort_values(kind="stable")
             self._columns += [f"passability_type[{name}]" for name in sorted(types.index[:-1])]
 
         self.parameters: list[Parameter] = []
@@ -61,13 +61,13 @@ class PassabilityTerm:
         heights, (by_type, overall) = _log_height(obstacles), self._typical_height
         for name in self._columns:
             if name == "passability_height":
-                column = heights.fillna(obstacles.type.map(by_type).astype(float)).fillna(overall)
+                column = heights.fillna(obstacles["type"].map(by_type).astype(float)).fillna(overall)
             elif name == "passability_unknown_height":
                 column = heights.isna()
             elif name == "passability_fish_pass":
                 column = obstacles.fish_pass
             else:
-                column = obstacles.type.isin([name.removeprefix("passability_type[")[:-1]])
+                column = obstacles["type"].isin([name.removeprefix("passability_type[")[:-1]])
             columns.append(column.to_numpy(float))
         return np.column_stack(columns)
 

@@ -140,7 +140,7 @@ class Rivers:
     def traced(self, x: Array, year: int) -> Array:
         """`log_density` as a JAX expression."""
         held, values = self._held(year, None)
-        inputs = (self._offset + jnp.dot(x, self._design)).at[held].set(values)
+        inputs = (jnp.dot(x, self._design) + self._offset).at[held].set(values)
         return _evaluate(self.engine, self.arrays, inputs)[: self.count]
 
 

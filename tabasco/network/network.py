@@ -22,7 +22,7 @@ class Network:
         self.reaches, self.obstacles = reaches.reset_index(drop=True), obstacles.reset_index(drop=True)
 
     def __repr__(self) -> str:
-        return f"<Network of {len(self.reaches):,} reaches, {len(self.basins):,} basins and {len(self.obstacles):,} obstacles>"
+        return f"<Network: {len(self.reaches)} reaches, {len(self.basins)} basins, {len(self.obstacles)} obstacles>"
 
     @cached_property
     def pieces(self) -> Pieces:
@@ -60,7 +60,7 @@ class Network:
         return np.maximum(np.searchsorted(keys, first + 1j * np.asarray(positions, float)) - 1, first)
 
     def to_networkx(self, basin: Any = None) -> "nx.DiGraph":
-        """One basin, or all. Nodes are reaches, with their columns and a list of `obstacles`; edges point downstream."""
+        """One basin, or all. Nodes are reaches, with their columns and `obstacles`; edges point downstream."""
         from tabasco.network.graph import to_graph
 
         network = self if basin is None else self.select([basin])

@@ -8,7 +8,7 @@ from tabasco.ids import find
 
 
 def snap(reaches: gpd.GeoDataFrame, points: gpd.GeoDataFrame, max_snap_m: float) -> tuple[gpd.GeoDataFrame, np.ndarray]:
-    """The points that find a place, with `reach_id`, `position` and `snap_distance_m`; and for each row, why it did not.
+    """The points that find a place, with `reach_id`, `position` and `snap_distance_m`; and why others do not.
 
     A `reach_id` that the user gave wins. A point equally near two reaches goes to the one with the larger catchment.
     """

@@ -25,8 +25,9 @@ def connect(reaches: gpd.GeoDataFrame, name: str, warnings: list[str]) -> tuple[
         parent = find(reaches.downstream_id, ids)
         if len(unknown := np.flatnonzero((parent < 0) & reaches.downstream_id.notna())):
             raise InputError(
-                f"{name}: the downstream_id {some(reaches.downstream_id.iloc[unknown])}, of reach {some(ids.iloc[unknown])}, "
-                "is unknown: no reach has that id. Correct it, or leave it empty where the reach ends at the sea."
+                f"{name}: the downstream_id {some(reaches.downstream_id.iloc[unknown])}, of reach "
+                f"{some(ids.iloc[unknown])}, is unknown: no reach has that id. "
+                "Correct it, or leave it empty where the reach ends at the sea."
             )
         backwards = _drawn_upstream(lines, parent) if lines[0] is not None else np.zeros(len(lines), bool)
     else:
