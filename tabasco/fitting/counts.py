@@ -1,8 +1,9 @@
 """The log likelihood of the counts, with any site effects integrated out, and its first two derivatives.
 
-A site's effect is integrated by the Laplace approximation, refined by Gauss–Hermite nodes about its mode: plain
-Laplace is poor at the many sites that never catch an eel. Derivatives are expectations over those nodes (Louis's
-identity), so only each survey's own derivatives are needed.
+A site multiplies its expected counts by a gamma variable with mean 1. A lognormal one would take its long upper tail from
+the many sites that are far poorer than expected, and so inflate every mean. The effect, which is the logarithm of that
+variable, is integrated by the Laplace approximation, refined by Gauss–Hermite nodes about its mode. Derivatives are
+expectations over those nodes (Louis's identity), so only each survey's own derivatives are needed.
 """
 
 import math
@@ -11,13 +12,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from tabasco.colonisation.arrays import Array, compiled, on_device, pad, padded_size
-from tabasco.colonisation.normal import LOG_ROOT_TWO_PI
 from tabasco.model.likelihoods import Likelihood
 
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(13)
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(14)
 _LOG_NODE_WEIGHTS = np.log(_NODE_WEIGHTS) + _NODES**2 / 2
 
 
@@ -57,16 +57,15 @@ def _by_site(data: _Data, values: Array) -> Array:
 
 def _site_nodes(family: _Family, data: _Data, log_mean: Array, noise: Array) -> tuple[Array, Array]:
     """Where to evaluate each site's effect, and ln of the weight of each node."""
-    precision = jnp.exp(-2 * noise[-1])
+    shape = jnp.exp(-2 * noise[-1])
 
     def slope_and_curvature(effect: Array) -> tuple[Array, Array]:
         def slope(at: Array) -> Array:
             return jax.jvp(lambda u: _surveys(family, data, u, noise), (at,), (jnp.ones_like(at),))[1]
 
         first, second = jax.jvp(slope, (log_mean + effect[data.site],), (jnp.ones_like(log_mean),))
-        return _by_site(data, first) - precision * effect, jnp.maximum(
-            precision - _by_site(data, second), precision / 4
-        )
+        pull = shape * jnp.exp(effect)
+        return _by_site(data, first) + shape - pull, jnp.maximum(pull - _by_site(data, second), pull / 4)
 
     def improve(state: tuple[Array, ...]) -> tuple[Array, ...]:
         effect, _, last, limit, done = state
@@ -81,7 +80,11 @@ def _site_nodes(family: _Family, data: _Data, log_mean: Array, noise: Array) -> 
         improve,
         (0 * ones, ones, 1e-6 * ones, 2 * ones, 0),
     )
-    return mode + _NODES[:, None] / jnp.sqrt(curvature), _LOG_NODE_WEIGHTS[:, None] - jnp.log(curvature) / 2
+    # The nodes follow the skew of a log-gamma with this curvature: each solves eᵛ − 1 − v = z² / (2·curvature).
+    z = _NODES[:, None] / jnp.sqrt(curvature)
+    start = jnp.where(z > 0, jnp.log1p(z + z**2 / 2), z - z**2 / 2)
+    away = jax.lax.fori_loop(0, 6, lambda _, v: v - (jnp.expm1(v) - v - z**2 / 2) / jnp.expm1(v), start)
+    return mode + away, _LOG_NODE_WEIGHTS[:, None] + jnp.log(z / jnp.expm1(away) / jnp.sqrt(curvature))
 
 
 def _posterior(family: _Family, data: _Data, log_mean: Array, noise: Array) -> tuple[Array, Array, Array]:
@@ -90,7 +93,8 @@ def _posterior(family: _Family, data: _Data, log_mean: Array, noise: Array) -> t
         sites = _by_site(data, _surveys(family, data, log_mean, noise))
         return sites, jnp.zeros((1, len(sites))), jnp.ones((1, len(sites)))
     nodes, log_weights = _site_nodes(family, data, *jax.lax.stop_gradient((log_mean, noise)))
-    prior = -((nodes * jnp.exp(-noise[-1])) ** 2) / 2 - noise[-1] - LOG_ROOT_TWO_PI
+    shape = jnp.exp(-2 * noise[-1])
+    prior = shape * (nodes - jnp.exp(nodes) - 2 * noise[-1]) - jax.lax.lgamma(shape)
     joint = log_weights + prior + _by_site(data, _surveys(family, data, log_mean + nodes[:, data.site], noise))
     sites = jax.nn.logsumexp(joint, axis=0)
     return sites, nodes, jnp.exp(joint - sites)
@@ -161,9 +165,11 @@ class Counts:
         row = np.arange(nodes.size).reshape(nodes.shape)
         scores = _scattered(first, row[:, site, None], variable, (nodes.size, total))
         if self._family.site_effects:
-            squares = (nodes / math.exp(noise[-1])) ** 2
-            scores += _scattered(squares - 1, row, total - 1, scores.shape)
-            hessian += _scattered(-2 * weight * (chance * squares).sum(axis=0), total - 1, total - 1, hessian.shape)
+            shape = math.exp(-2 * noise[-1])
+            slope = -2 * shape * (nodes - np.expm1(nodes) + math.log(shape) - special.digamma(shape))
+            bend = 4 * shape * (1 - shape * special.polygamma(1, shape)) - 2 * (chance * slope).sum(axis=0)
+            scores += _scattered(slope, row, total - 1, scores.shape)
+            hessian += _scattered(weight * bend, total - 1, total - 1, hessian.shape)
         site_of_row = np.broadcast_to(np.arange(len(weight)), nodes.shape)
         mean = _scattered(chance, site_of_row, row, (len(weight), nodes.size)) @ scores
         if self._family.site_effects:

@@ -59,7 +59,7 @@ class Objective:
         return other
 
     def log_expected(self, x: np.ndarray) -> np.ndarray:
-        """ln of the count expected at each survey, at a site whose effect is 0."""
+        """ln of the count expected at each survey, averaged over the site effect."""
         found = self._offset + self._design @ x
         for year, rows in self._epochs:
             found[rows] += self._rivers.log_density(x[self.model.movement_at], year)[self._place[rows]]

@@ -55,8 +55,8 @@ def _points(
             raise InputError(f"{table.name} does not say where its rows are. Give it {others}reach_id and position.")
         points = gpd.GeoSeries([None] * len(position), position.index, crs)
     table.refuse((position < 0) | (position > 1), "position", "is not from 0 to 1. Give a share of the reach's length.")
-    frame = pd.DataFrame(values | {"reach_id": table.ids("reach_id"), "position": position})
-    frame = gpd.GeoDataFrame(frame.join(table.others(), rsuffix="_input"), geometry=points)
+    frame = table.with_others(values | {"reach_id": table.ids("reach_id"), "position": position})
+    frame = gpd.GeoDataFrame(frame, geometry=points)
     reasons = np.select([rule.to_numpy(bool) for rule in rules.values()], list(rules), "").astype(object)
     return Points(frame.reset_index(drop=True), reasons, table)
 

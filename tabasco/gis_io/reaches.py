@@ -55,7 +55,7 @@ def _values(table: Table) -> pd.DataFrame:
         values["unit"] = unit = table.text("unit")
         table.refuse(unit.isna() & unit.notna().any(), "unit", "is empty. Give every reach a unit, or none.")
         table.refuse(unit == "all", "unit", "is the name kept for totals. Call the unit something else.")
-    return pd.DataFrame(values).join(table.others(), rsuffix="_input").reset_index(drop=True)
+    return table.with_others(values).reset_index(drop=True)
 
 
 def read_reaches(settings: NetworkSource) -> Reaches:

@@ -175,15 +175,15 @@ class Table:
         )
         return years
 
-    def others(self) -> pd.DataFrame:
-        """The user's own columns, as numbers where that loses nothing."""
+    def with_others(self, values: Mapping[str, pd.Series]) -> pd.DataFrame:
+        """`values`, then the user's own columns, as numbers where that loses nothing."""
         rest = self.frame.drop(columns=list(set(self.found.values())))
         for column in rest:
             if rest[column].dtype == object or rest[column].dtype == "str":
                 text = rest[column].astype("str")
-                values, coded = self._parsed(text), text.str.match(r"0\d|\d{16}").any()
-                rest[column] = values if values.count() == text.count() and not coded else text
-        return rest.rename(columns={"geometry": "geometry_input"})
+                parsed, coded = self._parsed(text), text.str.match(r"0\d|\d{16}").any()
+                rest[column] = parsed if parsed.count() == text.count() and not coded else text
+        return pd.DataFrame(values).join(rest.rename(columns={name: f"{name}_input" for name in [*values, "geometry"]}))
 
 
 def _digest(path: Path) -> str:

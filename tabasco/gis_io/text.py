@@ -36,7 +36,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Put text in straight quotes, write paths with / and decimals with a point."
+            f"{path} is not valid TOML: {error}. Use straight quotes, / in paths, and a point in decimals."
         ) from None
 
 

@@ -97,7 +97,7 @@ class Model:
         self.likelihood = LIKELIHOODS[str(settings.likelihood)]
         noise = self.likelihood.parameters(steadied=settings.preset != "2016")
         if settings.site_effects:
-            noise.append(replace(spread_of("site_sd", 0.8), needs_value=True))
+            noise.append(replace(spread_of("site_sd", 0.8, upper=3.0), needs_value=True))
         self.random_effects = [
             effect for term in (self.year, self.basin, self.movement, self.habitat) for effect in term.random_effects
         ]
@@ -150,9 +150,6 @@ class Model:
     def free_movement(self) -> np.ndarray:
         return np.flatnonzero(~self.parameters.fixed[self.movement_at])
 
-    def site_sd(self, x: np.ndarray) -> float:
-        return float(np.exp(x[self.noise_at][-1])) if self.settings.site_effects else 0.0
-
     def linear_part(self, surveys: pd.DataFrame, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The offset and the design of all of ln(expected count) but movement and the site effect."""
         reaches, design = self.network.pieces.reach[pieces], np.zeros((len(surveys), len(self.parameters)))
@@ -165,6 +162,9 @@ class Model:
     def draw_counts(
         self, x: np.ndarray, log_mean: np.ndarray, site: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """Simulated counts, with new site effects. `log_mean` is for a site effect of 0; sites count from 0."""
-        effects = rng.normal(0, self.site_sd(x), site.max() + 1)
-        return self.likelihood.draw(log_mean + effects[site], x[self.noise_at], rng)
+        """Simulated counts, with new site effects. `site` numbers the sites from 0."""
+        noise = x[self.noise_at]
+        if self.settings.site_effects:
+            shape = np.exp(-2 * noise[-1])
+            log_mean = log_mean + np.log(np.maximum(rng.gamma(shape, 1 / shape, site.max() + 1), 1e-300))[site]
+        return self.likelihood.draw(log_mean, noise, rng)

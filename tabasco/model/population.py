@@ -79,8 +79,8 @@ class Population:
 
     @cached_property
     def _log_basin(self) -> np.ndarray:
-        level = np.log(REFERENCE_CATCHMENT_KM2) + self.model.site_sd(self.x) ** 2 / 2
-        return level + self.model.basin.values(self.x[self.model.basin_at])[self.network.pieces.reach]
+        by_reach = np.log(REFERENCE_CATCHMENT_KM2) + self.model.basin.values(self.x[self.model.basin_at])
+        return by_reach[self.network.pieces.reach]
 
     def _log_year(self, years: Sequence[int]) -> np.ndarray:
         return self.model.year.rows(np.array(years)) @ self.x[self.model.year_at]
@@ -109,16 +109,13 @@ class Population:
         return Account(recruits, self.eels(year), scale * stopped * fate.blocked, scale * habitat * fate.lost)
 
     def log_expected(self, surveys: pd.DataFrame) -> np.ndarray:
-        """ln of the count expected at each survey, at a site whose effect is 0."""
+        """ln of the count expected at each survey, averaged over the site effect."""
         pieces, years = self.network.locate(surveys.reach_id, surveys.position), surveys.year.to_numpy()
         found = self.model.catch.offset(surveys) + self.model.catch.rows(surveys) @ self.x[self.model.catch_at]
         for year in np.unique(years):
             at = pieces[years == year]
             found[years == year] += self.fate(year).log_density[at] + self.log_scale(year)[at]
-        return found - self.model.site_sd(self.x) ** 2 / 2
-
-    def expected_counts(self, surveys: pd.DataFrame) -> np.ndarray:
-        return np.exp(self.log_expected(surveys) + self.model.site_sd(self.x) ** 2 / 2)
+        return found
 
     def totals(self, weights: sparse.csr_array, years: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """`weights @ eels` by year and row, and the gradients of their logarithms, by year, row and parameter.
@@ -138,8 +135,6 @@ class Population:
             values[same] = np.exp(self._log_year(years)[same] - self._log_year([year]))[:, None] * total
             gradients[same] = self._mean_gradient(parts, year)
         gradients[:, :, model.year_at] = model.year.rows(np.array(years))[:, None]
-        if model.settings.site_effects:
-            gradients[:, :, model.noise_at.stop - 1] = model.site_sd(x) ** 2
         gradients[values == 0] = 0
         return values, gradients
 
