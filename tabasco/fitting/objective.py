@@ -72,8 +72,11 @@ class Objective:
         """−ln L plus the penalty."""
         return self.penalty.value(x) - float(self.log_likelihood_by_site(x).sum())
 
-    def expand(self, x: np.ndarray) -> Expansion:
-        """By the chain rule: only the few movement parameters need passes through the network."""
+    def expand(self, x: np.ndarray, bent: bool = True) -> Expansion:
+        """By the chain rule: only the few movement parameters need passes through the network.
+
+        Unless `bent`, the Hessian leaves out the engine's own curvature, whose expected share of it is 0.
+        """
         model, count = self.model, len(self.site)
         moving, noise = model.movement_at, x[model.noise_at]
         local = self._counts.derivatives(self.log_expected(x), noise)
@@ -83,7 +86,7 @@ class Objective:
             weights = np.bincount(self._place[rows], pull[rows], self._rivers.count)
             slopes, bend = self._rivers.curvature(x[moving], year, model.free_movement, weights)
             jacobian[rows, moving] = slopes[self._place[rows]]
-            hessian[moving, moving] += bend
+            hessian[moving, moving] += bent * bend
         hessian += jacobian.T @ (local.hessian @ jacobian)
         scores = local.by_site @ jacobian
         return Expansion(local.value, scores.sum(axis=0), (hessian + hessian.T) / 2, scores, jacobian[:count])

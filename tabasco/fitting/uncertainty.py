@@ -43,7 +43,9 @@ class Uncertainty:
         at_bound = estimated & ((x <= parameters.lower + 1e-6) | (x >= parameters.upper - 1e-6))
         inner = estimated.copy()
         inner[model.sd_at] = False
-        hessian = np.where(np.outer(inner, inner), np.nan_to_num(objective.penalised(x, optimum.expansion)[2]), 0.0)
+        # The Markov engine's curvature in `steps` lies in kinks at whole numbers, which no exact Hessian sees.
+        expansion = objective.expand(x, bent=False) if model.settings.engine == "markov" else optimum.expansion
+        hessian = np.where(np.outer(inner, inner), np.nan_to_num(objective.penalised(x, expansion)[2]), 0.0)
         covariance, flat = _invert(hessian, inner & ~at_bound)
         shrinkage = float((covariance * objective.penalty.matrix(x)).sum())
         if optimum.sd_covariance is not None:
