@@ -11,6 +11,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+pytest_plugins = ["tests.postgis_server"]
+
 ROOT = Path(__file__).resolve().parents[1]
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from tabasco.cli import terminal
+from tabasco.cli.input_report import print_inputs
 
 if TYPE_CHECKING:
     from tabasco.results.fit import Fit
@@ -16,15 +17,10 @@ _MOST_YEARS_SHOWN = 6
 
 
 def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, float] | None = None) -> None:
-    from tabasco.results.record import tally
-
     fit.save(folder, year)
     summary, year = fit.summary(), year or fit.years[-1]
-    terminal.say(
-        ", ".join(f"{summary[f'n_{name}']:,} {name}" for name in ("reaches", "basins", "obstacles", "surveys")) + "."
-    )
-    for table, rows in fit.excluded.groupby("table", sort=False):
-        terminal.say(f"Left out of the {table}: {tally(rows)}.")
+    print_inputs(fit.counts, fit.excluded, fit.problems)
+    terminal.say(f"{summary['n_basins']:,} basins.")
 
     parameters = fit.tidy()
     if len(fit.years) > _MOST_YEARS_SHOWN:

@@ -1,6 +1,6 @@
 """The log likelihood of the counts, with any site effects integrated out, and its first two derivatives.
 
-A site multiplies its expected counts by a gamma variable with mean 1. A lognormal one would take its long upper tail from
+A site multiplies its expected counts by a gamma variable with mean 1. A lognormal one would take its upper tail from
 the many sites that are far poorer than expected, and so inflate every mean. The effect, which is the logarithm of that
 variable, is integrated by the Laplace approximation, refined by Gauss–Hermite nodes about its mode. Derivatives are
 expectations over those nodes (Louis's identity), so only each survey's own derivatives are needed.

@@ -40,9 +40,9 @@ def in_metres(geometry: gpd.GeoSeries, name: str) -> gpd.GeoSeries:
     return geometry.to_crs(geometry.estimate_utm_crs())
 
 
-def read_points(table: Table, crs: str | int | None, network_crs: pyproj.CRS | None) -> gpd.GeoSeries | None:
+def read_points(table: Table, crs: str | int | None, rivers: gpd.GeoSeries) -> gpd.GeoSeries | None:
     """Each row's point in the network's system, if both have coordinates."""
-    if network_crs is None:
+    if rivers.crs is None:
         return None
     if table.geometry is not None:
         points = with_crs(table.geometry, crs, table.name)
@@ -52,8 +52,23 @@ def read_points(table: Table, crs: str | int | None, network_crs: pyproj.CRS | N
     elif pair := next((pair for pair in (("lon", "lat"), ("x", "y")) if all(name in table for name in pair)), None):
         x, y = (table.numbers(name) for name in pair)
         points = gpd.GeoSeries.from_xy(x, y).where(x.notna() & y.notna(), None)
-        points = with_crs(points, crs or (4326 if pair[0] == "lon" else network_crs.to_wkt()), table.name)
+        points = with_crs(points, crs or (4326 if pair[0] == "lon" else rivers.crs.to_wkt()), table.name)
     else:
         return None
-    points = points.to_crs(network_crs)
-    return points.where(np.isfinite(shapely.bounds(points.to_numpy())).all(axis=1), None)
+    placed = points.to_crs(rivers.crs)
+    if points.notna().any() and not _any_near(placed, rivers):
+        swapped = gpd.GeoSeries(shapely.transform(points.to_numpy(), lambda xy: xy[:, ::-1]), crs=points.crs)
+        if _any_near(swapped.to_crs(rivers.crs), rivers):
+            raise InputError(
+                f"{table.name}: latitude and longitude seem swapped: as they are, no point is near a river. Swap them."
+            )
+        if points.crs.is_projected and _any_near(points.set_crs(4326, allow_override=True).to_crs(rivers.crs), rivers):
+            raise InputError(
+                f'{table.name}: its coordinates look like degrees, not {points.crs.name}. Add crs = "EPSG:4326".'
+            )
+    return placed.where(np.isfinite(shapely.bounds(placed.to_numpy())).all(axis=1), None)
+
+
+def _any_near(points: gpd.GeoSeries, rivers: gpd.GeoSeries) -> bool:
+    box, corners = rivers.total_bounds, shapely.bounds(points.to_numpy())[:, :2]
+    return bool(((corners > box[:2] - 5000) & (corners < box[2:] + 5000)).all(axis=1).any())

@@ -1,14 +1,19 @@
 """Read obstacles and surveys, and mark the rows that a study's rules leave out."""
 
+import os
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyproj
 
 from tabasco.errors import InputError
+from tabasco.gis_io.aspe import Operations, from_aspe, from_hubeau
+from tabasco.gis_io.files import file_digest
 from tabasco.gis_io.places import PLACE_COLUMNS, read_points
+from tabasco.gis_io.roe import from_roe
 from tabasco.gis_io.settings import ObstacleSource, PointSource, SurveySource
 from tabasco.gis_io.tables import Table
 
@@ -31,38 +36,49 @@ class Points(NamedTuple):
     reasons: np.ndarray
     """Why each row is left out; empty for one that is not."""
     table: Table
+    layout: str
+    digest: str | None
+    lengths: pd.DataFrame | None = None
+
+
+def _known(names: tuple[str, ...]) -> dict[str, Sequence[str]]:
+    return {**dict.fromkeys(names, ()), **PLACE_COLUMNS}
 
 
 def _table(settings: PointSource, what: str, names: tuple[str, ...]) -> Table:
-    table = Table(
-        settings.source, what, {**dict.fromkeys(names, ()), **PLACE_COLUMNS}, settings.columns, settings.layer
-    )
-    table.require(names[0], *settings.columns)
-    return table
+    return Table(settings.source, what, _known(names), settings.columns, settings.layer, settings.query)
 
 
 def _points(
     table: Table,
     settings: PointSource,
-    crs: pyproj.CRS | None,
+    rivers: gpd.GeoSeries,
     values: dict[str, pd.Series],
     rules: dict[str, pd.Series],
 ) -> Points:
-    points, position = read_points(table, settings.crs, crs), table.numbers("position")
+    points, position = read_points(table, settings.crs, rivers), table.numbers("position")
     if points is None:
         if "reach_id" not in table and len(table.frame):
-            others = "lon and lat, or x and y, or " if crs else "(since the network has no geometry) "
+            others = "lon and lat, or x and y, or " if rivers.crs else "(since the network has no geometry) "
             raise InputError(f"{table.name} does not say where its rows are. Give it {others}reach_id and position.")
-        points = gpd.GeoSeries([None] * len(position), position.index, crs)
+        points = gpd.GeoSeries([None] * len(position), position.index, rivers.crs)
     table.refuse((position < 0) | (position > 1), "position", "is not from 0 to 1. Give a share of the reach's length.")
     frame = table.with_others(values | {"reach_id": table.ids("reach_id"), "position": position})
     frame = gpd.GeoDataFrame(frame, geometry=points)
     reasons = np.select([rule.to_numpy(bool) for rule in rules.values()], list(rules), "").astype(object)
-    return Points(frame.reset_index(drop=True), reasons, table)
+    return Points(frame.reset_index(drop=True), reasons, table, "tabasco", table.digest)
 
 
-def read_obstacles(settings: ObstacleSource, crs: pyproj.CRS | None) -> Points:
+def read_obstacles(settings: ObstacleSource, rivers: gpd.GeoSeries) -> Points:
     table = _table(settings, "obstacles", _OBSTACLE_COLUMNS)
+    table.require(*settings.columns)
+    rules: dict[str, pd.Series] = {}
+    if roe := None if "obstacle_id" in table else from_roe(table, settings.exclude_types):
+        table, rules = table.converted(roe[0], _known(_OBSTACLE_COLUMNS)), roe[1]
+        if table.geometry is None:
+            settings = settings.model_copy(update={"crs": settings.crs or 2154})
+    if "obstacle_id" not in table:
+        table.number_rows("obstacle_id")
     kind, height, passability = table.text("type").str.lower(), table.numbers("height_m"), table.numbers("passability")
     table.refuse(
         (passability < 0) | (passability > 1), "passability", "is not from 0 to 1. Give a share, not a percentage."
@@ -78,12 +94,36 @@ def read_obstacles(settings: ObstacleSource, crs: pyproj.CRS | None) -> Points:
         "year_removed": table.years("year_removed"),
     }
     unwanted = kind.isin([name.lower() for name in settings.exclude_types])
-    return _points(table, settings, crs, values, {"its type is in exclude_types": unwanted})
+    points = _points(
+        table, settings, rivers, values, {"its type is in exclude_types": unwanted} if roe is None else rules
+    )
+    return points._replace(layout="ROE") if roe else points
 
 
-def read_surveys(settings: SurveySource, crs: pyproj.CRS | None, need_count: bool = True) -> Points:
-    table = _table(settings, "surveys", _SURVEY_COLUMNS)
-    table.require("area_m2", *["count"] * need_count, "date" if "date" in table else "year")
+def read_surveys(settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool = True) -> Points:
+    known = _known(_SURVEY_COLUMNS)
+    operations: Operations | None
+    if isinstance(settings.source, str | os.PathLike) and Path(settings.source, "operation.csv").exists():
+        layout, operations = "ASPE", from_aspe(Path(settings.source))
+        table = Table(Path(settings.source, "operation.csv"), "surveys", known, {})
+        table.digest = file_digest(Path(settings.source))
+    else:
+        table = _table(settings, "surveys", _SURVEY_COLUMNS)
+        layout, operations = "Hub'Eau", from_hubeau(table, settings.observations)
+        if operations is None:
+            return _surveys(table, settings, rivers, need_count, {})
+    table, settings = table.converted(operations.frame, known), settings.model_copy(update={"crs": None, "columns": {}})
+    return _surveys(table, settings, rivers, need_count, operations.rules)._replace(
+        layout=layout, lengths=operations.lengths
+    )
+
+
+def _surveys(
+    table: Table, settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool, rules: dict[str, pd.Series]
+) -> Points:
+    table.require(
+        *settings.columns, "operation_id", "area_m2", *["count"] * need_count, "date" if "date" in table else "year"
+    )
     year, area, count = (
         table.years("year").fillna(table.years("date")),
         table.numbers("area_m2"),
@@ -92,7 +132,7 @@ def read_surveys(settings: SurveySource, crs: pyproj.CRS | None, need_count: boo
     table.refuse((count > 0) & (count % 1 != 0), "count", "is not a whole number. Give the eels caught, not a density.")
     protocol = table.text("protocol").str.lower().fillna("unknown" if "protocol" in table else "complete")
     first, last = settings.years or (-np.inf, np.inf)
-    rules = {
+    rules = rules | {
         "its protocol is not in protocols": ~protocol.isin(
             [name.lower() for name in settings.protocols or protocol.unique()]
         ),
@@ -110,4 +150,4 @@ def read_surveys(settings: SurveySource, crs: pyproj.CRS | None, need_count: boo
         "area_m2": area,
         "count": count,
     }
-    return _points(table, settings, crs, values | ({"date": table.text("date")} if "date" in table else {}), rules)
+    return _points(table, settings, rivers, values | ({"date": table.text("date")} if "date" in table else {}), rules)

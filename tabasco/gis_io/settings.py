@@ -4,30 +4,39 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from tabasco.gis_io.postgis import is_database
 from tabasco.section import Section
 
-_PATH_KEYS = ("source", "attributes")
+_PATH_KEYS = ("source", "attributes", "outlets", "units", "observations")
 
 
 class Source(Section):
     source: Any
-    """A path, or a data frame."""
+    """A path, a postgresql:// URL, or a data frame."""
     layer: str | None = None
+    query: str | None = Field(default=None, exclude=True)
     columns: dict[str, str] = Field(default_factory=dict)
     crs: str | int | None = None
 
-    @field_validator("source")
-    @classmethod
-    def _local(cls, source: Any) -> Any:
-        if isinstance(source, str) and "://" in source:  # never repeated in the message: it may hold a password
-            raise ValueError("addresses of databases and servers cannot be read. Export the layer to a GeoPackage.")
-        return source
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        for key in _PATH_KEYS:
+            value = getattr(self, key, None)  # never repeated in a message: it may hold a password
+            if isinstance(value, str) and "://" in value and not (key == "source" and is_database(value)):
+                raise ValueError(f"{key} is an address that cannot be read. Give a file, or a postgresql:// source.")
+        if self.query and not is_database(self.source):
+            raise ValueError("query needs a postgresql:// source. For a file, use layer.")
+        return self
 
     def _paths(self) -> dict[str, Path]:
         values = {key: getattr(self, key, None) for key in _PATH_KEYS}
-        return {key: Path(value) for key, value in values.items() if isinstance(value, str | os.PathLike)}
+        return {
+            key: Path(value)
+            for key, value in values.items()
+            if isinstance(value, str | os.PathLike) and not is_database(value)
+        }
 
     def relative_to(self, folder: Path) -> Self:
         return self.model_copy(update={key: folder / path.expanduser() for key, path in self._paths().items()})
@@ -35,17 +44,24 @@ class Source(Section):
     def stored(self) -> dict[str, Any]:
         """As JSON, with the names of files and not their paths."""
         names = {key: path.name for key, path in self._paths().items()}
-        return {"source": "data frame"} | self.model_dump(mode="json", exclude=set(_PATH_KEYS)) | names
+        return (
+            {"source": "PostGIS" if is_database(self.source) else "data frame"}
+            | self.model_dump(mode="json", exclude=set(_PATH_KEYS))
+            | names
+        )
 
 
 class NetworkSource(Source):
     attributes: Any = None
+    outlets: Any = None
+    units: Any = None
+    tolerance_m: Annotated[float, Field(gt=0)] = 1
     basins: tuple[int | str, ...] | None = None
 
 
 class PointSource(Source):
     max_snap_m: Annotated[float, Field(gt=0)] = 500
-    snap: Literal["nearest"] = "nearest"
+    snap: Literal["evidence", "nearest"] = "evidence"
 
 
 class ObstacleSource(PointSource):
@@ -54,6 +70,7 @@ class ObstacleSource(PointSource):
 
 class SurveySource(PointSource):
     max_snap_m: Annotated[float, Field(gt=0)] = 1000
+    observations: Any = None
     protocols: tuple[str, ...] | None = None
     years: tuple[int, int] | None = None
     max_area_m2: Annotated[float, Field(gt=0)] | None = None

@@ -1,5 +1,6 @@
 """One way to read any table or layer, to find its columns, and to turn its cells into values."""
 
+import copy
 import hashlib
 import os
 import re
@@ -11,13 +12,11 @@ from typing import Any, NoReturn
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyarrow
-import pyarrow.parquet
-import pyogrio
 import shapely
 
 from tabasco.errors import InputError
-from tabasco.gis_io.text import read_csv
+from tabasco.gis_io.files import file_digest, numbered, read_file
+from tabasco.gis_io.postgis import is_database, read_postgis
 from tabasco.ids import as_text, tidy_ids
 from tabasco.section import suggestion
 
@@ -25,32 +24,8 @@ _TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "oui", "vrai"), True)
 _TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "non", "faux"), False)
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
-
-
-def _read(path: Path, layer: str | None) -> pd.DataFrame:
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Check the path; in a study file it is relative to that file.")
-    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        return read_csv(path)
-    try:
-        if path.suffix.lower() in (".parquet", ".geoparquet"):
-            spatial = b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
-            frame = gpd.read_parquet(path) if spatial else pd.read_parquet(path)
-        else:
-            layers = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
-            if layer not in layers and (layer or len(layers) != 1):
-                raise InputError(f'{path} has the layers {", ".join(layers)}. Name one of them with layer = "…".')
-            frame = pyogrio.read_dataframe(path, layer=layer or layers[0], use_arrow=True)
-    except (OSError, ValueError, RuntimeError, pyarrow.ArrowException) as error:
-        raise InputError(f"{path} cannot be read ({error}). Save it as CSV, GeoPackage or GeoParquet.") from None
-    return _numbered(frame)
-
-
-def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
-    named_index = frame.index.name is not None and frame.index.name not in frame
-    return frame.reset_index(drop=not named_index).set_axis(range(1, len(frame) + 1))
 
 
 class Table:
@@ -63,12 +38,16 @@ class Table:
         known: Mapping[str, Sequence[str]],
         columns: Mapping[str, str],
         layer: str | None = None,
+        query: str | None = None,
     ) -> None:
         self.digest: str | None = None
         if isinstance(source, pd.DataFrame):
-            self.name, frame = f"The {what} table", _numbered(source)
+            self.name, frame = f"The {what} table", numbered(source)
+        elif is_database(source):
+            self.name = f"{layer or 'The query'} in PostGIS"
+            frame = numbered(read_postgis(source, layer, query))
         elif isinstance(source, str | os.PathLike):
-            self.name, frame, self.digest = str(source), _read(Path(source), layer), _digest(Path(source))
+            self.name, frame, self.digest = str(source), read_file(Path(source), layer), file_digest(Path(source))
         else:
             raise InputError(f"The source of the {what} must be a path or a data frame, not {type(source).__name__}.")
         self._separator = frame.attrs.get("separator")
@@ -98,8 +77,8 @@ class Table:
         found = {}
         for name, others in known.items():
             for wanted in [columns[name]] if name in columns else [name, *others]:
-                forms = (_plain(wanted), _plain(wanted[:10]))  # a Shapefile cuts names at 10 letters
-                matches = [wanted] if wanted in self.frame else [c for c in self.frame if _plain(c) in forms]
+                forms = (plain(wanted), plain(wanted[:10]))  # a Shapefile cuts names at 10 letters
+                matches = [wanted] if wanted in self.frame else [c for c in self.frame if plain(c) in forms]
                 if len(matches) > 1:
                     raise InputError(f"{self.name}: both {' and '.join(matches)} could be {name}. Rename one.")
                 if matches:
@@ -109,6 +88,22 @@ class Table:
 
     def __contains__(self, name: str) -> bool:
         return name in self.found
+
+    def view(self, known: Mapping[str, Sequence[str]]) -> "Table":
+        """The same rows, with other columns to find."""
+        other = copy.copy(self)
+        other.found = self._match(known, {})
+        return other
+
+    def converted(self, frame: pd.DataFrame, known: Mapping[str, Sequence[str]]) -> "Table":
+        """The same rows under the same name, with the columns that a reader of another layout made of them."""
+        other = copy.copy(self)
+        other.frame = frame
+        return other.view(known)
+
+    def number_rows(self, name: str) -> None:
+        """Let the numbers of the rows stand in for a missing column of ids."""
+        self.frame[name], self.found[name] = self.frame.index, name
 
     def require(self, *names: str) -> None:
         for name in names:
@@ -184,13 +179,3 @@ class Table:
                 parsed, coded = self._parsed(text), text.str.match(r"0\d|\d{16}").any()
                 rest[column] = parsed if parsed.count() == text.count() and not coded else text
         return pd.DataFrame(values).join(rest.rename(columns={name: f"{name}_input" for name in [*values, "geometry"]}))
-
-
-def _digest(path: Path) -> str:
-    parts = sorted(path.iterdir()) if path.is_dir() else [path]
-    if path.suffix.lower() == ".shp":
-        parts += [path.with_suffix(suffix) for suffix in (".dbf", ".prj")]
-    digest = hashlib.sha256()
-    for part in filter(Path.is_file, parts):
-        digest.update(part.read_bytes())
-    return digest.hexdigest()

@@ -5,6 +5,8 @@ import csv
 import io
 import tomllib
 from collections import Counter
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -55,27 +57,35 @@ def read_csv(path: Path) -> pd.DataFrame:
     try:
         separator = max(",;\t|", key=shape)
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-        rows = dict([(reader.line_num, row) for row in reader if "".join(row).strip()])  # noqa: C404
+        return from_rows(((reader.line_num, row) for row in reader), path, separator)
     except csv.Error as error:
         raise InputError(
             f"{path} is not a valid CSV file: {error}. Check that every quotation mark is closed."
         ) from None
-    first = next((line for line, row in rows.items() if sum(bool(cell.strip()) for cell in row) > 1), None)
+
+
+def from_rows(numbered: Iterable[tuple[int, list[str]]], path: Path, separator: str | None) -> pd.DataFrame:
+    """The header is the first row with over half as many cells as the fullest near the top; a title has fewer."""
+    rows = {line: row for line, row in numbered if "".join(row).strip() and not row[0].startswith(("# ", "sep="))}
+    filled = {line: sum(bool(cell.strip()) for cell in row) for line, row in islice(rows.items(), 20)}
+    first = next((line for line, count in filled.items() if count > max(1, max(filled.values()) / 2)), None)
     if first is None:
         raise InputError(f"{path} has no header of two or more columns. Check that it is the right file.")
     header = [name.strip() for name in rows[first]]
     body = {line: row for line, row in rows.items() if line > first and row != rows[first]}
-    named = max(i for i, name in enumerate(header) if name) + 1
     for line, row in body.items():
         if "".join(row[len(header) :]).strip():
             raise InputError(
                 f"{path}, row {line}: {len(row)} cells under a header of {len(header)}. "
                 f"Put quotes round any value that holds '{separator}'."
             )
-    cells = [(row + [""] * named)[:named] for row in body.values()]
-    names = [name or f"column_{i + 1}" for i, name in enumerate(header[:named])]
-    frame = pd.DataFrame(cells, list(body), names, dtype="str").apply(lambda column: column.str.strip())
+    cells = [(row + [""] * len(header))[: len(header)] for row in body.values()]
+    frame = pd.DataFrame(cells, list(body), dtype="str", columns=range(len(header))).apply(
+        lambda cell: cell.str.strip()
+    )
     frame = frame.mask(frame.isin(_MISSING))
+    used = [i for i, name in enumerate(header) if name or frame[i].notna().any()]
+    frame = frame[used].set_axis([header[i] or f"column_{i + 1}" for i in used], axis=1)
     frame.attrs["separator"] = separator
     return frame
 

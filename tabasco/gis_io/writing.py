@@ -1,13 +1,14 @@
 """Write tables and layers."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+from pyogrio.errors import DataSourceError
 
 from tabasco.errors import OutputError
 
@@ -32,13 +33,14 @@ def _distinct(names: list[str]) -> list[str]:
     return list(found.values())
 
 
-def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None:
+def write_geopackage(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
     """A layer with no coordinate system has no geometry, and is written as a plain table."""
     for name, layer in layers.items():
-        *columns, key, shape = _distinct([*layer.columns.drop("geometry"), "fid", "geom"])
-        table = pd.DataFrame(layer.drop(columns="geometry")).set_axis(columns, axis=1)
+        table = pd.DataFrame(layer.drop(columns="geometry", errors="ignore"))
+        *columns, key, shape = _distinct([*table, "fid", "geom"])
+        table = table.set_axis(columns, axis=1)
         spatial = {}
-        if layer.crs is not None:
+        if isinstance(layer, gpd.GeoDataFrame) and layer.crs is not None:
             table = gpd.GeoDataFrame(table, geometry=layer.geometry)
             spatial = {"geometry_type": "LineString" if name == "reaches" else "Point"}
         with warnings.catch_warnings():
@@ -55,16 +57,23 @@ def write_geopackage(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None
             )
 
 
-def replace_csv(table: pd.DataFrame, path: Path) -> None:
-    """`write_csv`, such that a failure leaves any earlier file whole."""
-    staged = path.with_name(f".{path.name}.new")
+def layer_names(path: Path) -> set[str]:
+    with suppress(DataSourceError):
+        return {name for name, _ in pyogrio.list_layers(path)}
+    return set()
+
+
+def replace_file(path: Path, write: Callable[[Path], None]) -> None:
+    """Call `write` such that a failure leaves any earlier file whole."""
+    staged = path.with_name(f".new-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_csv(table, staged)
+        staged.unlink(missing_ok=True)
+        write(staged)
         staged.replace(path)
-    except OSError as error:
+    except (OSError, DataSourceError) as error:
         with suppress(OSError):
             staged.unlink()
         raise OutputError(
-            f"{path} could not be written ({error.strerror}). Close it if it is open, or choose another name."
+            f"{path} could not be written ({error}). Close it if it is open, or choose another name."
         ) from None

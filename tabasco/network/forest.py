@@ -40,11 +40,11 @@ def over_upstream(parent: np.ndarray, values: np.ndarray, combine: np.ufunc = np
     return total
 
 
-def preorder(parent: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each node starts in depth-first order, and where all above it ends, if it takes up `slots` places."""
-    size, siblings = over_upstream(parent, slots), np.argsort(parent, kind="stable")
+def preorder(parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's place in depth-first order, and the place after the last node above it."""
+    size, siblings = over_upstream(parent, np.ones(len(parent), int)), np.argsort(parent, kind="stable")
     before = np.cumsum(size[siblings]) - size[siblings]
-    offset = np.where(parent < 0, 0, slots[parent])
+    offset = (parent >= 0).astype(int)
     offset[siblings] += before - before[np.searchsorted(parent[siblings], parent[siblings])]
     start = path_sums(parent, offset)
     return start, start + size

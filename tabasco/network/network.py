@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from tabasco.errors import InputError
 from tabasco.ids import find, some
@@ -33,14 +34,18 @@ class Network:
         return self.reaches.crs is not None
 
     @property
+    def _outlets(self) -> pd.Series:
+        return self.reaches.reach_id[self.reaches.downstream_id.isna() & self.reaches.reaches_sea]
+
+    @property
     def basins(self) -> list[Any]:
         """The id of each basin, which is that of its outlet reach."""
-        return list(self.reaches.reach_id[self.reaches.downstream_id.isna()].tolist())
+        return list(self._outlets.tolist())
 
     def select(self, basins: Iterable[Any]) -> "Network":
         """The network of these basins alone."""
         wanted = np.array([str(basin) for basin in basins], object)
-        outlets = self.reaches.reach_id[self.reaches.downstream_id.isna()]
+        outlets = self._outlets
         row = find(wanted, outlets)
         if (row < 0).any() or not len(row):
             raise InputError(
@@ -52,12 +57,7 @@ class Network:
 
     def locate(self, reach_ids: Any, positions: Any) -> np.ndarray:
         """The piece at each place. A place exactly on an obstacle is on its downstream side."""
-        pieces = self.pieces
-        first = pieces.first_of_reach[find(reach_ids, self.reaches.reach_id)]
-        keys = (
-            pieces.first_of_reach[pieces.reach] + 1j * pieces.bottom
-        )  # complex numbers sort by one part, then the other
-        return np.maximum(np.searchsorted(keys, first + 1j * np.asarray(positions, float)) - 1, first)
+        return self.pieces.at(find(reach_ids, self.reaches.reach_id), np.asarray(positions, float))
 
     def to_networkx(self, basin: Any = None) -> "nx.DiGraph":
         """One basin, or all. Nodes are reaches, with their columns and `obstacles`; edges point downstream."""

@@ -1,4 +1,4 @@
-"""Cut reaches at obstacles, into the pieces that engines work on."""
+"""Cut reaches at obstacles, and where tributaries join part-way, into the pieces that engines work on."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from tabasco.network import forest
 class Pieces:
     """In depth-first preorder: the pieces above piece i, itself included, are i to `end[i]` − 1.
 
-    A reach with k obstacles has k + 1 pieces in a row, some of which may have no length.
+    Some may have no length. A reach that does not lead to the sea has none.
     """
 
     downstream: np.ndarray
@@ -30,39 +30,54 @@ class Pieces:
     """From the sea to the farthest source above."""
     obstacle: np.ndarray
     """The row of the obstacle at the downstream end, or −1."""
-    first_of_reach: np.ndarray
-    """For each reach, its lowest piece."""
+
+    def at(self, reach: np.ndarray, position: np.ndarray, above: bool = False) -> np.ndarray:
+        """The piece at each place. A place on a cut is below it, unless `above`."""
+        order = np.argsort(self.reach, kind="stable")
+        keys = (self.reach + 1j * self.bottom)[order]  # complex numbers sort by one part, then by the other
+        found = np.searchsorted(keys, reach + 1j * position, "right" if above else "left") - 1
+        return order[np.maximum(found, np.searchsorted(keys, reach))]
 
 
 def cut(reaches: pd.DataFrame, obstacles: pd.DataFrame) -> Pieces:
-    parent = find(reaches.downstream_id, reaches.reach_id)
-    on, position = find(obstacles.reach_id, reaches.reach_id), obstacles.position.to_numpy(float)
-    slots = 1 + np.bincount(on, minlength=len(reaches))
-    first, end = forest.preorder(parent, slots)
-    order = np.argsort(first)
-    reach = np.repeat(order, slots[order])
+    parent, joins = find(reaches.downstream_id, reaches.reach_id), reaches.downstream_position.to_numpy()
+    rows = np.flatnonzero(reaches.reaches_sea)
+    inner = rows[(parent[rows] >= 0) & (joins[rows] < 1)]
+    # A piece starts at the foot of each reach, at each junction, and at each obstacle. On one spot they go in that
+    # order, and obstacles in the order of their ids, so that the order of rows plays no part.
+    reach = np.concatenate([rows, parent[inner], find(obstacles.reach_id, reaches.reach_id)])
+    bottom = np.concatenate([np.zeros(len(rows)), joins[inner], obstacles.position.to_numpy(float)])
+    rank = np.concatenate(
+        [np.full(len(rows), -2), np.full(len(inner), -1), pd.factorize(as_text(obstacles.obstacle_id), sort=True)[0]]
+    )
+    obstacle = np.append(np.full(len(rows) + len(inner), -1), np.arange(len(obstacles)))
+    order = np.lexsort((rank, bottom, reach))
+    reach, bottom, rank, obstacle = reach[order], bottom[order], rank[order], obstacle[order]
+
+    foot = rank == -2
+    top = np.where(np.roll(foot, -1), 1.0, np.roll(bottom, -1))
     downstream = np.arange(len(reach)) - 1
-    downstream[first] = np.where(parent < 0, -1, (first + slots - 1)[parent])
+    downstream[foot] = np.where(parent[rows] < 0, -1, np.searchsorted(reach, parent[rows], "right") - 1)
+    keys = reach + 1j * bottom
+    downstream[np.searchsorted(reach, inner)] = np.maximum(
+        np.searchsorted(keys, parent[inner] + 1j * joins[inner]) - 1, np.searchsorted(reach, parent[inner])
+    )
 
-    # Obstacles on one spot go in the order of their ids, so that the order of rows plays no part.
-    in_order = np.lexsort((pd.factorize(as_text(obstacles.obstacle_id), sort=True)[0], position, first[on]))
-    barred = np.arange(len(reach)) != first[reach]
-    obstacle, bottom = np.full(len(reach), -1), np.zeros(len(reach))
-    obstacle[barred], bottom[barred] = in_order, position[in_order]
-    top = np.where(np.roll(barred, -1), np.roll(bottom, -1), 1.0)
-
-    length, start = reaches.length_km.to_numpy(), reaches.sea_distance_km.to_numpy()
+    place, end = forest.preorder(downstream)
+    order = np.argsort(place)
+    reach, bottom, top = reach[order], bottom[order], top[order]
+    downstream = np.append(place, -1)[downstream[order]]
+    length, start = reaches.length_km.to_numpy()[reach], reaches.sea_distance_km.to_numpy()[reach]
     return Pieces(
         downstream=downstream,
-        end=end[reach],
-        outlet=first[forest.roots(parent)][reach],
+        end=end[order],
+        outlet=np.maximum.accumulate(np.where(downstream < 0, np.arange(len(reach)), 0)),
         reach=reach,
         bottom=bottom,
-        length_km=(top - bottom) * length[reach],
+        length_km=(top - bottom) * length,
         width_m=reaches.width_m.to_numpy()[reach],
         catchment_km2=reaches.catchment_km2.to_numpy()[reach],
-        sea_distance_km=start[reach] + bottom * length[reach],
-        drain_km=forest.over_upstream(parent, start + length, np.maximum)[reach],
-        obstacle=obstacle,
-        first_of_reach=first,
+        sea_distance_km=start + bottom * length,
+        drain_km=forest.over_upstream(downstream, start + top * length, np.maximum),
+        obstacle=obstacle[order],
     )

@@ -3,8 +3,10 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from tabasco.errors import InputError
+from tabasco.findings import Findings
 from tabasco.ids import some
 from tabasco.network import forest
 from tabasco.network.topology import connect
@@ -13,9 +15,17 @@ _KM2_PER_KM = 1.5
 _WIDTH_FACTOR = 0.71
 
 
-def complete_reaches(given: gpd.GeoDataFrame, name: str, warnings: list[str]) -> gpd.GeoDataFrame:
-    parent, lines = connect(given, name, warnings)
-    ids = given.reach_id
+def complete_reaches(
+    given: gpd.GeoDataFrame, name: str, outlets: np.ndarray | None, tolerance_m: float, findings: Findings
+) -> gpd.GeoDataFrame:
+    parent, position, backwards, reaches_sea = connect(given, name, outlets, tolerance_m, findings)
+    ids, lines, warnings = given.reach_id, given.geometry.to_numpy().copy(), findings.warnings
+    lines[backwards] = shapely.reverse(lines[backwards])
+    findings.add("reaches", ids[backwards], "drawn against the flow, and turned round", lines[backwards], "")
+    if not reaches_sea.any():
+        raise InputError(
+            f"{name}: no reach leads to the sea. Check the outlets, and the columns that mark inland ends."
+        )
 
     def column(label: str) -> np.ndarray:
         return given[label].to_numpy(float) if label in given else np.full(len(given), np.nan)
@@ -33,23 +43,27 @@ def complete_reaches(given: gpd.GeoDataFrame, name: str, warnings: list[str]) ->
         )
     upstream_km = forest.over_upstream(parent, length)
     root = forest.roots(parent)
-    if len(dry := np.flatnonzero((parent < 0) & (upstream_km == 0))):
+    if len(dry := np.flatnonzero((parent < 0) & (upstream_km == 0) & reaches_sea)):
         raise InputError(
             f"{name}: the basin of reach {some(ids.iloc[dry])} has no length at all. Give it one, or remove it."
         )
     catchment = filled(
         "catchment_km2", _KM2_PER_KM * np.maximum(upstream_km, 1e-3), f"{_KM2_PER_KM} km² per km of river above"
     )
-    sea_distance = np.where(parent < 0, 0.0, forest.path_sums(parent, length)[parent])
+    sea_distance = forest.path_sums(parent, np.where(parent < 0, 0.0, position * length[parent]))
+    lost = f"They hold {length[~reaches_sea].sum():,.1f} km, and get no eels."
+    findings.add("reaches", ids[~reaches_sea], "cut off from the sea", lines[~reaches_sea], lost)
     derived = {
         "reach_id": ids,
         "downstream_id": ids.iloc[parent].reset_index(drop=True).mask(parent < 0),
-        "basin_id": ids.iloc[root].reset_index(drop=True),
+        "downstream_position": position,
+        "reaches_sea": reaches_sea,
+        "basin_id": ids.iloc[root].reset_index(drop=True).where(reaches_sea),
         "unit": given.unit.fillna("main") if "unit" in given else "main",
         "length_km": length,
         "width_m": filled("width_m", _WIDTH_FACTOR * np.sqrt(catchment), f"{_WIDTH_FACTOR}·√catchment_km2"),
         "catchment_km2": catchment,
-        "sea_distance_km": sea_distance,
+        "sea_distance_km": np.where(reaches_sea, sea_distance, np.nan),
         "source_distance_km": forest.over_upstream(parent, sea_distance + length, np.maximum) - sea_distance,
     }
     others = given.drop(columns=[*derived, "geometry"], errors="ignore")

@@ -2,31 +2,97 @@
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
+from tabasco.findings import Findings
 from tabasco.ids import find
 
+_RIVAL_M = 250.0  # how much farther than the nearest reach another may be, and still be considered
+_ERROR_M = 30.0  # a usual error in a point's place
+_TALL_M = 5.0
+_FILLER = r"\b(riviere|ruisseau|fleuve|river|brook|le|la|les|l|de|du|des|d|the)\b|[^a-z0-9]"
 
-def snap(reaches: gpd.GeoDataFrame, points: gpd.GeoDataFrame, max_snap_m: float) -> tuple[gpd.GeoDataFrame, np.ndarray]:
-    """The points that find a place, with `reach_id`, `position` and `snap_distance_m`; and why others do not.
 
-    A `reach_id` that the user gave wins. A point equally near two reaches goes to the one with the larger catchment.
-    """
-    lines, where = reaches.geometry.to_numpy(), points.geometry.to_numpy().copy()
-    row, located = find(points.reach_id, reaches.reach_id), ~shapely.is_missing(where)
-    if len(loose := np.flatnonzero((row < 0) & located)):
-        which, near = shapely.STRtree(lines).query_nearest(where[loose], max_distance=max_snap_m)
-        ties = np.lexsort((-reaches.sea_distance_km.to_numpy()[near], reaches.catchment_km2.to_numpy()[near]))
-        row[loose[which[ties]]] = near[ties]
-    reasons = np.select([row >= 0, located], ["", "it is farther than max_snap_m from any reach"], "it has no place")
+def _names(names: pd.Series) -> pd.Series:
+    plain = names.astype("str").str.lower().str.normalize("NFKD").str.replace("[\u0300-\u036f]", "", regex=True)
+    return plain.str.replace(_FILLER, "", regex=True).replace("", None)
 
-    placed, row, where = points[row >= 0].reset_index(drop=True), row[row >= 0], where[row >= 0]
-    along = 1 - shapely.line_locate_point(lines[row], where, normalized=True)
-    position = np.where(
-        placed.position.notna() & placed.reach_id.notna(), placed.position, np.nan_to_num(along, nan=0.5)
+
+def _against(reaches: pd.DataFrame, points: pd.DataFrame, point: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """The evidence against each pairing but its distance, in units of −ln probability."""
+    against = np.zeros(len(point))
+    for column, spread, most in (("catchment_km2", 0.5, 8.0), ("width_m", 0.6, 4.0)):
+        if column in points and pd.api.types.is_numeric_dtype(points[column]):
+            own = points[column].where(points[column] > 0).to_numpy(float, na_value=np.nan)
+            ratio = np.log(own[point] / reaches[column].to_numpy()[reach])
+            against += np.nan_to_num(np.minimum((ratio / spread) ** 2 / 2, most))
+    if "height_m" in points:  # tall dams stand on large rivers
+        against -= (points.height_m.to_numpy(float)[point] >= _TALL_M) * np.log(reaches.catchment_km2.to_numpy()[reach])
+    if "river_name" in points and "river_name" in reaches:
+        code = pd.factorize(pd.concat([_names(points.river_name), _names(reaches.river_name)]))[0]
+        against -= 5.0 * ((code[point] == code[len(points) + reach]) & (code[point] >= 0))
+    return against
+
+
+def _best(point: np.ndarray, reach: np.ndarray, cost: np.ndarray, reaches: pd.DataFrame, count: int) -> np.ndarray:
+    """For each point, its reach of least cost; of equals, the larger, then the lower. −1 where it has none."""
+    order = np.lexsort(
+        (reaches.sea_distance_km.to_numpy()[reach], -reaches.catchment_km2.to_numpy()[reach], cost, point)
     )
-    on_line = shapely.line_interpolate_point(lines[row], 1 - position, normalized=True)
-    placed = placed.assign(
-        reach_id=reaches.reach_id.array[row], position=position, snap_distance_m=shapely.distance(where, on_line)
+    points, first = np.unique(point[order], return_index=True)
+    best = np.full(count, -1)
+    best[points] = reach[order[first]]
+    return best
+
+
+def choose_reaches(
+    reaches: gpd.GeoDataFrame, points: gpd.GeoDataFrame, max_snap_m: float, weigh: bool, what: str, findings: Findings
+) -> np.ndarray:
+    """The row of each point's reach, or −1. A `reach_id` that the user gave wins."""
+    lines, where, ids = reaches.geometry.to_numpy(), points.geometry.to_numpy(), points.iloc[:, 0]
+    given = find(points.reach_id, reaches.reach_id)
+    loose = np.flatnonzero((given < 0) & ~shapely.is_missing(where))
+    if not len(loose):
+        return given
+    tree = shapely.STRtree(lines)
+    (found, _), nearest_m = tree.query_nearest(where[loose], max_snap_m, return_distance=True, all_matches=False)
+    point, reach = tree.query(where[loose[found]], "dwithin", np.minimum(nearest_m + _RIVAL_M, max_snap_m) + 1e-6)
+    point = loose[found][point]
+    distance = shapely.distance(where[point], lines[reach])
+    nearest = _best(point, reach, distance, reaches, len(points))
+
+    # Evidence chooses between rivers. Along one river, it must not carry a point past its neighbours.
+    parent, catchment, near = (
+        find(reaches.downstream_id, reaches.reach_id),
+        reaches.catchment_km2.to_numpy(),
+        nearest[point],
     )
-    return placed.set_geometry(gpd.GeoSeries(on_line, crs=reaches.crs)), reasons.astype(object)
+    ratio = catchment[reach] / catchment[near]
+    rival = (reach == near) | ~(((parent[reach] == near) | (parent[near] == reach)) & (ratio < 2) & (ratio > 0.5))
+    cost = np.log1p((distance / _ERROR_M) ** 2) + _against(reaches, points, point, reach)
+    favoured = _best(point[rival], reach[rival], cost[rival], reaches, len(points))
+    moved = favoured != nearest
+    kind = "put on a farther reach that suits it better" if weigh else "a farther reach suits it better"
+    findings.add(what, ids[moved], kind, where[moved])
+    doubtful = np.zeros(len(points), bool)
+    dam = points["type"].isin(["dam"]).to_numpy()[point] if "type" in points else False
+    doubtful[point[(ratio > 10) & (dam | (distance < 2 * shapely.distance(where[point], lines[near]) + _ERROR_M))]] = (
+        True
+    )
+    findings.add(what, ids[doubtful & ~moved], "a much larger river is nearly as close", where[doubtful & ~moved])
+    return np.where(given >= 0, given, favoured if weigh else nearest)
+
+
+def put_on(reaches: gpd.GeoDataFrame, points: gpd.GeoDataFrame, row: np.ndarray) -> gpd.GeoDataFrame:
+    """The points on the reaches in `row`, with `reach_id`, `position` and `snap_distance_m`."""
+    lines, where = reaches.geometry.to_numpy()[row], points.geometry.to_numpy().copy()
+    along = np.nan_to_num(1 - shapely.line_locate_point(lines, where, normalized=True), nan=0.5)
+    position = np.where(points.position.notna() & points.reach_id.notna(), points.position, along)
+    on_line = shapely.line_interpolate_point(lines, 1 - position, normalized=True)
+    columns = {
+        "reach_id": reaches.reach_id.array[row],
+        "position": position,
+        "snap_distance_m": shapely.distance(where, on_line),
+    }
+    return points.reset_index(drop=True).assign(**columns).set_geometry(gpd.GeoSeries(on_line, crs=reaches.crs))

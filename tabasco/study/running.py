@@ -65,7 +65,7 @@ def simulate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Ov
 def _without(inputs: Inputs, unwanted: pd.Series, reason: str) -> Inputs:
     excluded = pd.concat([inputs.record.excluded, left_out("surveys", inputs.surveys.operation_id[unwanted], reason)])
     record = replace(inputs.record, excluded=excluded.reset_index(drop=True))
-    return Inputs(inputs.network, inputs.surveys[~unwanted].reset_index(drop=True), record)
+    return replace(inputs, surveys=inputs.surveys[~unwanted].reset_index(drop=True), record=record)
 
 
 def _without_unreachable(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Override]) -> Inputs:

@@ -116,9 +116,29 @@ class Study:
         return self._inputs.surveys.copy()
 
     @property
+    def lengths(self) -> pd.DataFrame | None:
+        """The eels measured in those surveys, where the source is ASPE or Hub'Eau."""
+        lengths = self._inputs.lengths
+        return None if lengths is None else lengths[lengths.operation_id.isin(self._inputs.surveys.operation_id)]
+
+    @property
     def excluded(self) -> pd.DataFrame:
         """Each input row that is left out, and why."""
         return self._inputs.record.excluded.copy()
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """For each input: the format recognised, and the rows read, used and left out."""
+        return self._inputs.record.counts()
+
+    @property
+    def problems(self) -> gpd.GeoDataFrame:
+        """The places where something was repaired, or is in doubt."""
+        return self._inputs.record.problems.copy()
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._inputs.record.warnings)
 
     def fit(self) -> "Fit":
         """Estimate the parameters from the surveys."""

@@ -13,7 +13,7 @@ def predict(
 ) -> None:
     """Give the expected counts of other surveys."""
     from tabasco import InputError, load
-    from tabasco.gis_io.writing import replace_csv
+    from tabasco.gis_io.writing import replace_file, write_csv
     from tabasco.results.record import tally
 
     if out.resolve() == surveys.resolve():
@@ -23,11 +23,11 @@ def predict(
     predicted, excluded = table[table.reason.isna()], table[table.reason.notna()]
     if predicted.empty:
         raise InputError(f"{surveys}: no surveys are left. Left out: {tally(excluded) or 'it has no rows'}.")
-    replace_csv(predicted.drop(columns="reason"), out)
+    replace_file(out, lambda path: write_csv(predicted.drop(columns="reason"), path))
     terminal.say(f"{len(predicted):,} expected counts are in {out}")
     if len(excluded):
         beside = out.with_name(f"{out.stem}.excluded.csv")
-        replace_csv(excluded[["operation_id", "reason"]], beside)
+        replace_file(beside, lambda path: write_csv(excluded[["operation_id", "reason"]], path))
         terminal.warn(f"Left out, and listed in {beside}: {tally(excluded)}.")
     if not fit.converged:
         terminal.warn(fit.warnings[0])
