@@ -20,6 +20,7 @@ from tabasco.gis_io.postgis import is_database, read_postgis
 from tabasco.ids import as_text, tidy_ids
 from tabasco.section import suggestion
 
+_GROUPED = r"-?[1-9]\d{0,2}\.\d{3}"
 _TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "oui", "vrai"), True)
 _TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "non", "faux"), False)
 
@@ -151,6 +152,10 @@ class Table:
         """NaN for an empty cell or an absent column."""
         cells = self.cells(name)
         values = self._parsed(cells)
+        if self._separator == ";" and (grouped := as_text(cells).str.fullmatch(_GROUPED)).any():
+            text = as_text(self.frame.to_numpy().ravel())
+            if text[text.str.fullmatch(r"-?\d*\.\d+")].str.fullmatch(_GROUPED).all():
+                self.refuse(grouped, name, "has a point that may mark thousands. Drop it, or use a decimal comma.")
         filled = cells.notna() if pd.api.types.is_numeric_dtype(cells) else as_text(cells).notna()
         self.refuse(filled & ~np.isfinite(values), name, "is not a number. Write it like 1250.5, or leave it empty.")
         return values

@@ -3,10 +3,11 @@
 import codecs
 import csv
 import io
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterable
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,9 @@ import pandas as pd
 
 from tabasco.errors import InputError
 
-_MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null")
+# An accent in UTF-8, in a file that is not all UTF-8; or a run of high bytes, as other alphabets give.
+_NOT_WESTERN = re.compile(rb"\xc3[\x80-\x9f\xa1-\xbf]|[\x80-\x9f\xa1-\xff]{4}")
+_MISSING = ("n/a", "", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null")
 
 
 def read_text(path: Path) -> str:
@@ -26,11 +29,13 @@ def read_text(path: Path) -> str:
     marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     unmarked = ["utf-16-le" if raw[0] else "utf-16-be"] if b"\0" in raw[:2] else ["utf-8-sig", "cp1252"]
     for encoding in ["utf-16"] if marked else unmarked:
+        if encoding == "cp1252" and _NOT_WESTERN.search(raw):
+            break
         try:
             return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
         except UnicodeDecodeError:
             continue
-    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+    raise InputError(f"{path} mixes encodings, or is not in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -66,7 +71,8 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 def from_rows(numbered: Iterable[tuple[int, list[str]]], path: Path, separator: str | None) -> pd.DataFrame:
     """The header is the first row with over half as many cells as the fullest near the top; a title has fewer."""
-    rows = {line: row for line, row in numbered if "".join(row).strip() and not row[0].startswith(("# ", "sep="))}
+    written = ((line, row) for line, row in numbered if "".join(row).strip())
+    rows = dict(dropwhile(lambda entry: entry[1][0].startswith(("# ", "sep=")), written))
     filled = {line: sum(bool(cell.strip()) for cell in row) for line, row in islice(rows.items(), 20)}
     first = next((line for line, count in filled.items() if count > max(1, max(filled.values()) / 2)), None)
     if first is None:

@@ -113,3 +113,17 @@ def test_check_reports_and_writes_the_places_to_look_at(cli, tmp_path):
         assert ["obstacles", "tabasco", "2", "1", "1"] in [line.split() for line in outcome.out.splitlines()]
     assert pyogrio.read_dataframe(tmp_path / "check.gpkg", layer="problems").id.tolist() == ["b"]
     assert cli("check", tmp_path / "study.toml", "--out", tmp_path / "rivers.gpkg").status == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (FRENCH.replace("120,5", "1.200").encode(), "may mark thousands"),
+        (CLEAN.encode() + b"\xe9", "mixes encodings"),
+        (CLEAN.replace("Pré", "Волга").replace("Î", "I").encode("cp1251"), "Save it as UTF-8"),
+    ],
+)
+def test_a_file_that_could_be_misread_is_refused(tmp_path, content, message):
+    (tmp_path / "s.csv").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        surveys_of(tmp_path / "s.csv")
