@@ -1,3 +1,4 @@
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,6 +30,17 @@ def shared():
 def example():
     """Eight reaches, with expected values from an independent calculation."""
     return ROOT / "data" / "example"
+
+
+@pytest.fixture(scope="session")
+def need():
+    """`need(found, advice)` skips a test whose program is missing, and fails it in CI, where nothing may skip."""
+
+    def check(found, advice):
+        if not found:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(advice)
+
+    return check
 
 
 @dataclass

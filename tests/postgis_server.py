@@ -12,11 +12,10 @@ import pytest
 
 
 @pytest.fixture(scope="session")
-def postgis():
+def postgis(need):
     """The URL of a database, with its owner's password."""
     controls = sorted(Path("/usr/share/postgresql").glob("*/extension/postgis.control"))
-    if not controls:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no PostGIS: apt-get install postgresql-15-postgis-3")
+    need(controls, "no PostGIS: apt-get install postgresql-15-postgis-3")
     programs = Path("/usr/lib/postgresql", controls[-1].parts[4], "bin")
     user = "postgres" if os.geteuid() == 0 else None  # the server refuses to run as root
     with tempfile.TemporaryDirectory() as folder:

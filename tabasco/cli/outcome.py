@@ -48,7 +48,7 @@ def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, flo
             f"AIC {fit.aic:.1f}, "
             f"Hessian of rank {summary['hessian_rank']} of {len(summary['singular_values'])}. Intervals are 95%."
         )
-    terminal.say(f"Results are in {folder}")
+    terminal.say(f"Results are in {folder}: open report.html first.")
     for warning in fit.warnings:
         terminal.warn(warning)
     if not fit.converged:

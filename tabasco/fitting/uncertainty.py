@@ -83,9 +83,12 @@ class Uncertainty:
         return np.linalg.svd(self.hessian[np.ix_(self.in_hessian, self.in_hessian)], compute_uv=False)
 
     @property
+    def rank_threshold(self) -> float:
+        return int(self.in_hessian.sum()) * float(self.singular_values.max(initial=0)) * 1e-9
+
+    @property
     def rank(self) -> int:
-        values = self.singular_values
-        return int((values > len(values) * values.max(initial=0) * 1e-9).sum())
+        return int((self.singular_values > self.rank_threshold).sum())
 
 
 def _invert(hessian: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

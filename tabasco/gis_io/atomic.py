@@ -6,7 +6,7 @@ last, so a folder that has its marker is always whole. If the process dies withi
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -41,8 +41,11 @@ def _is_ours(folder: Path, marker: str) -> bool:
 
 
 @contextmanager
-def replacing(folder: Path, marker: str) -> Iterator[Path]:
-    """Give a folder to write in, whose files go into `folder` if all ends well."""
+def replacing(folder: Path, marker: str, outdated: Sequence[str] = ()) -> Iterator[Path]:
+    """Give a folder to write in, whose files go into `folder` if all ends well.
+
+    Earlier files named in `outdated` go even if nothing takes their place.
+    """
     staged, previous = folder / _STAGED, folder / _PREVIOUS
     try:
         restore(folder, marker)
@@ -55,7 +58,8 @@ def replacing(folder: Path, marker: str) -> Iterator[Path]:
         journals = [
             Path(f"{name}-{kind}") for name in names if name.suffix == ".gpkg" for kind in ("wal", "shm", "journal")
         ]
-        old = [name for name in [*names[::-1], *journals] if (folder / name).exists()]
+        going = dict.fromkeys([*names[::-1], *journals, *map(Path, outdated if ours else ())])
+        old = [name for name in going if (folder / name).exists()]
         if old and not ours:
             raise OutputError(
                 f"{folder} holds a {old[0]} that is not from an earlier run. Choose another folder, or move it."

@@ -1,6 +1,8 @@
 """Read a table, a query or a topology's edges from PostGIS. No message repeats the URL, for its password's sake."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import geopandas as gpd
@@ -9,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 import shapely
 
-from tabasco.errors import InputError
+from tabasco.errors import InputError, TabascoError
 
 _ARROW_TYPES = {"bool": pa.bool_()} | dict.fromkeys(("int2", "int4", "int8"), pa.int64())
 _ARROW_TYPES |= dict.fromkeys(("float4", "float8"), pa.float64())
@@ -19,15 +21,15 @@ def is_database(source: object) -> bool:
     return isinstance(source, str) and source.startswith(("postgresql://", "postgres://"))
 
 
-def read_postgis(url: str, layer: str | None, query: str | None) -> pd.DataFrame:
+@contextmanager
+def connected(url: str, task: str, failure: type[TabascoError]) -> Iterator[Any]:
+    """One transaction, committed if all ends well."""
     try:
         import psycopg
     except ImportError:
         raise InputError(
-            'Reading PostGIS needs psycopg. In the source folder of tabasco, run: pip install ".[postgis]"'
+            'PostGIS needs psycopg. In the source folder of tabasco, run: pip install ".[postgis]"'
         ) from None
-    if bool(layer) == bool(query):
-        raise InputError('A postgresql:// source needs either layer = "schema.table" or query = "select …".')
     server, _, rest = url.partition("://")[2].partition("/")
     try:
         psycopg.conninfo.conninfo_to_dict(url)
@@ -40,16 +42,23 @@ def read_postgis(url: str, layer: str | None, query: str | None) -> pd.DataFrame
         )
     try:
         with psycopg.connect(url, client_encoding="utf8") as connection:
-            connection.read_only = True
-            connection.execute("set datestyle = iso; set extra_float_digits = 3")
-            return _copy(
-                connection, _selection(connection, layer) if layer else psycopg.sql.SQL(str(query).strip().rstrip(";"))
-            )
+            yield connection
+        return
     except psycopg.Error as error:
         cause = str(error).strip().splitlines()[0]
-    raise InputError(
-        f"PostGIS could not give {layer or 'the query'}: {cause}. Check the source, the name and your rights."
-    )
+    raise failure(f"PostGIS could not {task}: {cause}. Check the URL, the names and your rights.")
+
+
+def read_postgis(url: str, layer: str | None, query: str | None) -> pd.DataFrame:
+    if bool(layer) == bool(query):
+        raise InputError('A postgresql:// source needs either layer = "schema.table" or query = "select …".')
+    with connected(url, f"give {layer or 'the query'}", InputError) as connection:
+        from psycopg import sql
+
+        connection.read_only = True
+        connection.execute("set datestyle = iso; set extra_float_digits = 3")
+        selection = _selection(connection, layer) if layer else sql.SQL(str(query).strip().rstrip(";"))
+        return _copy(connection, selection)
 
 
 def _selection(connection: Any, layer: str) -> Any:

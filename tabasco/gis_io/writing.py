@@ -33,13 +33,14 @@ def _distinct(names: list[str]) -> list[str]:
     return list(found.values())
 
 
-def write_geopackage(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A layer with no coordinate system has no geometry, and is written as a plain table."""
+def write_geopackage(layers: Mapping[str, pd.DataFrame], path: Path) -> dict[str, str]:
+    """Returns each layer's geometry column. One with no coordinate system is written as a plain table."""
+    geometry_columns = {}
     for name, layer in layers.items():
         table = pd.DataFrame(layer.drop(columns="geometry", errors="ignore"))
         *columns, key, shape = _distinct([*table, "fid", "geom"])
         table = table.set_axis(columns, axis=1)
-        spatial = {}
+        spatial, geometry_columns[name] = {}, shape
         if isinstance(layer, gpd.GeoDataFrame) and layer.crs is not None:
             table = gpd.GeoDataFrame(table, geometry=layer.geometry)
             spatial = {"geometry_type": "LineString" if name == "reaches" else "Point"}
@@ -55,6 +56,7 @@ def write_geopackage(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
                 layer_options={"FID": key, "GEOMETRY_NAME": shape},
                 **spatial,
             )
+    return geometry_columns
 
 
 def layer_names(path: Path) -> set[str]:
@@ -63,7 +65,7 @@ def layer_names(path: Path) -> set[str]:
     return set()
 
 
-def replace_file(path: Path, write: Callable[[Path], None]) -> None:
+def replace_file(path: Path, write: Callable[[Path], object]) -> None:
     """Call `write` such that a failure leaves any earlier file whole."""
     staged = path.with_name(f".new-{path.name}")
     try:

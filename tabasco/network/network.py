@@ -25,6 +25,12 @@ class Network:
     def __repr__(self) -> str:
         return f"<Network: {len(self.reaches)} reaches, {len(self.basins)} basins, {len(self.obstacles)} obstacles>"
 
+    def _repr_html_(self) -> str:
+        units = self.reaches.groupby("unit").agg(
+            reaches=("reach_id", "size"), basins=("basin_id", "nunique"), km=("length_km", "sum")
+        )
+        return f"<p>{repr(self)[1:-1]}</p>{units.round().to_html(max_rows=20)}"
+
     @cached_property
     def pieces(self) -> Pieces:
         return cut(self.reaches, self.obstacles)

@@ -10,6 +10,7 @@ TMB = {
     "constant": ("sigma_km", [221.8, 0.982, 1.834], [0.657, -0.745, -2.585, 0.605], 5198.04),
     "drain": ("drain_ratio", [3.425, 1.195, 1.743], [0.350, -0.130, -2.499, 1.396], 5141.61),
 }
+TMB_ERRORS = {"constant": [0.0198, 0.0136, 0.0171], "drain": [0.0162, 0.0164, 0.0169]}
 
 
 @pytest.mark.parametrize("spread", TMB)
@@ -24,8 +25,7 @@ def test_france_agrees_with_tmb(shared, spread):
     units = [f"unit_effect[FR_{unit}]" for unit in ("Sein", "Garo", "Rhon", "Bret")]
     np.testing.assert_allclose(table.estimate[units], effects, atol=0.03)
     assert fit.neg_log_likelihood == pytest.approx(neg_log_likelihood, abs=1)
-    if spread == "constant":
-        np.testing.assert_allclose(main.se / main.estimate ** [1, 0, 1], [0.0198, 0.0136, 0.0171], rtol=0.05)
+    np.testing.assert_allclose(main.se / main.estimate ** [1, 0, 1], TMB_ERRORS[spread], rtol=0.05)
 
 
 def test_brittany_gives_passability_and_no_sigma(shared):

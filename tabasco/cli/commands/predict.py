@@ -4,10 +4,11 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
+from tabasco.cli.options import ResultsFolder
 
 
 def predict(
-    results: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+    results: ResultsFolder,
     surveys: Annotated[Path, typer.Option(metavar="FILE", help="The surveys to predict. They need no counts.")],
     out: Annotated[Path, typer.Option(metavar="FILE.csv", help="Where to write the expected counts.")],
 ) -> None:

@@ -1,0 +1,75 @@
+"""The classes, colours and labels that QGIS, the report and the plots share."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_VIRIDIS = ("#fde725", "#a0da39", "#4ac16d", "#1fa187", "#277f8e", "#365c8d", "#46327e", "#440154")
+_TOO_FEW = "#c8c8c8"
+
+
+class Legend(NamedTuple):
+    """There is one more colour than there are breaks. Every scheme reads without telling red from green."""
+
+    title: str
+    breaks: tuple[float, ...]
+    colours: tuple[str, ...]
+
+    @property
+    def labels(self) -> list[str]:
+        ends = [f"{value:g}" for value in self.breaks]
+        return [f"under {ends[0]}", *(f"{a} to {b}" for a, b in pairwise(ends)), f"over {ends[-1]}"]
+
+    def classes(self, values: Any) -> np.ndarray:
+        return np.digitize(np.nan_to_num(np.asarray(values, float)), self.breaks)
+
+
+def density_legend(density: Any) -> Legend:
+    """Half-decades, up to where the densest hundredth of reaches begins."""
+    top = int(np.floor(2 * np.log10(max(np.nanquantile(density, 0.99), 1e-6))))
+    breaks = tuple(float(f"{3 if step % 2 else 1}e{step // 2}") for step in range(top - len(_VIRIDIS) + 1, top + 1))
+    return Legend("Eels per 100 m²", breaks, (_TOO_FEW, *_VIRIDIS))
+
+
+LOSS = Legend(
+    "Share lost to obstacles",
+    (-0.05, 0.05, 0.25, 0.5, 0.75),
+    ("#2166ac", _TOO_FEW, "#fec44f", "#ec7014", "#b13d03", "#4d1a03"),
+)
+RESIDUAL = Legend(
+    "Residual (above 0: more eels than expected)",
+    (-2, -1, 1, 2),
+    ("#b35806", "#f1a340", "#f0f0f0", "#998ec3", "#542788"),
+)
+
+ALIASES = {
+    "reach_id": "Reach",
+    "downstream_id": "Reach below",
+    "basin_id": "Basin",
+    "unit": "Unit",
+    "length_km": "Length (km)",
+    "width_m": "Width (m)",
+    "catchment_km2": "Catchment (km²)",
+    "sea_distance_km": "Distance to the sea (km)",
+    "source_distance_km": "Distance to the source (km)",
+    "eels": "Eels (number)",
+    "density_100m2": "Density (eels per 100 m²)",
+    "eels_no_obstacles": "Eels without obstacles (number)",
+    "density_100m2_no_obstacles": "Density without obstacles (eels per 100 m²)",
+    "loss_to_obstacles": "Lost to obstacles (share)",
+    "settlement_probability": "Chance that a recruit settles here (0 to 1)",
+    "obstacles_downstream": "Obstacles downstream (number)",
+    "turbines_downstream": "Turbines downstream (number)",
+    "obstacle_id": "Obstacle",
+    "height_m": "Height (m)",
+    "passability": "Passability (0 to 1)",
+    "blocked": "Blocked (eels)",
+    "position": "Position in the reach (0 to 1)",
+    "snap_distance_m": "Moved (m)",
+    "operation_id": "Operation",
+    "area_m2": "Area fished (m²)",
+    "count": "Caught (eels)",
+    "expected_count": "Expected (eels)",
+    "residual": "Residual (standard deviations)",
+}

@@ -1,0 +1,51 @@
+"""What all plots share."""
+
+import io
+from typing import Any
+
+import geopandas as gpd
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from tabasco.errors import InputError
+from tabasco.results.fit import Fit
+
+BLUE, ORANGE = "#365c8d", "#d95f02"
+
+
+class _Figure(Figure):
+    """Made without pyplot, which keeps global state and may want a screen. A notebook still shows it."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()
+
+
+def panels(rows: int, columns: int, width: float, height: float, **shared: Any) -> tuple[Figure, list[Any]]:
+    figure = _Figure(figsize=(width, height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=8)
+    return figure, axes
+
+
+def literal(text: object) -> str:
+    """A user's text, safe from being read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def in_thousands(axis: Any) -> None:
+    axis.set_major_formatter(EngFormatter())
+
+
+def surveys_of(fit: Fit) -> gpd.GeoDataFrame:
+    surveys = fit.surveys()
+    if surveys.empty:
+        raise InputError("This plot needs surveys, and the study has none.")
+    return surveys

@@ -1,0 +1,85 @@
+"""Maps as figures."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from tabasco.errors import InputError
+from tabasco.legends import RESIDUAL, Legend, density_legend
+from tabasco.report.figures import panels, surveys_of
+from tabasco.results.fit import Fit
+
+
+def line_widths(width_m: Any) -> np.ndarray:
+    """A few distinct widths, in points, so that many reaches are drawn as one path."""
+    return np.array([0.5, 0.9, 1.5, 2.4])[np.digitize(width_m, (4, 12, 35))]
+
+
+def _draw(ax: Any, lines: np.ndarray, colour: str, width: float) -> None:
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    points = np.insert(points, np.flatnonzero(np.diff(line)) + 1, np.nan, axis=0)
+    ax.plot(*points.T, color=colour, linewidth=width, solid_capstyle="round", zorder=1 + width / 10)
+
+
+def _canvas(fit: Fit) -> tuple[Figure, Any]:
+    if not fit.network.has_geometry:
+        raise InputError("A map needs reaches with geometry, and this network is a bare table.")
+    west, south, east, north = fit.network.reaches.total_bounds
+    figure, (ax,) = panels(1, 1, float(np.clip(6 * (east - west + 1) / (north - south + 1), 3, 9)) + 2, 6)
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    return figure, ax
+
+
+def _key(figure: Figure, legend: Legend, title: str, **style: Any) -> None:
+    handles = [Line2D([], [], color=colour, **style) for colour in legend.colours]
+    figure.legend(handles[::-1], legend.labels[::-1], title=title, loc="outside right center", frameon=False)
+
+
+def plot_density(fit: Fit, year: int | None = None, *, obstacles: bool = True, surveys: bool = False) -> Figure:
+    """The density in each reach; without `obstacles`, as it would be with none, in the same colours."""
+    (figure, ax), reaches = _canvas(fit), fit.reaches(year)
+    legend, widths, lines = (
+        density_legend(reaches.density_100m2),
+        line_widths(reaches.width_m),
+        reaches.geometry.to_numpy(),
+    )
+    classes = legend.classes(reaches["density_100m2" if obstacles else "density_100m2_no_obstacles"])
+    for k, width in np.unique(np.column_stack([classes, widths]), axis=0):
+        _draw(
+            ax,
+            lines[(classes == k) & (widths == width)],
+            legend.colours[int(k)],
+            width * (2 if len(lines) < 10_000 else 0.7),
+        )
+    if surveys:
+        ax.scatter(
+            *shapely.get_coordinates(fit.surveys().geometry).T,
+            s=5,
+            facecolor="white",
+            edgecolor="k",
+            linewidth=0.4,
+            zorder=3,
+        )
+    _key(
+        figure,
+        legend,
+        f"{legend.title}\nin {year or fit.years[-1]}" + ("" if obstacles else ",\nwithout obstacles"),
+        linewidth=4,
+    )
+    return figure
+
+
+def plot_residual_map(fit: Fit) -> Figure:
+    """The mean residual of each site."""
+    (figure, ax), surveys, reaches = _canvas(fit), surveys_of(fit), fit.network.reaches
+    _draw(ax, reaches.nlargest(8000, "catchment_km2").geometry.to_numpy(), "#c9d6e2", 0.5)
+    sites = surveys.assign(x=surveys.geometry.x, y=surveys.geometry.y).groupby("site_id")[["x", "y", "residual"]].mean()
+    sites = sites.sort_values("residual", key=abs)
+    colours = np.array(RESIDUAL.colours)[RESIDUAL.classes(sites.residual)]
+    ax.scatter(sites.x, sites.y, s=16, c=colours, edgecolor="#555555", linewidth=0.3, zorder=3)
+    _key(figure, RESIDUAL, "Mean residual", marker="o", linestyle="", markeredgecolor="#555555")
+    return figure

@@ -1,0 +1,86 @@
+"""`report.html`: one file that needs no network."""
+
+import base64
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import jinja2
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.figure import Figure
+
+from tabasco import report
+from tabasco.ids import as_text
+from tabasco.legends import ALIASES, density_legend
+from tabasco.report.figures import png
+from tabasco.report.maps import line_widths
+from tabasco.results.fit import Fit
+
+_MOST_POINTS = 500_000
+_SHOWN = ("density_100m2", "density_100m2_no_obstacles", "eels", "sea_distance_km", "obstacles_downstream")
+
+
+def _encoded(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def _packed(values: Any, kind: str = "<f4") -> str:
+    return _encoded(np.asarray(values, kind).tobytes())
+
+
+def _figure(value: Any) -> str:
+    """Three significant digits: more would claim a precision that no estimate here has."""
+    if isinstance(value, str | int):
+        return f"{value:,}" if isinstance(value, int) else value
+    return "–" if pd.isna(value) else f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
+def _map_data(reaches: gpd.GeoDataFrame, surveys: gpd.GeoDataFrame) -> dict[str, Any]:
+    lines, (west, south, east, north) = reaches.geometry.to_numpy(), reaches.total_bounds
+    tolerance = max(east - west, north - south) / 1e5
+    while shapely.get_num_coordinates(lines).sum() > max(_MOST_POINTS, 2.5 * len(lines)):
+        lines, tolerance = shapely.simplify(lines, tolerance, preserve_topology=False), 3 * tolerance
+    legend, (unit, units) = density_legend(reaches.density_100m2), pd.factorize(reaches.unit)
+
+    def on_page(shapes: Any) -> str:
+        return _packed((shapely.get_coordinates(shapes) - [west, north]) * [1, -1])
+
+    return {
+        "size": [east - west, north - south],
+        "points": on_page(lines),
+        "starts": _packed(np.append(0, np.cumsum(shapely.get_num_coordinates(lines))), "<u4"),
+        "widths": _packed(line_widths(reaches.width_m) * (18 if len(lines) < 10_000 else 9), "u1"),
+        "ids": as_text(reaches.reach_id).tolist(),
+        "units": units.tolist(),
+        "unit": _packed(unit, "<u2"),
+        "values": [[ALIASES[name], _packed(reaches[name])] for name in _SHOWN],
+        "surveys": on_page(surveys.geometry.drop_duplicates()),
+        "legend": legend._asdict() | {"labels": legend.labels},
+    }
+
+
+def write_report(fit: Fit, reaches: gpd.GeoDataFrame, year: int, path: Path) -> None:
+    def picture(plot: Callable[[Fit], Figure]) -> str:
+        return "data:image/png;base64," + _encoded(png(plot(fit)))
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("tabasco.report"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["figure"] = _figure
+    stock, surveys = fit.stock(), fit.surveys()
+    page = environment.get_template("report.html").render(
+        fit=fit,
+        summary=fit.summary(),
+        year=year,
+        stock=stock[stock.year == year].merge(fit.trend(), on="unit", suffixes=("", "_change")),
+        surveys=surveys,
+        left_out=fit.excluded.value_counts(["table", "reason"]).reset_index(),
+        repaired=fit.problems.value_counts(["table", "kind"]).reset_index(),
+        map=_map_data(reaches, surveys) if fit.network.has_geometry else None,
+        picture=picture,
+        plots=report,
+    )
+    path.write_text(page, encoding="utf-8")

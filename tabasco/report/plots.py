@@ -1,0 +1,140 @@
+"""Plots of the stock, the parameters, the residuals and the data."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from tabasco.errors import InputError
+from tabasco.ids import find
+from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, surveys_of
+from tabasco.results.fit import Fit
+
+_MOST_UNITS = 11
+
+
+def _years(ax: Any) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_formatter("{x:.0f}")
+
+
+def plot_stock(fit: Fit) -> Figure:
+    """Eels by year, with 95% intervals and the trend: in all, and in the largest units."""
+    stock, trend = fit.stock(), fit.trend().set_index("unit")
+    units = stock.groupby("unit").eels.sum().drop("all").nlargest(_MOST_UNITS).index
+    units = ["all", *(sorted(units) if len(units) > 1 else [])]
+    columns = min(3, len(units))
+    rows = math.ceil(len(units) / columns)
+    figure, axes = panels(rows, columns, 9, 1 + 1.9 * rows, sharex=True)
+    for ax, unit in zip(axes, units, strict=False):
+        own, change = stock[stock.unit == unit], trend.yearly_change[unit]
+        ax.vlines(own.year, own.lower, own.upper, color=BLUE, alpha=0.45)
+        ax.scatter(own.year, own.eels, s=12, edgecolor=BLUE, facecolor=np.where(own.lower.isna(), "white", BLUE))
+        if np.isfinite(change):
+            ax.plot(
+                own.year, np.exp(np.log(own.eels).mean()) * (1 + change) ** (own.year - own.year.mean()), color=ORANGE
+            )
+        ax.set_title("All units" if unit == "all" else literal(unit), fontsize=10, y=1)
+        ax.set_ylim(bottom=0)
+        ax.yaxis.set_major_locator(MaxNLocator(3))
+        in_thousands(ax.yaxis)
+        _years(ax)
+    for ax in axes[len(units) :]:
+        ax.set_axis_off()
+    figure.supylabel("Eels", fontsize=10)
+    return figure
+
+
+def plot_correlation(fit: Fit) -> Figure:
+    """Correlations between the estimates. Of many years, only the first and the last are shown."""
+    matrix = fit.correlation()
+    if matrix.empty:
+        raise InputError("This plot needs parameters that were estimated, and are determined.")
+    years = [name for name in matrix if name.startswith("log_recruitment[")]
+    hidden = years[1:-1] if len(years) > 6 else []
+    matrix = matrix.drop(index=hidden, columns=hidden)
+    figure, (ax,) = panels(1, 1, 7, 6)
+    figure.colorbar(ax.imshow(matrix, cmap="PuOr", vmin=-1, vmax=1), shrink=0.6, label="Correlation")
+    names = [literal(name) for name in matrix]
+    ax.set_xticks(range(len(names)), names, rotation=90)
+    ax.set_yticks(range(len(names)), names)
+    return figure
+
+
+def plot_singular_values(fit: Fit) -> Figure:
+    """The Hessian's singular values. One below the line is a direction that the data do not determine."""
+    values, threshold = fit.singular_values(), fit._uncertainty.rank_threshold
+    if not threshold:
+        raise InputError("This plot needs parameters that were estimated.")
+    figure, (ax,) = panels(1, 1, 6, 2.6)
+    ax.plot(np.arange(len(values)) + 1, np.log10(np.maximum(values, threshold * 1e-4)), "o", color=BLUE, markersize=3)
+    ax.axhline(np.log10(threshold), color=ORANGE, label="rank threshold")
+    ax.set(xlabel="Order", ylabel="log₁₀ singular value")
+    ax.legend(frameon=False, loc="center left")
+    return figure
+
+
+def plot_observed(fit: Fit) -> Figure:
+    """Eels caught against eels expected, with the means of twelve groups of surveys."""
+    surveys = surveys_of(fit).sort_values("expected_count")
+    figure, (ax,) = panels(1, 1, 5.5, 4.5)
+    ax.plot(surveys.expected_count, surveys["count"], ".", color=BLUE, markersize=3, alpha=0.3)
+    means = surveys.groupby(np.arange(len(surveys)) * 12 // len(surveys))[["expected_count", "count"]].mean()
+    top = 1.2 * max(surveys["count"].max(), surveys.expected_count.max(), 1)
+    ax.plot([0, top], [0, top], color="k", linewidth=0.8, label="equal")
+    ax.plot(means.expected_count, means["count"], "o-", color=ORANGE, markersize=4, label="group means")
+    ax.set(
+        xscale="symlog",
+        yscale="symlog",
+        xlim=(-0.1, top),
+        ylim=(-0.1, top),
+        xlabel="Eels expected",
+        ylabel="Eels caught",
+    )
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+        axis.set_minor_locator(NullLocator())
+    ax.legend(frameon=False, loc="upper left")
+    return figure
+
+
+def plot_residuals(fit: Fit) -> Figure:
+    """Residuals by distance to the sea and to the source, by unit and by year. Their means should stay near 0."""
+    surveys = surveys_of(fit)
+    reaches = fit.network.reaches.iloc[find(surveys.reach_id, fit.network.reaches.reach_id)].reset_index(drop=True)
+    along, (unit, units) = surveys.position * reaches.length_km, pd.factorize(reaches.unit, sort=True)
+    against = {
+        "Distance to the sea (km)": reaches.sea_distance_km + along,
+        "Distance to the source (km)": reaches.source_distance_km - along,
+        "Unit": pd.Series(unit),
+        "Year": surveys.year,
+    }
+    figure, axes = panels(2, 2, 9, 5.2, sharey=True)
+    for ax, (label, x) in zip(axes, against.items(), strict=True):
+        spread = np.random.default_rng(0).uniform(-0.3, 0.3, len(x)) * ("km" not in label)
+        ax.plot(x + spread, surveys.residual, ".", color=BLUE, markersize=2, alpha=min(0.6, 0.1 + 200 / len(x)))
+        group = (x.rank(method="first") - 1) * 12 // len(x) if "km" in label else x
+        ax.axhline(0, color="k", linewidth=0.8)
+        style = "o" if label == "Unit" else "o-"
+        ax.plot(x.groupby(group).mean(), surveys.residual.groupby(group).mean(), style, color=ORANGE, markersize=4)
+        ax.set_xlabel(label)
+    axes[2].set_xticks(range(len(units)), [literal(name) for name in units], rotation=30 * (len(units) > 4))
+    _years(axes[3])
+    figure.supylabel("Residual", fontsize=10)
+    return figure
+
+
+def plot_data(fit: Fit) -> Figure:
+    """The surveys used in each year."""
+    surveys = surveys_of(fit)
+    total, found = surveys.groupby("year").size(), (surveys["count"] > 0).groupby(surveys.year).sum()
+    figure, (ax,) = panels(1, 1, 8, 2.6)
+    ax.bar(total.index, found, color=BLUE, label="with eels")
+    ax.bar(total.index, total - found, bottom=found, color="#c8c8c8", label="without")
+    ax.set_ylabel("Surveys")
+    figure.legend(frameon=False, loc="outside right upper")
+    _years(ax)
+    return figure

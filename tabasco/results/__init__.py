@@ -1,0 +1,1 @@
+"""What a fit gives: its tables, its warnings, and its folder."""

@@ -1,0 +1,210 @@
+"""A fitted or simulated model, and all that can be asked of it."""
+
+import html
+import logging
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from tabasco.errors import InputError
+from tabasco.fitting.uncertainty import Uncertainty
+from tabasco.model.model import Model
+from tabasco.model.population import Population
+from tabasco.network import Network
+from tabasco.results import new_surveys, tables
+from tabasco.results.record import Record
+from tabasco.results.warnings import fit_warnings
+
+_log = logging.getLogger(__name__)
+_PACKAGES = ("tabasco", "jax", "jaxopt", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyarrow", "networkx")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    x: np.ndarray
+    converged: bool
+    iterations: int
+    message: str
+    neg_log_likelihood: float | None
+
+
+class Fit:
+    """Get one from `Study.fit`, `Study.simulate` or `tabasco.load`. A `year` of None is the last year."""
+
+    def __init__(self, model: Model, estimate: Estimate, uncertainty: Uncertainty, record: Record) -> None:
+        self._model, self._estimate, self._uncertainty, self._record = model, estimate, uncertainty, record
+        self._population = Population(model, estimate.x)
+
+    def __repr__(self) -> str:
+        kind = (
+            "simulated" if self._model.specification.simulating else "converged" if self.converged else "NOT converged"
+        )
+        return f"<Fit, {kind}: {self._model.settings.engine} engine, {len(self._model.surveys):,} surveys, {self.network!r}>"
+
+    def _repr_html_(self) -> str:
+        warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
+        tables = (self.stock().tail(1), self.tidy())
+        return f"<p>{html.escape(repr(self)[1:-1])}</p><ul>{warnings}</ul>" + "".join(
+            table.to_html(index=False, na_rep="", max_rows=30) for table in tables
+        )
+
+    @property
+    def network(self) -> Network:
+        return self._model.network
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        return self._model.years
+
+    @property
+    def converged(self) -> bool:
+        return self._estimate.converged
+
+    @property
+    def neg_log_likelihood(self) -> float | None:
+        return self._estimate.neg_log_likelihood
+
+    @property
+    def aic(self) -> float | None:
+        """Comparable only between fits to the same surveys whose `likelihood_measure` is the same."""
+        value = self.neg_log_likelihood
+        return None if value is None else 2 * value + 2 * self._uncertainty.effective_parameters
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        return self._record.excluded.copy()
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        return self._record.counts()
+
+    @property
+    def problems(self) -> gpd.GeoDataFrame:
+        return self._record.problems.copy()
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return fit_warnings(self)
+
+    def tidy(self) -> pd.DataFrame:
+        """The parameters, with standard errors and 95% intervals."""
+        return tables.parameter_table(self._model, self._estimate.x, self._uncertainty)
+
+    def _matrix(self, values: np.ndarray, shown: np.ndarray) -> pd.DataFrame:
+        names = pd.Index(self._model.parameters.names, name="name")[shown]
+        return pd.DataFrame(values[np.ix_(shown, shown)], names, list(names))
+
+    def hessian(self) -> pd.DataFrame:
+        """Of −ln L plus any penalty, on the optimiser's scale."""
+        return self._matrix(self._uncertainty.hessian, self._uncertainty.in_hessian)
+
+    def singular_values(self) -> np.ndarray:
+        return self._uncertainty.singular_values
+
+    def correlation(self) -> pd.DataFrame:
+        """Between the estimates that are determined."""
+        covariance, listed = self._uncertainty.covariance, [p.listed for p in self._model.parameters.items]
+        shown = (self._uncertainty.status == "ok") & listed
+        error = np.sqrt(np.where(shown, np.diag(covariance), 1))
+        return self._matrix(covariance / np.outer(error, error), shown)
+
+    @cached_property
+    def _stock(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        return tables.stock_tables(self._population, self._uncertainty)
+
+    def stock(self) -> pd.DataFrame:
+        """Eels by year and unit, with 95% intervals. The unit `all` is the total."""
+        return self._stock[0].copy()
+
+    def trend(self) -> pd.DataFrame:
+        """Each unit's `yearly_change`, as a share, from the least-squares line through ln stock; with 95% intervals."""
+        return self._stock[1].copy()
+
+    def _year(self, year: int | None) -> int:
+        if year is not None and year not in self.years:
+            raise InputError(f"The model has no year {year}. Choose one of {', '.join(map(str, self.years))}.")
+        return self.years[-1] if year is None else year
+
+    def reaches(self, year: int | None = None) -> gpd.GeoDataFrame:
+        return tables.reach_table(self._population, self._year(year))
+
+    def obstacles(self, year: int | None = None) -> gpd.GeoDataFrame:
+        return tables.obstacle_table(self._population, self._year(year))
+
+    @cached_property
+    def _surveys(self) -> gpd.GeoDataFrame:
+        return tables.survey_table(self._population)
+
+    def surveys(self) -> gpd.GeoDataFrame:
+        """The surveys used, with their expected counts and log likelihoods."""
+        return self._surveys.copy()
+
+    def predict(self, surveys: Any) -> pd.DataFrame:
+        """Expected counts for other surveys, filtered and placed by the study's rules.
+
+        `surveys` is a path, a data frame, or a dict of keys that replace those of the study's `[surveys]`. Every row
+        comes back: one that is left out has no `expected_count`, and has a `reason`.
+        """
+        return new_surveys.predict(self._population, self._uncertainty, self._record, surveys)
+
+    def simulate_surveys(
+        self, seed: int, sites: int | None = None, visits: int = 3, area_m2: float = 500
+    ) -> gpd.GeoDataFrame:
+        """Random counts from the model, at the study's own surveys or at `sites` new sites, as a table to fit."""
+        return new_surveys.simulate(self._population, np.random.default_rng(seed), sites, visits, area_m2)
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        model, uncertainty = self._model, self._uncertainty
+        return {
+            "converged": self.converged,
+            "simulated": model.specification.simulating,
+            "iterations": self._estimate.iterations,
+            "n_reaches": len(self.network.reaches),
+            "n_basins": len(self.network.basins),
+            "n_obstacles": len(self.network.obstacles),
+            "n_surveys": len(model.surveys),
+            "n_parameters": int((uncertainty.status != "fixed").sum()),
+            "neg_log_likelihood": self.neg_log_likelihood,
+            "likelihood_measure": model.likelihood.measure,
+            "aic": self.aic,
+            "hessian_rank": uncertainty.rank,
+            "singular_values": uncertainty.singular_values.tolist(),
+            "corrected_for_efficiency": False,
+            "warnings": list(self.warnings),
+            "model": model.settings.model_dump(mode="json"),
+            "seconds": dict(self._record.seconds),
+            "versions": {name: version(name) for name in _PACKAGES},
+            "inputs": self.counts.to_dict("records"),
+            "input_hashes": dict(self._record.hashes),
+        }
+
+    def save(self, folder: str | os.PathLike[str], year: int | None = None) -> None:
+        """Write a results folder, whose maps show `year`. If this fails, earlier results there stay whole."""
+        from tabasco.results.folder import save
+
+        year = self._year(year)
+        _log.info("Writing the results")
+        save(self, Path(folder), year)
+
+    def export(
+        self,
+        to: str | os.PathLike[str],
+        *,
+        format: str = "parquet",
+        year: int | None = None,
+        all_years: bool = False,
+        schema: str = "tabasco",
+        replace: bool = False,
+    ) -> None:
+        """Write the tables to a folder in a `format`, or to a `schema` at a postgresql:// URL."""
+        from tabasco.results.export import export
+
+        export(self, to, format, self._year(year), all_years, schema, replace)
