@@ -46,7 +46,8 @@ class Fit:
         kind = (
             "simulated" if self._model.specification.simulating else "converged" if self.converged else "NOT converged"
         )
-        return f"<Fit, {kind}: {self._model.settings.engine} engine, {len(self._model.surveys):,} surveys, {self.network!r}>"
+        engine, surveys = self._model.settings.engine, len(self._model.surveys)
+        return f"<Fit, {kind}: {engine} engine, {surveys} surveys, {len(self.network.reaches)} reaches>"
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
