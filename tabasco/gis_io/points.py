@@ -122,7 +122,11 @@ def _surveys(
     table: Table, settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool, rules: dict[str, pd.Series]
 ) -> Points:
     table.require(
-        *settings.columns, "operation_id", "area_m2", *["count"] * need_count, "date" if "date" in table else "year"
+        *settings.columns.keys() - {"count"},
+        "operation_id",
+        "area_m2",
+        *["count"] * need_count,
+        "date" if "date" in table else "year",
     )
     year, area, count = (
         table.years("year").fillna(table.years("date")),

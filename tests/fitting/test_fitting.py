@@ -162,3 +162,9 @@ def test_the_default_model_copes_with_thirty_surveys_in_one_basin():
     stock = fit.stock().query("unit == 'all'")
     assert fit.converged
     assert ((stock.lower < truth) & (truth < stock.upper) & (stock.upper < 4 * stock.lower)).all()
+
+
+def test_too_few_catches_are_warned_of_and_a_sound_study_is_not(example, tables):
+    few = Study(example / "reaches.csv", surveys=example / "surveys.csv", model=PUBLISHED).fit()
+    assert any(warning.startswith("Only 4 surveys caught eels") for warning in few.warnings)
+    assert Study(*tables[:2], tables[2].drop_duplicates("site_id"), model=PUBLISHED).fit().warnings == []
