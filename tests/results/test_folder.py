@@ -116,3 +116,11 @@ except tabasco.OutputError:
     assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == status
     tabasco.load(tmp_path)
     assert contents(tmp_path).items() >= before.items()
+
+
+def test_a_folder_of_format_1_still_opens(example):
+    stored = tabasco.load(Path(__file__).with_name("format_1"))
+    assert stored.reaches(2000).eels.tolist() == pytest.approx(
+        pd.read_csv(example / "expected_eels.csv").constant.tolist()
+    )
+    assert (len(stored.surveys()), len(stored.obstacles()), stored.years) == (6, 4, (2000, 2001))
