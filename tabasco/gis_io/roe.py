@@ -31,6 +31,7 @@ _TYPES = {"1.1": "dam", "1.2": "weir", "1.3": "dyke", "1.4": "bridge", "1.5": "g
 _SUBTYPES = {"1.4.2": "culvert", "1.4.3": "ford"}
 _CLASS_HEIGHTS_M = dict(enumerate((0.25, 0.75, 1.25, 1.75, 2.5, 4.0, 7.5, 15.0), 1))
 _NO_WAY_UP = (0, 4)  # no pass, and a bypass for going down
+_LINKED_WITHIN_M = 500
 _HYDROPOWER, _LAMBERT_93 = 5, 26
 
 
@@ -74,7 +75,7 @@ def from_roe(table: Table, exclude_types: Sequence[str]) -> tuple[pd.DataFrame, 
         "its type is in exclude_types": kind.isin([name.lower() for name in exclude_types]),
     }
     counted = frame[~pd.DataFrame(rules).any(axis=1)].sort_values(["height_m", "obstacle_id"], ascending=[False, True])
-    groups = counted.groupby(_linked_groups(frame.obstacle_id, roe.text("roe_linked"))[counted.index])
+    groups = counted.groupby(_linked_groups(frame.obstacle_id, roe.text("roe_linked"), _places_m(roe))[counted.index])
     # The highest work stands for its group. A pass or a turbine on any of them serves, or threatens, the same eels.
     frame.loc[counted.index, ["fish_pass", "turbine"]] = groups[["fish_pass", "turbine"]].transform("any")
     rules["it is linked to another work, which counts for both"] = (groups.cumcount() > 0).reindex(
@@ -83,10 +84,17 @@ def from_roe(table: Table, exclude_types: Sequence[str]) -> tuple[pd.DataFrame, 
     return frame, rules
 
 
-def _linked_groups(ids: pd.Series, linked: pd.Series) -> pd.Series:
+def _places_m(roe: Table) -> np.ndarray:
+    if roe.geometry is None:
+        return np.column_stack([roe.numbers("roe_x"), roe.numbers("roe_y")])
+    in_degrees = roe.geometry.crs is not None and roe.geometry.crs.is_geographic
+    return (roe.geometry.to_crs(2154) if in_degrees else roe.geometry).bounds.to_numpy()[:, :2]
+
+
+def _linked_groups(ids: pd.Series, linked: pd.Series, places_m: np.ndarray) -> pd.Series:
+    """The ROE also links the far-apart dams of one hydropower scheme, which are barriers of their own."""
     others = linked.reset_index(drop=True).str.findall(r"\w+").explode().dropna()
-    other = find(others, ids)
-    links = sparse.coo_array(
-        (np.ones((other >= 0).sum()), (others.index[other >= 0], other[other >= 0])), (len(ids),) * 2
-    )
+    own, other = others.index.to_numpy(), find(others, ids)
+    near = (other >= 0) & (np.linalg.norm(places_m[own] - places_m[other], axis=1) <= _LINKED_WITHIN_M)
+    links = sparse.coo_array((np.ones(near.sum()), (own[near], other[near])), (len(ids),) * 2)
     return pd.Series(csgraph.connected_components(links, directed=False)[1], ids.index)

@@ -77,3 +77,8 @@ def test_the_real_roe_and_aspe_load_as_they_are(shared):
     in_passes = surveys.dropna(subset="pass_1")
     assert in_passes.filter(like="pass_").sum(axis=1).tolist() == in_passes["count"].tolist()
     assert set(study.lengths.operation_id) <= set(surveys.operation_id[surveys["count"] > 0])
+
+
+def test_linked_works_that_are_far_apart_both_count():
+    rows = [(*work, X + east, Y) for work, east in zip(WORKS[:2], (100, 2000), strict=True)]
+    assert Study(fork(), pd.DataFrame(rows, columns=SANDRE.split())).network.obstacles.turbine.tolist() == [False, True]
