@@ -37,6 +37,14 @@ LOSS = Legend(
     (-0.05, 0.05, 0.25, 0.5, 0.75),
     ("#2166ac", _TOO_FEW, "#fec44f", "#ec7014", "#b13d03", "#4d1a03"),
 )
+CHANGE = Legend(
+    "Change in eels (share of the present)",
+    (-0.5, -0.1, -0.01, 0.01, 0.1, 0.5),
+    ("#7f3b08", "#e08214", "#fdd49e", _TOO_FEW, "#9ecae1", "#3182bd", "#08306b"),
+)
+SURVIVAL = Legend(
+    "Survival to the sea (0 to 1)", (0.25, 0.5, 0.75, 0.9, 0.999), (*LOSS.colours[:1:-1], "#9ecae1", "#2166ac")
+)
 RESIDUAL = Legend(
     "Residual (above 0: more eels than expected)",
     (-2, -1, 1, 2),
@@ -55,6 +63,13 @@ ALIASES = {
     "source_distance_km": "Distance to the source (km)",
     "eels": "Eels (number)",
     "density_100m2": "Density (eels per 100 m²)",
+    "density_lower": "Density, lower end of the 95% interval",
+    "density_upper": "Density, upper end of the 95% interval",
+    "kg": "Eels (kg)",
+    "eels_change": "Change (eels)",
+    "relative_change": "Change (share of the present)",
+    "silver_eels": "Silver eels produced (number a year)",
+    "survival_to_sea": "Survival to the sea (0 to 1)",
     "eels_no_obstacles": "Eels without obstacles (number)",
     "density_100m2_no_obstacles": "Density without obstacles (eels per 100 m²)",
     "loss_to_obstacles": "Lost to obstacles (share)",

@@ -1,4 +1,7 @@
+import atexit
 import os
+import shutil
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +14,9 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+os.environ["TABASCO_CACHE"] = tempfile.mkdtemp(prefix="tabasco-tests-")
+atexit.register(shutil.rmtree, os.environ["TABASCO_CACHE"], ignore_errors=True)
 
 pytest_plugins = ["tests.postgis_server"]
 

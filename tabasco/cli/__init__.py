@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from tabasco.cli import commands, terminal
+from tabasco.cli import cache, commands, terminal
 from tabasco.errors import TabascoError
 
 BAD_INPUT = 2
@@ -33,6 +33,8 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit with its status."""
+    if "jax" not in sys.modules:
+        cache.keep_compilations()
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):

@@ -7,5 +7,21 @@ import typer
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (TOML).")]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The results folder to write.")]
+OutTable = Annotated[Path | None, typer.Option("--out", metavar="FILE.csv", help="Also write the table here.")]
 Year = Annotated[int | None, typer.Option(metavar="Y", help="The year that maps show. Default: the last.")]
+SameYear = Annotated[int | None, typer.Option(metavar="Y", help="Default: the year of the results' maps.")]
 ResultsFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
+Fitted = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder, or a study file to fit first.")]
+Seed = Annotated[int, typer.Option(min=0, help="Another seed gives other random numbers.")]
+
+Threads = Annotated[int | None, typer.Option("--workers", help="Refits to run at once. Default: one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the refits on this Dask cluster.")]
+FoldsBy = Annotated[str, typer.Option(help="Leave out by site, basin or block.")]
+Folds = Annotated[int, typer.Option(help="The number of folds.")]
+BlockSide = Annotated[float | None, typer.Option(help="The side of a spatial block, in km.")]
+
+ScenarioPath = Annotated[
+    Path | None, typer.Option("--file", metavar="FILE.toml", help="A scenario file: assumptions, plants, scenarios.")
+]
+Draws = Annotated[int, typer.Option(min=0, help="Draws for the intervals; 0 for none.")]
+Kilograms = Annotated[bool, typer.Option("--kg", help="Count kilograms of silver eels, not their number.")]

@@ -1,4 +1,4 @@
-"""Save a fit and print the short account that ends a command."""
+"""Save results, and print the short account that ends a command."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +10,10 @@ from tabasco.cli import terminal
 from tabasco.cli.input_report import print_inputs
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from tabasco.management.management import Management
+    from tabasco.management.scenario import Scenario
     from tabasco.results.fit import Fit
 
 NOT_CONVERGED = 3
@@ -17,6 +21,8 @@ _MOST_YEARS_SHOWN = 6
 
 
 def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, float] | None = None) -> None:
+    from tabasco.fitting.uncertainty import METHODS
+
     fit.save(folder, year)
     summary, year = fit.summary(), year or fit.years[-1]
     print_inputs(fit.counts, fit.excluded, fit.problems)
@@ -36,20 +42,43 @@ def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, flo
         parameters = parameters[parameters.status != "fixed"].drop(columns="se")
     if truth:
         parameters.insert(1, "true", parameters.name.map(truth))
-    terminal.table(list(parameters), parameters.itertuples(index=False))
-    terminal.table(
-        list(stock), stock.itertuples(index=False), f"Stock in {year}, not corrected for eels that surveys miss:"
-    )
+    terminal.frame(parameters)
+    terminal.frame(stock, f"Stock in {year}, {efficiency_words(fit)}:")
+    if summary["model"]["size_classes"]:
+        terminal.frame(fit.size_classes().query("year == @year and unit == 'all'").iloc[:, 2:])
 
     terminal.say()
     if not summary["simulated"]:
+        checks = fit.sanity()
         terminal.say(
             f"{'Converged' if fit.converged else 'NOT converged'}: -ln L {fit.neg_log_likelihood:.2f}, "
-            f"AIC {fit.aic:.1f}, "
-            f"Hessian of rank {summary['hessian_rank']} of {len(summary['singular_values'])}. Intervals are 95%."
+            f"AIC {fit.aic:.1f}, Hessian of rank {summary['hessian_rank']} of {len(summary['singular_values'])}. "
+            f"Intervals are 95%, {METHODS[summary['intervals']]}."
         )
+        failed = f" Failed: {', '.join(checks.check[~checks.passed])}." * (not checks.passed.all())
+        terminal.say(f"{checks.passed.sum()} of {len(checks)} checks passed.{failed}")
     terminal.say(f"Results are in {folder}: open report.html first.")
-    for warning in fit.warnings:
-        terminal.warn(warning)
+    terminal.warn_of(fit.warnings)
     if not fit.converged:
         raise typer.Exit(NOT_CONVERGED)
+
+
+def conclude_management(result: "Management | Scenario", folder: Path) -> None:
+    terminal.frame(result.assumptions, "Assumed:")
+    terminal.say(f"\nResults are in {folder}")
+    terminal.warn_of(result.warnings)
+
+
+def efficiency_words(fit: "Fit") -> str:
+    return "not " * (fit._model.specification.efficiency is None) + "corrected for eels that surveys miss"
+
+
+def measure_words(in_kg: bool) -> str:
+    return "Kilograms of silver eels" if in_kg else "Silver eels"
+
+
+def write_table(table: "pd.DataFrame", path: Path | None) -> None:
+    from tabasco.gis_io.writing import replace_file, write_csv
+
+    if path:
+        replace_file(path, lambda staged: write_csv(table, staged))

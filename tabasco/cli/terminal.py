@@ -6,11 +6,17 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 80
 
 
 def _console(stderr: bool = False) -> Console:
@@ -27,6 +33,11 @@ def say(text: str = "") -> None:
 
 def warn(text: str) -> None:
     _console(stderr=True).print(Text.assemble(("Warning: ", "yellow"), text), soft_wrap=True)
+
+
+def warn_of(warnings: Iterable[str]) -> None:
+    for text in warnings:
+        warn(text)
 
 
 def error(text: str) -> None:
@@ -51,6 +62,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str | 
         grid.add_row(*(Text(number(cell) if isinstance(cell, float) else str(cell)) for cell in row))
     say(f"\n{title}" if title else "")
     _console().print(grid)
+
+
+def frame(rows: "pd.DataFrame", title: str | None = None) -> None:
+    """Print a data frame; of a long one, its start and its last row."""
+    shown = rows if len(rows) <= _MOST_ROWS else rows.iloc[[*range(_MOST_ROWS - 1), -1]]
+    table([str(name) for name in rows], shown.itertuples(index=False), title)
+    if len(shown) < len(rows):
+        say(f"{len(rows) - len(shown):,} more rows are not shown.")
 
 
 class _Progress(logging.Handler):

@@ -30,7 +30,7 @@ class Forest(NamedTuple):
     schedule: Schedule
 
 
-def plan_sweeps(downstream: np.ndarray, size: int) -> Forest:
+def plan_sweeps(downstream: np.ndarray, size: int, least_batches: int = 0) -> Forest:
     """Plan the sweeps for a forest in depth-first preorder, whose values will be padded to `size`."""
     spare, width = size - 1, -(-size // _BATCHES)
     parent = pad(np.where(downstream < 0, spare, downstream), size, spare)
@@ -48,7 +48,7 @@ def plan_sweeps(downstream: np.ndarray, size: int) -> Forest:
         parent[child] = parent[node]
         live = live[~gone]
     removals = np.concatenate(rounds)
-    batches = max(_BATCHES + 8, -(-len(removals) // (4 * width)) * 4)
+    batches = max(least_batches, _BATCHES + 8, -(-len(removals) // (4 * width)) * 4)
     columns = pad(removals, batches * width, spare).T.reshape(3, batches, width).astype(np.int32)
     return Forest(first_parent, Schedule(*columns))
 

@@ -1,5 +1,6 @@
 """What every engine takes and gives."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
@@ -23,6 +24,12 @@ class Tree(NamedTuple):
     catchment_km2: np.ndarray
     sea_distance_km: np.ndarray
     drain_km: np.ndarray
+
+    def part(self, first: int, end: int) -> "Tree":
+        """The pieces `first` to `end` − 1, which must be whole basins."""
+        downstream = self.downstream[first:end]
+        links = np.where(downstream < 0, -1, downstream - first), self.end[first:end] - first
+        return Tree(*links, *(values[first:end] for values in self[2:]))
 
     def leading_to(self, wanted: np.ndarray) -> np.ndarray:
         """Which pieces lie on a path from the sea to a wanted piece."""
@@ -62,14 +69,16 @@ class Fate(NamedTuple):
     feedback: Array
     """If the passability p below the piece alone changes by Δ, every density changes by its slope × Δ/(1 + feedback·Δ).
     Zero in the Gaussian engine, where densities are linear in p; not known, and NaN, in the Markov engine."""
+    log_entry: Array
+    """ln of the density just above the piece's downstream end. Only the mirror engine has one; the others give NaN."""
 
 
 class Prepared(NamedTuple):
     """A tree, cut down to what some wanted pieces depend on."""
 
     kept: np.ndarray
-    size: int
-    """The padded length of the per-piece arrays of a `Movement`."""
+    sizes: dict[str, int]
+    """The padded length of each kind of array. That of `pieces` is the length of the arrays of a `Movement`."""
     arrays: Any
 
 
@@ -80,8 +89,8 @@ class Engine(Protocol):
     def keeps_blocked(self) -> bool:
         """Whether eels that fail at an obstacle settle elsewhere, rather than nowhere."""
 
-    def prepare(self, tree: Tree, wanted: np.ndarray) -> Prepared:
-        """All the work that does not depend on parameters."""
+    def prepare(self, tree: Tree, wanted: np.ndarray, least: Mapping[str, int] | None = None) -> Prepared:
+        """All the work that does not depend on parameters. Trees with the same `least` sizes share a compilation."""
 
     def log_density(self, arrays: Any, movement: Movement) -> Array:
         """ln of the eels per m² and per recruit at the wanted pieces, padded."""
@@ -93,18 +102,24 @@ class Engine(Protocol):
 class Subset:
     """Some pieces of a tree that include all below them, numbered anew and padded."""
 
-    def __init__(self, tree: Tree, keep: np.ndarray) -> None:
-        self.kept = np.flatnonzero(keep)
-        self.size = padded_size(len(self.kept))
+    def __init__(self, tree: Tree, keep: np.ndarray, least: Mapping[str, int] | None) -> None:
+        self.kept, self.sizes = np.flatnonzero(keep), dict(least or {})
+        self.size = self.room("pieces", len(self.kept))
         self._number = np.append(np.cumsum(keep) - 1, -1)
-        self.forest: Forest = plan_sweeps(self._number[tree.downstream[self.kept]], self.size)
+        downstream = self._number[tree.downstream[self.kept]]
+        self.forest: Forest = plan_sweeps(downstream, self.size, self.sizes.get("batches", 0))
+        self.sizes["batches"] = len(self.forest.schedule.node)
+
+    def room(self, kind: str, count: int) -> int:
+        self.sizes[kind] = max(padded_size(count), self.sizes.get(kind, 0))
+        return self.sizes[kind]
 
     def values(self, values: np.ndarray, fill: float = 1) -> np.ndarray:
         return pad(values[self.kept], self.size, fill)
 
-    def index(self, pieces: np.ndarray) -> np.ndarray:
+    def index(self, kind: str, pieces: np.ndarray) -> np.ndarray:
         """The new numbers of some pieces, padded with the spare one."""
-        return pad(self._number[pieces], padded_size(len(pieces)), self.size - 1).astype(np.int32)
+        return pad(self._number[pieces], self.room(kind, len(pieces)), self.size - 1).astype(np.int32)
 
 
 class Confluences(NamedTuple):
@@ -136,7 +151,7 @@ def find_confluences(tree: Tree, subset: Subset) -> tuple[Confluences, np.ndarra
     rival_of = np.repeat(np.arange(len(piece)), each)
     first = (np.cumsum(rivals) - rivals)[parent[piece]]
     rival = branches[np.arange(each.sum()) + np.repeat(first - (np.cumsum(each) - each), each)]
-    index, size = subset.index(piece), padded_size(len(rival))
+    index, size = subset.index("branches", piece), subset.room("rivals", len(rival))
     return Confluences(
         index,
         pad(log_catchment[piece] - largest[parent[piece]], len(index)),

@@ -6,6 +6,7 @@ river A is constant. It jumps only at an obstacle, at a confluence, or where σ 
 along the path from the sea. Pieces of zero length need no special case, because no 0/0 is ever formed.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,8 +52,8 @@ class Gaussian:
     """Whether σ may differ between pieces that have the same drain length."""
     keeps_blocked = False
 
-    def prepare(self, tree: Tree, wanted: np.ndarray) -> Prepared:
-        subset = Subset(tree, tree.leading_to(wanted))
+    def prepare(self, tree: Tree, wanted: np.ndarray, least: Mapping[str, int] | None = None) -> Prepared:
+        subset = Subset(tree, tree.leading_to(wanted), least)
         confluences, dead = find_confluences(tree, subset)
         outlet, drain_below = tree.downstream < 0, tree.drain_km[tree.downstream]
         turn = outlet | (drain_below != tree.drain_km) | self.local_sigma
@@ -64,12 +65,12 @@ class Gaussian:
         arrays = _Arrays(
             subset.forest,
             confluences,
-            subset.index(wanted),
-            subset.index(subset.kept[turn[subset.kept]]),
+            subset.index("wanted", wanted),
+            subset.index("turns", subset.kept[turn[subset.kept]]),
             subset.values(jump, 0),
             *map(subset.values, (tree.length_km, tree.width_m, tree.sea_distance_km, tree.drain_km)),
         )
-        return Prepared(subset.kept, subset.size, arrays)
+        return Prepared(subset.kept, subset.sizes, arrays)
 
     def log_density(self, arrays: _Arrays, movement: Movement) -> Array:
         return self._log_density(arrays, movement, self._log_amplitude(arrays, movement))
@@ -88,7 +89,7 @@ class Gaussian:
             source = from_above(arrays.forest, jnp.ones_like(start)) == 0
             lost = jnp.where(source, jnp.exp(amplitude + self._log_remaining(movement, log_sigma, drain, drain)), 0.0)
         settled = jnp.exp(log_density) * 1000 * arrays.length_km * arrays.width_m
-        return Fate(log_density, settled, blocked, lost, jnp.zeros_like(start))
+        return Fate(log_density, settled, blocked, lost, jnp.zeros_like(start), jnp.full_like(start, jnp.nan))
 
     def _log_remaining(self, movement: Movement, log_sigma: Array, start: Array, drain: Array) -> Array:
         """ln T(start), per km of room where drains are finite."""

@@ -3,6 +3,7 @@
 A piece of zero length is no place to stay: an eel crosses it, and any obstacles on it, within one step.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,8 +45,8 @@ class Markov:
     most_steps: int
     keeps_blocked = True
 
-    def prepare(self, tree: Tree, wanted: np.ndarray) -> Prepared:
-        subset = Subset(tree, tree.basins_of(wanted))
+    def prepare(self, tree: Tree, wanted: np.ndarray, least: Mapping[str, int] | None = None) -> Prepared:
+        subset = Subset(tree, tree.basins_of(wanted), least)
         confluences, dead = find_confluences(tree, subset)
         is_state = (tree.length_km > 0) | (tree.downstream < 0)
         state = np.where(is_state, np.arange(len(is_state)), tree.downstream)
@@ -54,14 +55,14 @@ class Markov:
         arrays = _Arrays(
             subset.forest,
             confluences,
-            subset.index(wanted),
+            subset.index("wanted", wanted),
             subset.values(is_state, False),
             subset.values(dead, False),
-            subset.index(state[subset.kept]),
+            subset.index("pieces", state[subset.kept]),
             subset.values(np.where(tree.length_km > 0, 1000 * tree.length_km, 1.0) * tree.width_m),
             subset.values(tree.sea_distance_km / np.where(tree.drain_km > 0, tree.drain_km, 1.0)),
         )
-        return Prepared(subset.kept, subset.size, arrays)
+        return Prepared(subset.kept, subset.sizes, arrays)
 
     def log_density(self, arrays: _Arrays, movement: Movement) -> Array:
         return take(self.fate(arrays, movement).log_density, arrays.wanted)
@@ -90,8 +91,8 @@ class Markov:
         eels = self._after(step, jnp.where(arrays.is_state & outlet, 1.0, 0.0), jnp.exp(movement.log_steps))
         log_density = take(jnp.log(jnp.maximum(eels, _FEWEST) / arrays.area_m2), arrays.state)
         failing = jnp.where(arrays.is_dead, 0.0, jnp.exp(log_way - movement.logit_passability))
-        nothing = jnp.zeros(size)
-        return Fate(log_density, eels, from_below(hops, eels) * failing, nothing, nothing + jnp.nan)
+        unknown = jnp.full(size, jnp.nan)
+        return Fate(log_density, eels, from_below(hops, eels) * failing, jnp.zeros(size), unknown, unknown)
 
     def _after(self, step: Array, start: Array, steps: Array) -> Array:
         """The eels after a real number of steps: a mix of the whole numbers on either side."""

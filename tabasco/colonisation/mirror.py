@@ -6,6 +6,7 @@ and one sweep up gives every ln c.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,12 +43,15 @@ class _Solution(NamedTuple):
 class Mirror:
     keeps_blocked = True
 
-    def prepare(self, tree: Tree, wanted: np.ndarray) -> Prepared:
-        subset = Subset(tree, tree.basins_of(wanted))  # every side branch reflects eels, so none can be left out
+    def prepare(self, tree: Tree, wanted: np.ndarray, least: Mapping[str, int] | None = None) -> Prepared:
+        subset = Subset(tree, tree.basins_of(wanted), least)  # every side branch reflects eels, so none can be left out
         arrays = _Arrays(
-            subset.forest, subset.index(wanted), subset.values(1000 * tree.length_km), subset.values(tree.width_m)
+            subset.forest,
+            subset.index("wanted", wanted),
+            subset.values(1000 * tree.length_km),
+            subset.values(tree.width_m),
         )
-        return Prepared(subset.kept, subset.size, arrays)
+        return Prepared(subset.kept, subset.sizes, arrays)
 
     def log_density(self, arrays: _Arrays, movement: Movement) -> Array:
         return take(_solve(arrays, movement).log_density, arrays.wanted)
@@ -66,7 +70,7 @@ class Mirror:
         stopped = jax.nn.sigmoid(-logit)
         blocked = unhindered * stopped * jnp.maximum(1 - passability * feedback, 0.0) / (1 + feedback * stopped)
         settled = jnp.exp(solution.log_density) * arrays.length_m * arrays.width_m
-        return Fate(solution.log_density, settled, blocked, jnp.zeros_like(y), feedback)
+        return Fate(solution.log_density, settled, blocked, jnp.zeros_like(y), feedback, solution.log_bottom)
 
 
 def _positive(admittance: Array) -> Array:

@@ -1,17 +1,22 @@
 """What a fit minimises: −ln L of the surveys plus the penalty, with its exact gradient and Hessian."""
 
 import copy
+from itertools import product
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from tabasco.colonisation.arrays import Array
 from tabasco.fitting.counts import Counts
 from tabasco.fitting.penalty import Penalty
 from tabasco.model.model import Model
+from tabasco.model.population import membership
 from tabasco.model.rivers import Rivers
+from tabasco.model.sizes import effective
 
 
 class Expansion(NamedTuple):
@@ -27,7 +32,10 @@ class Expansion(NamedTuple):
 
 
 class Objective:
-    """The network is evaluated only where a survey depends on it."""
+    """The network is evaluated only where a survey depends on it.
+
+    With size classes, a count is of all classes together, and the measured eels fall into classes multinomially.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model, self.penalty, surveys = model, Penalty(model), model.surveys
@@ -36,37 +44,39 @@ class Objective:
         epochs = self._rivers.epochs(surveys.year.to_numpy())
         self._epochs = [(int(epoch), np.flatnonzero(epochs == epoch)) for epoch in np.unique(epochs)]
         self._offset, self._design = model.linear_part(surveys, model.surveyed)
-        self.site = pd.factorize(surveys.site_id)[0]
-        self._set_data(surveys["count"].to_numpy(float), np.ones(len(surveys)))
+        self._area_m2, self._by_site = surveys.area_m2.to_numpy(float), membership(model.site, model.site.max() + 1)
+        self.measured = surveys.reindex(columns=model.sizes.columns or [""], fill_value=0).to_numpy(float).T
+        self.count, self.weight = surveys["count"].to_numpy(float), model.weights
+        self._prepare()
 
-    def _set_data(self, count: np.ndarray, weight: np.ndarray) -> None:
-        model, self.count, self.weight = self.model, count, weight
-        area_m2 = model.surveys.area_m2.to_numpy(float)
-        self._counts = Counts(model.likelihood, bool(model.settings.site_effects), count, area_m2, self.site, weight)
+    def _prepare(self) -> None:
+        model, site_effects = self.model, bool(self.model.settings.site_effects)
+        self._counts = Counts(model.likelihood, site_effects, self.count, self._area_m2, model.site, self.weight)
+        self._sized = effective(self.measured) * self.weight
 
-    def with_data(self, *, count: np.ndarray | None = None, weight: np.ndarray | None = None) -> "Objective":
-        """The same surveys with other counts or weights. Nothing is prepared or compiled again.
+    def changed(self, **changes: np.ndarray | Penalty) -> "Objective":
+        """The same surveys with another `count`, `measured`, `weight` or `penalty`. Nothing is compiled again.
 
-        A weight of 0 leaves a survey out. A weight of 2 on all of a site's surveys counts the site twice.
+        A weight of 0 leaves a survey out. Twice the weight on all of a site's surveys counts the site twice.
         """
         other = copy.copy(self)
-        other._set_data(
-            *(
-                np.asarray(old if new is None else new, float)
-                for old, new in ((self.count, count), (self.weight, weight))
-            )
-        )
+        vars(other).update(changes)
+        other._prepare()
         return other
 
-    def log_expected(self, x: np.ndarray) -> np.ndarray:
-        """ln of the count expected at each survey, averaged over the site effect."""
-        found = self._offset + self._design @ x
-        for year, rows in self._epochs:
-            found[rows] += self._rivers.log_density(x[self.model.movement_at], year)[self._place[rows]]
-        return found
+    def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ln of the count expected at each survey, averaged over the site effect; and ln of each class's share."""
+        sizes, movement = self.model.sizes, x[self.model.movement_at]
+        by_class = np.repeat(sizes.log_shares(movement)[:, None], len(self._place), axis=1)
+        for (year, rows), (k, places) in product(self._epochs, enumerate(sizes.places)):
+            by_class[k, rows] += self._rivers.log_density(movement[places], year)[self._place[rows]]
+        total = special.logsumexp(by_class, axis=0) if sizes.columns else by_class[0]
+        return self._offset + self._design @ x + total, by_class - total
 
     def log_likelihood_by_site(self, x: np.ndarray) -> np.ndarray:
-        return self._counts.log_likelihood_by_site(self.log_expected(x), x[self.model.noise_at])
+        log_expected, log_shares = self.predict(x)
+        of_lengths = self._by_site @ (self._sized * log_shares).sum(axis=0)
+        return self._counts.log_likelihood_by_site(log_expected, x[self.model.noise_at]) + of_lengths
 
     def value(self, x: np.ndarray) -> float:
         """−ln L plus the penalty."""
@@ -77,19 +87,33 @@ class Objective:
 
         Unless `bent`, the Hessian leaves out the engine's own curvature, whose expected share of it is 0.
         """
-        model, count = self.model, len(self.site)
-        moving, noise = model.movement_at, x[model.noise_at]
-        local = self._counts.derivatives(self.log_expected(x), noise)
-        pull = local.by_site.sum(axis=0)
-        jacobian, hessian = np.vstack([self._design, np.eye(len(x))[model.noise_at]]), np.zeros((len(x), len(x)))
-        for year, rows in self._epochs:
-            weights = np.bincount(self._place[rows], pull[rows], self._rivers.count)
-            slopes, bend = self._rivers.curvature(x[moving], year, model.free_movement, weights)
-            jacobian[rows, moving] = slopes[self._place[rows]]
-            hessian[moving, moving] += bent * bend
-        hessian += jacobian.T @ (local.hessian @ jacobian)
-        scores = local.by_site @ jacobian
-        return Expansion(local.value, scores.sum(axis=0), (hessian + hessian.T) / 2, scores, jacobian[:count])
+        model, count, moving = self.model, len(self._place), self.model.movement_at
+        log_expected, log_shares = self.predict(x)
+        local = self._counts.derivatives(log_expected, x[model.noise_at])
+        shares, pull = np.exp(log_shares), local.by_site.sum(axis=0)[:count] + self._sized.sum(axis=0)
+        slopes, bend = self._movement_derivatives(x[moving], pull * shares - self._sized)
+        jacobian = np.vstack([self._design, np.eye(len(x))[model.noise_at]])
+        jacobian[:count, moving] = mean = (shares[:, :, None] * slopes).sum(axis=0)
+        hessian, scores = jacobian.T @ (local.hessian @ jacobian), local.by_site @ jacobian
+        hessian[moving, moving] += bent * bend
+        if model.sizes.columns:
+            away = slopes - mean
+            hessian[moving, moving] += np.tensordot(away * (pull * shares)[:, :, None], away, ([0, 1], [0, 1]))
+            scores[:, moving] -= self._by_site @ (self._sized[:, :, None] * away).sum(axis=0)
+        value = local.value - float((self._sized * log_shares).sum())
+        return Expansion(value, scores.sum(axis=0), (hessian + hessian.T) / 2, scores, jacobian[:count])
+
+    def _movement_derivatives(self, movement: np.ndarray, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes of ln density by class, survey and parameter, and the Hessian of its sum weighted by `pull`."""
+        model = self.model
+        of_shares, bend = model.sizes.share_derivatives(movement)
+        slopes, bend = np.repeat(of_shares[:, None], len(self._place), axis=1), bend * pull.sum()
+        for (year, rows), (k, places) in product(self._epochs, enumerate(model.sizes.places)):
+            weights = np.bincount(self._place[rows], pull[k, rows], self._rivers.count)
+            first, second = self._rivers.curvature(movement[places], year, model.free_movement, weights)
+            slopes[k][np.ix_(rows, places)] += first[self._place[rows]]
+            bend[np.ix_(places, places)] += second
+        return slopes, bend
 
     def penalised(self, x: np.ndarray, expansion: Expansion) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, gradient and Hessian of the objective, with the random effects' spreads held."""
@@ -102,10 +126,13 @@ class Objective:
 
     def traced(self, x: Array) -> Array:
         """`value` as a JAX expression, for methods that differentiate it themselves. It needs float64 switched on."""
-        found = jnp.dot(self._design, x) + self._offset
-        for year, rows in self._epochs:
-            found = found.at[rows].add(self._rivers.traced(x[self.model.movement_at], year)[self._place[rows]])
-        return self._counts.traced(found, x[self.model.noise_at]) + self.penalty.traced(x)
+        sizes, movement = self.model.sizes, x[self.model.movement_at]
+        by_class = jnp.zeros(self._sized.shape) + sizes.traced_shares(movement)[:, None]
+        for (year, rows), (k, places) in product(self._epochs, enumerate(sizes.places)):
+            by_class = by_class.at[k, rows].add(self._rivers.traced(movement[places], year)[self._place[rows]])
+        total = jax.nn.logsumexp(by_class, axis=0)
+        of_counts = self._counts.traced(jnp.dot(self._design, x) + self._offset + total, x[self.model.noise_at])
+        return of_counts - (self._sized * (by_class - total)).sum() + self.penalty.traced(x)
 
 
 def log_likelihood_by_survey(

@@ -1,5 +1,7 @@
 """The quadratic penalty of a model's random effects and weak priors."""
 
+import copy
+
 import jax.numpy as jnp
 import numpy as np
 
@@ -15,6 +17,7 @@ class Penalty:
         self.centre, self.prior_precision = model.parameters.priors()
         self.sd_at = model.sd_at
         self.members = [np.array([index[name] for name in effect.members]) for effect in model.random_effects]
+        self._contrasts = [effect.contrasts for effect in model.random_effects]
         self.blocks = [effect.contrasts.T @ effect.contrasts for effect in model.random_effects]
         self.ranks = np.array([len(effect.contrasts) for effect in model.random_effects])
 
@@ -23,6 +26,19 @@ class Penalty:
         for members, block, log_sd in zip(self.members, self.blocks, x[self.sd_at], strict=True):
             matrix[np.ix_(members, members)] += block * np.exp(-2 * log_sd)
         return matrix
+
+    def redrawn(self, x: np.ndarray, rng: np.random.Generator) -> "Penalty":
+        """With centres drawn from the penalty itself, for refits that hold the spreads.
+
+        Resampled data vary only what the data tell. With these centres, refits also vary in what they do not.
+        """
+        other = copy.copy(self)
+        sd = np.where(self.prior_precision > 0, self.prior_precision, np.inf) ** -0.5
+        other.centre = self.centre + sd * rng.normal(size=len(sd))
+        for members, contrasts, log_sd in zip(self.members, self._contrasts, x[self.sd_at], strict=True):
+            drawn = np.exp(log_sd) * rng.normal(size=len(contrasts))
+            other.centre[members] += contrasts.T @ np.linalg.solve(contrasts @ contrasts.T, drawn)
+        return other
 
     def value(self, x: np.ndarray) -> float:
         return float((x - self.centre) @ self.matrix(x) @ (x - self.centre)) / 2

@@ -4,11 +4,23 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
-from tabasco.fitting.objective import Objective
+from tabasco.fitting.confounding import confounded_groups
+from tabasco.fitting.objective import Expansion, Objective
+from tabasco.fitting.optimise import spreads_mask
 from tabasco.fitting.optimum import Optimum
 
 Z95 = 1.959963984540054
+
+METHODS = {
+    "none": "none",
+    "wald": "Wald",
+    "clustered": "clustered by site",
+    "site bootstrap": "from a bootstrap by site",
+    "simulation bootstrap": "from a bootstrap by simulation",
+    "posterior": "credible intervals",
+}
 
 _FLAT = 1e-7  # an eigenvalue of the Hessian in correlation form, where the scales of parameters play no part
 _INVOLVED = 0.01  # of a unit step along flat directions
@@ -29,39 +41,57 @@ class Uncertainty:
     stuck_levels: np.ndarray
     """Marks the years and units at a bound. A total that rests on one is as made up as the bound is."""
     effective_parameters: float
+    confounded: np.ndarray
+    """Parameters that the surveys cannot tell apart share a number here. The others have −1."""
+    method: str
+    draws: np.ndarray
+    """Rows of parameters from a bootstrap or a posterior. If there are any, intervals are their quantiles."""
 
     @classmethod
     def of_fixed(cls, count: int) -> Self:
-        nothing, none = np.zeros((count, count)), np.zeros(count, bool)
-        return cls(np.full(count, "fixed", "U12"), nothing, none, nothing, np.zeros((count, 0)), none, 0.0)
+        nothing, none, status = np.zeros((count, count)), np.zeros(count, bool), np.full(count, "fixed", "U12")
+        return cls(status, nothing, none, nothing, nothing[:, :0], none, 0.0, np.full(count, -1), "none", nothing[:0])
 
     @classmethod
-    def at(cls, objective: Objective, optimum: Optimum) -> Self:
+    def at(cls, objective: Objective, optimum: Optimum, method: str = "wald") -> Self:
         """A parameter at a bound is held there, and flat directions are set aside, so neither spoils the rest."""
         model, x = objective.model, optimum.x
         parameters, estimated = model.parameters, ~model.parameters.fixed
         at_bound = estimated & ((x <= parameters.lower + 1e-6) | (x >= parameters.upper - 1e-6))
-        inner = estimated.copy()
-        inner[model.sd_at] = False
+        inner = estimated & ~spreads_mask(model)
         # The Markov engine's curvature in `steps` lies in kinks at whole numbers, which no exact Hessian sees.
         expansion = objective.expand(x, bent=False) if model.settings.engine == "markov" else optimum.expansion
         hessian = np.where(np.outer(inner, inner), np.nan_to_num(objective.penalised(x, expansion)[2]), 0.0)
-        covariance, flat = _invert(hessian, inner & ~at_bound)
-        shrinkage = float((covariance * objective.penalty.matrix(x)).sum())
+        root, flat = _invert(hessian, inner & ~at_bound)
+        covariance, penalty = root @ root.T, objective.penalty.matrix(x)
+        shrinkage, unclustered = float((covariance * penalty).sum()), np.diag(covariance).copy()
+        if method == "clustered":
+            covariance = _sandwich(objective, expansion, root, penalty, root.shape[1] - shrinkage)
         if optimum.sd_covariance is not None:
             covariance[model.sd_at, model.sd_at] = optimum.sd_covariance
 
-        variance = np.diag(covariance)
+        variance, confounded = np.diag(covariance), confounded_groups(model, expansion.jacobian, objective.weight > 0)
+        levels = np.array([parameter.is_level for parameter in parameters.items])
+        assumed = np.array([parameter.is_assumed for parameter in parameters.items])
         undetermined = (
             (np.linalg.norm(flat, axis=1) > _INVOLVED)
+            | (confounded >= 0)
             | (2 * Z95 * np.sqrt(variance) > parameters.default_range())  # wider than all that is plausible
-            | (variance * objective.penalty.prior_precision > 0.8)  # hardly narrower than its weak prior
+            | (unclustered * objective.penalty.prior_precision > 0.8) & ~assumed  # hardly narrower than its prior
             | (variance == 0)
             | (not optimum.converged)  # away from an optimum the Hessian says nothing of precision
         )
         status = np.select([~estimated, at_bound, undetermined], ["fixed", "at_bound", "unidentified"], "ok")
-        levels = np.array([parameter.is_level for parameter in parameters.items])
-        return cls(status, hessian, inner, covariance, flat, at_bound & levels, float(estimated.sum()) - shrinkage)
+        effective = float(estimated.sum()) - shrinkage
+        no_draws = np.empty((0, len(x)))
+        return cls(status, hessian, inner, covariance, flat, at_bound & levels, effective, confounded, method, no_draws)
+
+    def sample(self, x: np.ndarray, count: int, rng: np.random.Generator | None = None) -> np.ndarray:
+        """Up to `count` of the draws. If there are none and `rng` is given, normal ones about `x`."""
+        if len(self.draws) or rng is None:
+            return self.draws[np.linspace(0, len(self.draws) - 1, min(count, len(self.draws))).round().astype(int)]
+        variance, axes = np.linalg.eigh(self.covariance)
+        return x + rng.normal(size=(count, len(x))) @ (axes * np.sqrt(np.maximum(variance, 0))) @ axes.T
 
     def standard_errors(self, gradients: np.ndarray) -> np.ndarray:
         """By the delta method, for quantities on a log scale with these gradients along the last axis.
@@ -92,12 +122,30 @@ class Uncertainty:
 
 
 def _invert(hessian: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A generalised inverse over the `free` parameters, and the directions in which there is nothing to invert."""
+    """R, where R·Rᵀ is a generalised inverse over the `free` parameters; and the directions with nothing to invert."""
     curved = free & (np.diag(hessian) > 1e-6)
     scale = np.diag(hessian)[curved] ** -0.5
     curvature, axes = np.linalg.eigh(hessian[np.ix_(curved, curved)] * np.outer(scale, scale))
     axes, firm = axes * scale[:, None], curvature > _FLAT
-    covariance, flat = np.zeros_like(hessian), np.zeros((len(free), (~firm).sum()))
-    covariance[np.ix_(curved, curved)] = (axes[:, firm] / curvature[firm]) @ axes[:, firm].T
-    flat[curved] = axes[:, ~firm]
-    return covariance, np.linalg.qr(np.hstack([flat, np.eye(len(free))[:, free & ~curved]]))[0]
+    root, flat = np.zeros((len(free), firm.sum())), np.zeros((len(free), (~firm).sum()))
+    root[curved], flat[curved] = axes[:, firm] / np.sqrt(curvature[firm]), axes[:, ~firm]
+    return root, np.linalg.qr(np.hstack([flat, np.eye(len(free))[:, free & ~curved]]))[0]
+
+
+def _sandwich(
+    objective: Objective, expansion: Expansion, root: np.ndarray, penalty: np.ndarray, fitted: float
+) -> np.ndarray:
+    """H⁻¹·(Σ ssᵀ + penalty)·H⁻¹, over the sites' scores s, and in no direction narrower than independent visits give.
+
+    A parameter that rests on one site has a score of 0 there, so the bare sandwich would call it exact.
+    """
+    if not root.size:
+        return root @ root.T
+    scores, weight = expansion.site_scores @ root, objective.weight
+    scores -= scores.mean(axis=0)
+    prior = root.T @ penalty @ root
+    found = scores.T @ scores * len(scores) / max(len(scores) - fitted, len(scores) / 2) + prior
+    worth = weight @ weight / weight.sum()
+    ratios, axes = linalg.eigh(found, floor := worth * np.eye(len(prior)) + (1 - worth) * prior)
+    half = root @ floor @ axes * np.sqrt(np.maximum(ratios, 1))
+    return half @ half.T

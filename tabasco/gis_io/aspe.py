@@ -53,7 +53,7 @@ def _operations(frame: pd.DataFrame, other_target: pd.Series, lots: pd.DataFrame
 
 
 def _open(folder: Path, name: str, *columns: str, optional: tuple[str, ...] = ()) -> Table:
-    table = Table(folder / f"{name}.csv", name, dict.fromkeys(columns + optional, ()), {})
+    table = Table(folder / f"{name}.csv", name, dict.fromkeys(columns + optional, ()))
     table.require(*columns)
     return table
 

@@ -34,35 +34,37 @@ def restore(folder: Path, marker: str) -> None:
             _move(name, previous, folder)
 
 
-def _is_ours(folder: Path, marker: str) -> bool:
-    with suppress(OSError, ValueError, TypeError):
-        return "format_version" in json.loads((folder / marker).read_text(encoding="utf-8"))
+def _is_ours(folder: Path, marker: str, kind: str) -> bool:
+    with suppress(OSError, ValueError, TypeError, AttributeError):
+        found = json.loads((folder / marker).read_text(encoding="utf-8"))
+        return "format_version" in found and found.get("kind", "fit") == kind
     return (folder / _PREVIOUS).is_dir()  # a first swap was cut short
 
 
 @contextmanager
-def replacing(folder: Path, marker: str, outdated: Sequence[str] = ()) -> Iterator[Path]:
+def replacing(folder: Path, marker: str, outdated: Sequence[str] = (), kind: str = "fit") -> Iterator[Path]:
     """Give a folder to write in, whose files go into `folder` if all ends well.
 
-    Earlier files named in `outdated` go even if nothing takes their place.
+    Earlier files named in `outdated` go even if nothing takes their place. Results of another `kind` are not ours.
     """
     staged, previous = folder / _STAGED, folder / _PREVIOUS
     try:
         restore(folder, marker)
-        ours = _is_ours(folder, marker)
+        ours = _is_ours(folder, marker, kind)
         shutil.rmtree(staged, ignore_errors=True)
         staged.mkdir(parents=True)
         yield staged
         names = sorted(_files(staged), key=lambda name: name == Path(marker))
         # A journal that an open GeoPackage left would be applied to the new one.
         journals = [
-            Path(f"{name}-{kind}") for name in names if name.suffix == ".gpkg" for kind in ("wal", "shm", "journal")
+            Path(f"{name}-{end}") for name in names if name.suffix == ".gpkg" for end in ("wal", "shm", "journal")
         ]
         going = dict.fromkeys([*names[::-1], *journals, *map(Path, outdated if ours else ())])
         old = [name for name in going if (folder / name).exists()]
         if old and not ours:
             raise OutputError(
-                f"{folder} holds a {old[0]} that is not from an earlier run. Choose another folder, or move it."
+                f"{folder} holds a {old[0]} that is not from an earlier run of this kind. "
+                "Choose another folder, or move it."
             )
         shutil.rmtree(previous, ignore_errors=True)
         previous.mkdir()

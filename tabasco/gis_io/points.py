@@ -11,11 +11,14 @@ import pandas as pd
 
 from tabasco.errors import InputError
 from tabasco.gis_io.aspe import Operations, from_aspe, from_hubeau
+from tabasco.gis_io.catches import read_lengths, read_passes
 from tabasco.gis_io.files import file_digest
 from tabasco.gis_io.places import PLACE_COLUMNS, read_points
 from tabasco.gis_io.roe import from_roe
 from tabasco.gis_io.settings import ObstacleSource, PointSource, SurveySource
 from tabasco.gis_io.tables import Table
+from tabasco.ids import find
+from tabasco.monitoring.passes import PASS_COLUMNS
 
 _OBSTACLE_COLUMNS = (
     "obstacle_id",
@@ -27,7 +30,17 @@ _OBSTACLE_COLUMNS = (
     "year_built",
     "year_removed",
 )
-_SURVEY_COLUMNS = ("operation_id", "site_id", "date", "year", "protocol", "area_m2", "count")
+_SURVEY_COLUMNS = (
+    "operation_id",
+    "site_id",
+    "date",
+    "year",
+    "protocol",
+    "area_m2",
+    "count",
+    "efficiency",
+    *PASS_COLUMNS,
+)
 
 
 class Points(NamedTuple):
@@ -69,8 +82,9 @@ def _points(
     return Points(frame.reset_index(drop=True), reasons, table, "tabasco", table.digest)
 
 
-def read_obstacles(settings: ObstacleSource, rivers: gpd.GeoSeries) -> Points:
+def read_obstacles(settings: ObstacleSource, rivers: gpd.GeoSeries, other_ids: Sequence[str] = ()) -> Points:
     table = _table(settings, "obstacles", _OBSTACLE_COLUMNS)
+    table.found = table.view({"obstacle_id": other_ids}).found | table.found
     table.require(*settings.columns)
     rules: dict[str, pd.Series] = {}
     if roe := None if "obstacle_id" in table else from_roe(table, settings.exclude_types):
@@ -101,11 +115,23 @@ def read_obstacles(settings: ObstacleSource, rivers: gpd.GeoSeries) -> Points:
 
 
 def read_surveys(settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool = True) -> Points:
+    points = _read_operations(settings, rivers, need_count)
+    if settings.lengths is None:
+        return points
+    table, lengths = read_lengths(settings.lengths)
+    row = find(lengths.operation_id, points.frame.operation_id)
+    table.refuse(row < 0, "operation_id", f"is not in {points.table.name}. Correct it, or take the row out.")
+    too_many = np.bincount(row, minlength=len(points.frame)) > points.frame["count"].where(points.frame["count"] >= 0)
+    table.refuse(too_many.to_numpy()[row], "operation_id", "has more lengths than its count of eels. Correct them.")
+    return points._replace(lengths=lengths, digest=f"{points.digest}+{table.digest}")
+
+
+def _read_operations(settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool) -> Points:
     known = _known(_SURVEY_COLUMNS)
     operations: Operations | None
     if isinstance(settings.source, str | os.PathLike) and Path(settings.source, "operation.csv").exists():
         layout, operations = "ASPE", from_aspe(Path(settings.source))
-        table = Table(Path(settings.source, "operation.csv"), "surveys", known, {})
+        table = Table(Path(settings.source, "operation.csv"), "surveys", known)
         table.digest = file_digest(Path(settings.source))
     else:
         table = _table(settings, "surveys", _SURVEY_COLUMNS)
@@ -125,7 +151,7 @@ def _surveys(
         *settings.columns.keys() - {"count"},
         "operation_id",
         "area_m2",
-        *["count"] * need_count,
+        *["count"] * (need_count and "pass_1" not in table),
         "date" if "date" in table else "year",
     )
     year, area, count = (
@@ -133,6 +159,11 @@ def _surveys(
         table.numbers("area_m2"),
         table.numbers("count"),
     )
+    catch = read_passes(table)
+    count = count.fillna(pd.DataFrame(catch, count.index).sum(axis=1, min_count=1))
+    if "efficiency" in table:
+        catch["efficiency"] = share = table.numbers("efficiency")
+        table.refuse((share <= 0) | (share > 1), "efficiency", "is not above 0 and up to 1. Give a share.")
     table.refuse((count > 0) & (count % 1 != 0), "count", "is not a whole number. Give the eels caught, not a density.")
     protocol = table.text("protocol").str.lower().fillna("unknown" if "protocol" in table else "complete")
     first, last = settings.years or (-np.inf, np.inf)
@@ -153,5 +184,6 @@ def _surveys(
         "protocol": protocol,
         "area_m2": area,
         "count": count,
+        **catch,
     }
     return _points(table, settings, rivers, values | ({"date": table.text("date")} if "date" in table else {}), rules)

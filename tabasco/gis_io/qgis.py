@@ -9,7 +9,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import geopandas as gpd
 import pandas as pd
 
-from tabasco.legends import ALIASES, LOSS, RESIDUAL, Legend, density_legend
+from tabasco.gis_io.writing import write_geopackage
+from tabasco.legends import ALIASES, CHANGE, LOSS, RESIDUAL, SURVIVAL, Legend, density_legend
 
 _VERSION = "3.22.0"
 _LINE_WIDTH = 'clamp(0.12, 0.13 * sqrt("width_m"), 1.4)'
@@ -68,10 +69,21 @@ def _single(colour: str, shape: str, size: str) -> Element:
     return renderer
 
 
+def sized_view(title: str, layer: str, values: pd.Series, colour: str = "#d7301f", visible: bool = True) -> View:
+    most = float(max(values.fillna(0).to_numpy().max(initial=0), 1e-9))
+    size = f'0.5 + 5 * sqrt(max("{values.name}", 0) / {most!r})'
+    return View(title, layer, _single(colour, "triangle", size), visible)
+
+
+def survival_view() -> View:
+    return View(SURVIVAL.title, "reaches", _graduated("survival_to_sea", SURVIVAL, True))
+
+
 def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
-    """From the top of the map down."""
-    most = float(max(layers["obstacles"].blocked.to_numpy().max(initial=0), 1e-9))
-    density = density_legend(layers["reaches"].density_100m2)
+    """From the top of the map down. There are none without geometry."""
+    if layers["reaches"].crs is None:
+        return []
+    density, changed = density_legend(layers["reaches"].density_100m2), "relative_change" in layers["reaches"]
     return [
         View("Input problems", "problems", _single("#ff7f00", "diamond", "2.4"), visible=False),
         View(
@@ -80,12 +92,9 @@ def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
             _graduated("residual", RESIDUAL, False),
             False,
         ),
-        View(
-            "Obstacles, sized by eels blocked",
-            "obstacles",
-            _single("#d7301f", "triangle", f'0.5 + 5 * sqrt("blocked" / {most!r})'),
-        ),
-        View(f"Eels per 100 m² in {year}", "reaches", _graduated("density_100m2", density, True)),
+        sized_view("Obstacles, sized by eels blocked", "obstacles", layers["obstacles"].blocked),
+        *[View(CHANGE.title, "reaches", _graduated("relative_change", CHANGE, True))] * changed,
+        View(f"Eels per 100 m² in {year}", "reaches", _graduated("density_100m2", density, True), not changed),
         View("Share of eels lost to obstacles", "reaches", _graduated("loss_to_obstacles", LOSS, True), visible=False),
     ]
 
@@ -99,7 +108,15 @@ def _dress(element: Element, view: View, layer: gpd.GeoDataFrame) -> Element:
     return element
 
 
-def style_table(
+def write_map(layers: Mapping[str, gpd.GeoDataFrame], views: list[View], path: Path) -> None:
+    """A GeoPackage; and if it has geometry, its styles, and a project beside it."""
+    geometry_columns = write_geopackage(layers, path)
+    if layers["reaches"].crs is not None:
+        write_geopackage({"layer_styles": _style_table(views, layers, geometry_columns)}, path)
+        _write_project(views, layers, path.name, path.with_suffix(".qgz"))
+
+
+def _style_table(
     views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geometry_columns: Mapping[str, str]
 ) -> pd.DataFrame:
     """The table `layer_styles`, from which QGIS styles a layer that is opened alone."""
@@ -125,7 +142,7 @@ def style_table(
     )
 
 
-def write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geopackage: str, path: Path) -> None:
+def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geopackage: str, path: Path) -> None:
     crs, (west, south, east, north) = layers["reaches"].crs, layers["reaches"].total_bounds
 
     def add_crs(parent: Element) -> None:

@@ -135,7 +135,7 @@ def read_reaches(settings: NetworkSource, findings: Findings) -> Reaches:
     reaches = gpd.GeoDataFrame(frame, geometry=lines, crs=geometry.crs)[surplus == ""].reset_index(drop=True)
     outlets = None
     if settings.outlets is not None:
-        mouths = Table(settings.outlets, "outlets", PLACE_COLUMNS, {})
+        mouths = Table(settings.outlets, "outlets", PLACE_COLUMNS)
         points, hashes["outlets"] = read_points(mouths, None, reaches.geometry), mouths.digest
         if points is None or points.isna().any() or points.empty:
             raise InputError(
@@ -143,7 +143,7 @@ def read_reaches(settings: NetworkSource, findings: Findings) -> Reaches:
             )
         outlets = shapely.get_coordinates(points.to_numpy())
     if settings.units is not None:
-        polygons = Table(settings.units, "units", {"unit": ["emu_nameshort", "name", "nom", "code"]}, {})
+        polygons = Table(settings.units, "units", {"unit": ["emu_nameshort", "name", "nom", "code"]})
         reaches["unit"], hashes["units"] = _units_from(polygons, reaches, findings), polygons.digest
     return Reaches(reaches, outlets, table.name, layout, hashes, dropped)
 

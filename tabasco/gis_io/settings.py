@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from tabasco.gis_io.postgis import is_database
 from tabasco.section import Section
 
-_PATH_KEYS = ("source", "attributes", "outlets", "units", "observations")
+_PATH_KEYS = ("source", "attributes", "outlets", "units", "observations", "lengths")
 
 
 class Source(Section):
@@ -71,6 +71,7 @@ class ObstacleSource(PointSource):
 class SurveySource(PointSource):
     max_snap_m: Annotated[float, Field(gt=0)] = 1000
     observations: Any = None
+    lengths: Any = None
     protocols: tuple[str, ...] | None = None
     years: tuple[int, int] | None = None
     max_area_m2: Annotated[float, Field(gt=0)] | None = None

@@ -37,7 +37,7 @@ class Table:
         source: Any,
         what: str,
         known: Mapping[str, Sequence[str]],
-        columns: Mapping[str, str],
+        columns: Mapping[str, str] | None = None,
         layer: str | None = None,
         query: str | None = None,
     ) -> None:
@@ -62,7 +62,7 @@ class Table:
                 f"{self.name} has two columns '{frame.columns[frame.columns.duplicated()][0]}'. Rename one."
             )
         self.digest = self.digest or self._content_digest()
-        self.found = self._match(known, columns)
+        self.found, self._renamable = self._match(known, columns or {}), columns is not None
 
     def _content_digest(self) -> str:
         digest = hashlib.sha256(self.frame.to_csv().encode())
@@ -109,9 +109,10 @@ class Table:
     def require(self, *names: str) -> None:
         for name in names:
             if name not in self:
+                remedy = f'say which it is with columns = {{ {name} = "…" }}' if self._renamable else "rename one"
                 raise InputError(
                     f"{self.name} has no column for {name}. Its columns are {', '.join(self.frame)}. "
-                    f'Add one, or say which it is with columns = {{ {name} = "…" }}.'
+                    f"Add one, or {remedy}."
                 )
 
     def refuse(self, bad: Any, name: str, fault: str) -> None:

@@ -1,9 +1,10 @@
 """Write tables and layers."""
 
-import warnings
+import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -21,6 +22,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         if column.dtype == "str"
     }
     table.assign(**safe).to_csv(path, index=False, lineterminator="\n")
+
+
+def write_json(content: Mapping[str, Any], path: Path) -> None:
+    path.write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -44,18 +49,16 @@ def write_geopackage(layers: Mapping[str, pd.DataFrame], path: Path) -> dict[str
         if isinstance(layer, gpd.GeoDataFrame) and layer.crs is not None:
             table = gpd.GeoDataFrame(table, geometry=layer.geometry)
             spatial = {"geometry_type": "LineString" if name == "reaches" else "Point"}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            pyogrio.write_dataframe(
-                table,
-                path,
-                layer=name,
-                driver="GPKG",
-                use_arrow=True,
-                dataset_options={"VERSION": "1.2"},  # which older QGIS opens without a warning
-                layer_options={"FID": key, "GEOMETRY_NAME": shape},
-                **spatial,
-            )
+        pyogrio.write_dataframe(
+            table,
+            path,
+            layer=name,
+            driver="GPKG",
+            use_arrow=True,
+            dataset_options={"VERSION": "1.2"},  # which older QGIS opens without a warning
+            layer_options={"FID": key, "GEOMETRY_NAME": shape},
+            **spatial,
+        )
     return geometry_columns
 
 

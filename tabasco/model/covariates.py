@@ -1,6 +1,7 @@
 """Columns of the reaches, ready to enter a model."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ class Covariate(NamedTuple):
     sd: float
 
 
-def covariate(network: Network, term: str, key: str) -> Covariate:
+def covariate_values(network: Network, term: str, key: str) -> np.ndarray:
     """The column that `term` names: `altitude`, `log(catchment_km2)` or `sqrt(slope)`."""
     reaches = network.reaches
     call = re.fullmatch(r"(log|sqrt)\((.+)\)", term.strip())
@@ -33,15 +34,30 @@ def covariate(network: Network, term: str, key: str) -> Covariate:
     values = reaches[matches[0]].to_numpy(float, na_value=np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         values = _TRANSFORMS[call[1]](values) if call else values
-    rows, length_km = network.pieces.reach, network.pieces.length_km
+    rows = network.pieces.reach
     bad = np.unique(rows[~np.isfinite(values[rows])])
     if len(bad):
         raise InputError(
             f"[model] {key}: {term} is missing or not finite for {len(bad):,} of the reaches, such as "
             f"{reaches.reach_id.iloc[bad[0]]}. Fill in the column '{column}', or take it out of the model."
         )
+    return values
+
+
+def covariate(network: Network, term: str, key: str, limits: Sequence[float] = (-np.inf, np.inf)) -> Covariate:
+    """Values beyond the `limits` count as those limits."""
+    values = np.clip(covariate_values(network, term, key), limits[0], limits[1])
+    rows, length_km = network.pieces.reach, network.pieces.length_km
     mean = np.average(values[rows], weights=length_km)
     sd = float(np.sqrt(np.average((values[rows] - mean) ** 2, weights=length_km)))
     if sd <= 1e-12 * abs(mean):
         raise InputError(f"[model] {key}: {term} is the same in every reach. Take it out of the model.")
     return Covariate(np.nan_to_num((values - mean) / sd, posinf=0, neginf=0), sd)
+
+
+def surveyed_range(network: Network, term: str, key: str, reaches: np.ndarray) -> tuple[float, float] | None:
+    """From the 2nd to the 98th percentile of the surveyed `reaches`: a slope is not known beyond. None if all alike."""
+    values = covariate_values(network, term, key)[np.unique(reaches)]
+    low, high = np.quantile(values, 0.02, method="lower"), np.quantile(values, 0.98, method="higher")
+    low, high = (low, high) if low < high else (values.min(), values.max())
+    return (float(low), float(high)) if low < high else None

@@ -1,4 +1,8 @@
-"""What scales the density of settled eels: covariates of the reach, and a smooth of position."""
+"""What scales the density of settled eels: covariates of the reach, a smooth of position, and branch effects."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -6,13 +10,16 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
 from tabasco.errors import InputError
+from tabasco.model.branches import Branches
 from tabasco.model.covariates import covariate
 from tabasco.model.parameters import Parameter, RandomEffect, spread_of
 from tabasco.model.settings import ModelSettings
 from tabasco.network import Network
+from tabasco.threads import in_threads
 
 BLOCK = 20_000
 """Reaches taken at a time, so that no matrix of all reaches by all knots is ever held."""
+_MOST_KEPT = 25_000_000  # entries of that matrix, up to which it is held all the same, for many draws to reuse
 
 
 def reach_centres_km(network: Network) -> np.ndarray:
@@ -47,42 +54,85 @@ class HabitatTerm:
     It fades to 0 far from the knots, where a spline would run away and take the stock with it.
     """
 
-    def __init__(self, settings: ModelSettings, network: Network, knots_km: np.ndarray, range_km: float) -> None:
+    def __init__(
+        self,
+        settings: ModelSettings,
+        network: Network,
+        limits: Mapping[str, Sequence[float]],
+        knots_km: np.ndarray,
+        range_km: float,
+        branches: np.ndarray,
+    ) -> None:
         terms = settings.habitat or ()
-        columns = [covariate(network, term, "habitat") for term in terms]
+        columns = [covariate(network, term, "habitat", limits.get(term, (-np.inf, np.inf))) for term in terms]
         self._covariates = np.column_stack([np.empty((len(network.reaches), 0))] + [c.standardised for c in columns])
         self.parameters = [
             Parameter(f"habitat[{term}]", 0, -10 / column.sd, 10 / column.sd, scale=column.sd, prior_sd=2.0)
             for term, column in zip(terms, columns, strict=True)
         ]
         self.random_effects: list[RandomEffect] = []
-        self._knots_km, self._range_km = knots_km, range_km
+        self._knots_km, self._range_km, self._branches = knots_km, range_km, Branches(network, branches)
+        self._smooth_at = slice(len(terms), len(terms) + len(knots_km))
+        self._whitening, self._centres_km = np.empty((0, 0)), np.zeros((len(network.reaches), 2))
         if len(knots_km):
             self._centres_km = reach_centres_km(network)
             root = cholesky(self._kernel(knots_km) + 1e-9 * np.eye(len(knots_km)))
             self._whitening = solve_triangular(root, np.eye(len(root)))
-            names = [f"smooth[{k}]" for k in range(len(knots_km))]
-            self.parameters += [Parameter(name, 0, -50, 50, listed=False) for name in names]
-            self.random_effects.append(RandomEffect(spread_of("smooth_sd"), names, np.eye(len(names))))
+        for family, count in (("smooth", len(knots_km)), ("branch", len(branches))):
+            if names := [f"{family}[{k}]" for k in range(count)]:
+                self.parameters += [Parameter(name, 0, -50, 50, listed=False) for name in names]
+                self.random_effects.append(RandomEffect(spread_of(f"{family}_sd"), names, np.eye(count)))
 
     def _kernel(self, places_km: np.ndarray) -> np.ndarray:
         distance = cdist(places_km, self._knots_km)
         return np.exp(np.multiply(distance, -1 / self._range_km, out=distance), out=distance)
 
+    @cached_property
+    def _whole_kernel(self) -> np.ndarray:
+        return self._kernel(self._centres_km)
+
     def raw_rows(self, reaches: np.ndarray) -> np.ndarray:
         """`rows` before `finish`, which is the costly part, and can wait until rows have been summed."""
-        if not len(self._knots_km):
-            return self._covariates[reaches]
-        return np.hstack([self._covariates[reaches], self._kernel(self._centres_km[reaches])])
+        kernel = self._kernel(self._centres_km[reaches])
+        return np.hstack([self._covariates[reaches], kernel, self._branches.rows(reaches)])
 
     def finish(self, raw: np.ndarray) -> np.ndarray:
-        count = self._covariates.shape[1]
-        return np.hstack([raw[:, :count], raw[:, count:] @ self._whitening]) if len(self._knots_km) else raw
+        at = self._smooth_at
+        return np.hstack([raw[:, : at.start], raw[:, at] @ self._whitening, raw[:, at.stop :]])
 
     def rows(self, reaches: np.ndarray) -> np.ndarray:
         return self.finish(self.raw_rows(reaches))
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """`rows(every reach) @ x`, without the matrix."""
-        weights, reaches = self.finish(np.eye(len(x))) @ x, np.arange(len(self._covariates))
-        return np.concatenate([self.raw_rows(reaches[i : i + BLOCK]) @ weights for i in reaches[::BLOCK]])
+        at, centres = self._smooth_at, self._centres_km
+        weights = self._whitening @ x[at]
+        if len(centres) * len(weights) <= _MOST_KEPT:
+            smooth = self._whole_kernel @ weights
+        else:
+            starts = range(0, len(centres), BLOCK)
+            smooth = np.concatenate(in_threads(lambda i: self._kernel(centres[i : i + BLOCK]) @ weights, starts))
+        return self._covariates @ x[: at.start] + smooth + self._branches.values(x[at.stop :])
+
+
+class DriftTerm:
+    """Lets the yearly trend change with covariates of the reach: eels fade first from the edge of their range."""
+
+    def __init__(
+        self, settings: ModelSettings, network: Network, limits: Mapping[str, Sequence[float]], years: Sequence[int]
+    ) -> None:
+        terms = settings.trend_by or ()
+        columns = [covariate(network, term, "trend_by", limits.get(term, (-np.inf, np.inf))) for term in terms]
+        self._covariates = np.column_stack([np.empty((len(network.reaches), 0))] + [c.standardised for c in columns])
+        self._middle = (years[0] + years[-1]) / 2
+        self.parameters = [
+            Parameter(f"trend[{term}]", 0, -0.5 / column.sd, 0.5 / column.sd, scale=10 * column.sd, prior_sd=0.5)
+            for term, column in zip(terms, columns, strict=True)
+        ]
+
+    def decades(self, years: Any) -> Any:
+        return (np.asarray(years) - self._middle) / 10
+
+    def rows(self, reaches: np.ndarray) -> np.ndarray:
+        """To be multiplied by `decades`."""
+        return self._covariates[reaches]

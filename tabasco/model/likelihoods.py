@@ -7,7 +7,7 @@ from typing import Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import expit
+from scipy.special import betainc, expit, ndtr
 
 from tabasco.colonisation.arrays import Array
 from tabasco.colonisation.normal import LOG_ROOT_TWO_PI, log_tail
@@ -27,6 +27,9 @@ class Likelihood(Protocol):
 
     def draw(self, log_mean: np.ndarray, shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Whole counts."""
+
+    def at_most(self, log_mean: np.ndarray, shape: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """The chance that `draw` gives `count` or fewer, for a count of 0 or more."""
 
 
 def _observation_sd() -> Parameter:
@@ -58,6 +61,10 @@ class CensoredLognormal:
         catch = rng.lognormal(log_mean - sd**2 / 2, sd)
         return np.where(catch < 1, 0.0, np.round(catch))
 
+    def at_most(self, log_mean: np.ndarray, shape: np.ndarray, count: np.ndarray) -> np.ndarray:
+        sd = np.exp(shape[0])
+        return ndtr((np.log(np.maximum(count + 0.5, 1)) - log_mean) / sd + sd / 2)
+
 
 @dataclass(frozen=True)
 class DeltaLognormal:
@@ -82,6 +89,11 @@ class DeltaLognormal:
         odds, sd = shape[1] + shape[2] * log_mean, np.exp(shape[0])
         catch = rng.lognormal(log_mean + np.logaddexp(0, -odds) - sd**2 / 2, sd)
         return np.where(rng.random(len(odds)) < expit(odds), np.maximum(np.round(catch), 1), 0.0)
+
+    def at_most(self, log_mean: np.ndarray, shape: np.ndarray, count: np.ndarray) -> np.ndarray:
+        odds, sd = shape[1] + shape[2] * log_mean, np.exp(shape[0])
+        below = ndtr((np.log(count + 0.5) - log_mean - np.logaddexp(0, -odds)) / sd + sd / 2)
+        return expit(-odds) + expit(odds) * below * (count > 0)
 
 
 @dataclass(frozen=True)
@@ -108,6 +120,10 @@ class NegativeBinomial:
     def draw(self, log_mean: np.ndarray, shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         size = np.exp(np.clip(shape[0] + shape[1] * log_mean, -100, 100))
         return rng.poisson(np.minimum(rng.gamma(size) / size * np.exp(log_mean), 1e15)).astype(float)
+
+    def at_most(self, log_mean: np.ndarray, shape: np.ndarray, count: np.ndarray) -> np.ndarray:
+        log_size = np.clip(shape[0] + shape[1] * log_mean, -100, 100)
+        return betainc(np.exp(log_size), count + 1, expit(log_size - log_mean))
 
 
 def _log_rising(start: Array, count: Array) -> Array:

@@ -1,30 +1,27 @@
 """A model: the terms that a study's settings ask for, over one network and one set of surveys.
 
-    ln(expected count) = movement(piece) + year + basin + habitat(reach) + catch(survey) + site effect
+    ln(expected count) = movement(piece) + year + basin + habitat + drift + catch + site effect
 
 Only the first term passes through the network. The others are linear in their parameters.
 """
 
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from tabasco.errors import InputError
 from tabasco.model.catch import CatchTerm
-from tabasco.model.habitat import HabitatTerm, choose_knots, reach_centres_km
+from tabasco.model.habitat import DriftTerm, HabitatTerm
 from tabasco.model.likelihoods import LIKELIHOODS
 from tabasco.model.movement import SCALARS, MovementTerm
 from tabasco.model.parameters import Parameters, spread_of
-from tabasco.model.presets import resolve
 from tabasco.model.recruitment import REFERENCE_CATCHMENT_KM2, BasinTerm, YearTerm
 from tabasco.model.rivers import Rivers
-from tabasco.model.settings import ModelSettings, Override
+from tabasco.model.sizes import SizeTerm
+from tabasco.model.specification import Specification
 from tabasco.network import Network
 from tabasco.section import suggestion
 
@@ -34,50 +31,9 @@ _FAMILIES = (
     *("passability_height", "passability_unknown_height", "passability_fish_pass", "passability_type"),
     *("recruitment_trend", "recruitment_sd", "unit_effect", "unit_effect_sd", "smooth_sd", "site_sd", "catchability"),
     *("observation_sd", "presence_intercept", "presence_slope", "nb_size", "nb_size_exponent"),
+    *("branch_sd", "class_effect", "efficiency"),
 )
 """Parameters that some models have and others lack. Giving one in vain is a warning; any other name is an error."""
-
-_BASINS_FOR_EXPONENT = 5
-
-
-@dataclass(frozen=True)
-class Specification:
-    """All that defines a model besides its network and surveys. Nothing in it is left to a preset or to the data."""
-
-    settings: ModelSettings
-    overrides: Mapping[str, Override]
-    years: tuple[int, ...]
-    simulating: bool
-    free_catchment_exponent: bool
-    knots_km: np.ndarray
-    smooth_range_km: float
-
-    @classmethod
-    def choose(
-        cls,
-        settings: ModelSettings,
-        overrides: Mapping[str, Override],
-        network: Network,
-        surveys: pd.DataFrame,
-        simulating: bool = False,
-    ) -> Self:
-        settings = resolve(settings, network, surveys, overrides, simulating)
-        years = {int(year[1]) for name in overrides if (year := re.fullmatch(r"log_recruitment\[(\d+)\]", name))}
-        if not (simulating and years):
-            years |= set(surveys.year.tolist())
-        if not years:
-            raise InputError('[parameters] gives no year to simulate. Add a line such as "log_recruitment[2020]" = 5.0')
-        if settings.recruitment != "free":
-            years = set(range(min(years), max(years) + 1))
-        surveyed = network.locate(surveys.reach_id, surveys.position)
-        knots, range_km = np.empty((0, 2)), 1.0
-        if settings.smooth_knots and len(surveys):
-            places = np.unique(reach_centres_km(network)[network.pieces.reach[surveyed]], axis=0)
-            knots = choose_knots(places, settings.smooth_knots)
-            range_km = max(1.0, 0.5 * float(np.sqrt(places.var(axis=0).sum())))
-        basins = len(np.unique(network.pieces.outlet[surveyed]))
-        free_exponent = settings.preset != "2016" and basins >= _BASINS_FOR_EXPONENT
-        return cls(settings, overrides, tuple(sorted(years)), simulating, free_exponent, knots, range_km)
 
 
 class Model:
@@ -92,8 +48,11 @@ class Model:
         self.year = YearTerm(settings, self.years)
         self.basin = BasinTerm(settings, network, specification.free_catchment_exponent)
         self.movement = MovementTerm(settings, network, self.surveyed, overrides)
-        self.habitat = HabitatTerm(settings, network, specification.knots_km, specification.smooth_range_km)
-        self.catch = CatchTerm(settings, surveys)
+        self.sizes = SizeTerm(self.movement, specification.breaks_mm, surveys)
+        limits, knots_km, range_km = specification.limits, specification.knots_km, specification.smooth_range_km
+        self.habitat = HabitatTerm(settings, network, limits, knots_km, range_km, specification.branches)
+        self.drift = DriftTerm(settings, network, limits, self.years)
+        self.catch = CatchTerm(settings, surveys, specification.efficiency)
         self.likelihood = LIKELIHOODS[str(settings.likelihood)]
         noise = self.likelihood.parameters(steadied=settings.preset != "2016")
         if settings.site_effects:
@@ -102,12 +61,11 @@ class Model:
             effect for term in (self.year, self.basin, self.movement, self.habitat) for effect in term.random_effects
         ]
 
-        groups = [term.parameters for term in (self.year, self.basin, self.movement, self.habitat, self.catch)]
+        groups = [term.parameters for term in (self.year, self.basin, self.sizes, self.habitat, self.drift, self.catch)]
         groups += [noise, [effect.sd for effect in self.random_effects]]
         places = [slice(*ends) for ends in pairwise(accumulate(map(len, groups), initial=0))]
-        self.year_at, self.basin_at, self.movement_at, self.habitat_at, self.catch_at, self.noise_at, self.sd_at = (
-            places
-        )
+        self.year_at, self.basin_at, self.movement_at, self.habitat_at, self.drift_at = places[:5]
+        self.catch_at, self.noise_at, self.sd_at = places[5:]
         self.parameters = Parameters((parameter for group in groups for parameter in group), overrides)
         self.unused = self._unused_overrides()
         if specification.simulating:
@@ -148,7 +106,25 @@ class Model:
 
     @cached_property
     def free_movement(self) -> np.ndarray:
-        return np.flatnonzero(~self.parameters.fixed[self.movement_at])
+        """Among the movement parameters of one size class, those that are estimated for some class."""
+        return np.flatnonzero(~self.parameters.fixed[self.movement_at][self.sizes.places].all(axis=0))
+
+    @cached_property
+    def site(self) -> np.ndarray:
+        """Each survey's site, numbered from 0."""
+        return pd.factorize(self.surveys.site_id)[0]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """n visits to a site are worth n / (1 + (n − 1)·ρ) independent ones."""
+        return 1 / (1 + (np.bincount(self.site)[self.site] - 1) * (self.settings.visit_correlation or 0.0))
+
+    @property
+    def measure(self) -> str:
+        """Log likelihoods, and so AICs, compare only when this is the same."""
+        weighted, breaks = self.settings.visit_correlation, self.specification.breaks_mm
+        parts = [f"visits weighted at {weighted:g}" if weighted else "", "lengths in " + " ".join(self.sizes.labels)]
+        return ", ".join(filter(None, [self.likelihood.measure, parts[0], parts[1] if breaks else ""]))
 
     def linear_part(self, surveys: pd.DataFrame, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The offset and the design of all of ln(expected count) but movement and the site effect."""
@@ -156,6 +132,7 @@ class Model:
         design[:, self.year_at] = self.year.rows(surveys.year.to_numpy())
         design[:, self.basin_at] = self.basin.rows(reaches)
         design[:, self.habitat_at] = self.habitat.rows(reaches)
+        design[:, self.drift_at] = self.drift.rows(reaches) * self.drift.decades(surveys.year)[:, None]
         design[:, self.catch_at] = self.catch.rows(surveys)
         return self.catch.offset(surveys) + np.log(REFERENCE_CATCHMENT_KM2), design
 

@@ -33,7 +33,7 @@ def count_below(network: Network, counted: np.ndarray) -> np.ndarray:
 
 
 class MovementTerm:
-    """`parameters` holds those of σ, then those of passability, then the scalars."""
+    """`parameters` holds those of σ, then those of passability, then the scalars. They describe one size class."""
 
     def __init__(
         self, settings: ModelSettings, network: Network, surveyed: np.ndarray, overrides: Mapping[str, Override]
@@ -59,6 +59,8 @@ class MovementTerm:
         elif settings.engine == "markov":
             self._add_walk(network, surveyed, overrides)
         self.parameters = self.spread + self.passability.parameters + self.scalars
+        self.reach_parameter = self.spread[0].name if self.spread else "upstream_probability"
+        """The one that says how far eels go, and that each size class has for itself."""
 
     def _add_spread(self, network: Network, overrides: Mapping[str, Override]) -> None:
         settings, published = self.settings, self.settings.preset == "2016"

@@ -31,6 +31,8 @@ class Parameter:
     """A weak normal prior about the default start, on the optimiser's scale, which steadies a fit to few surveys."""
     is_level: bool = False
     """Whether it multiplies the recruits of a year or a unit."""
+    is_assumed: bool = False
+    """Whether it rests on its prior by design, because counts cannot tell it."""
     listed: bool = True
     """False for one that means nothing to a reader, such as a coefficient of the smooth."""
 

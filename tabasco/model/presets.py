@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from tabasco.errors import InputError
+from tabasco.model.catch import default_efficiency
 from tabasco.model.recruitment import outlet_units
 from tabasco.model.settings import ModelSettings, Override
+from tabasco.model.sizes import EDA_BREAKS_MM
 from tabasco.network import Network
 from tabasco.section import suggestion
 
@@ -20,24 +22,39 @@ _PUBLISHED: dict[str, Any] = {
     "passability_by": (),
     "habitat": (),
     "smooth_knots": 0,
+    "branch_effects": 0,
+    "trend_by": (),
     "site_effects": False,
+    "visit_correlation": 0.0,
+    "size_classes": (),
+    "intervals": "wald",
 }
+_MANY_SITES = 100
+_MANY_LENGTHS = 300
 
 
 def resolve(
     settings: ModelSettings,
     network: Network,
     surveys: pd.DataFrame,
+    measured: int,
     overrides: Mapping[str, Override],
     simulating: bool,
 ) -> ModelSettings:
-    """Settings in which no key is None. Results store these, so a later change of preset cannot alter them."""
+    """Settings in which no key is None. Results store these, so a later change of preset cannot alter them.
+
+    `measured` is the number of eels in the surveys that have a length.
+    """
     if settings.preset == "2016":
         chosen = _PUBLISHED | {"spread_by": ("width",) if settings.engine == "mirror" else ()}
     else:
-        chosen = _recommended(network, surveys)
+        chosen = _recommended(settings, network, surveys, measured)
+    stated = overrides.get("efficiency", Override()).value
+    chosen["efficiency"] = stated or ("none" if simulating else default_efficiency(surveys))
     if simulating:
         chosen |= _as_given(overrides)
+    if isinstance(settings.size_classes, bool):
+        settings = settings.model_copy(update={"size_classes": EDA_BREAKS_MM if settings.size_classes else ()})
     chosen["reference_unit"] = _reference_unit(settings, network, surveys, overrides, simulating)
     chosen["reference_protocol"] = _reference_protocol(settings, surveys)
     resolved = settings.model_copy(update={key: v for key, v in chosen.items() if getattr(settings, key) is None})
@@ -45,11 +62,13 @@ def resolve(
     return resolved
 
 
-def _recommended(network: Network, surveys: pd.DataFrame) -> dict[str, Any]:
+def _recommended(settings: ModelSettings, network: Network, surveys: pd.DataFrame, measured: int) -> dict[str, Any]:
     """Each part of the full model comes in once there are sites enough to tell it from the others."""
     sites, years = surveys.site_id.nunique(), surveys.year.nunique()
-    repeats = len(surveys) - sites
-    varied = np.ptp(network.pieces.catchment_km2) > 0
+    repeats, many = len(surveys) - sites, sites >= _MANY_SITES
+    varied, inland = np.ptp(network.pieces.catchment_km2) > 0, network.reaches.sea_distance_km.max() > 0
+    # With many sites, weighting repeat visits predicts better than site effects. With few, a sandwich is too rough.
+    site_effects = not many and sites >= 8 and repeats >= 10 if settings.site_effects is None else settings.site_effects
     return {
         "engine": "mirror",
         "likelihood": "negative-binomial",
@@ -58,8 +77,13 @@ def _recommended(network: Network, surveys: pd.DataFrame) -> dict[str, Any]:
         "spread_by": ("width", "unit") if sites >= 200 else ("width",),
         "passability_by": ("height", "type", "fish_pass") if sites >= 50 else ("height",),
         "habitat": ("log(catchment_km2)",) if sites >= 50 and varied else (),
-        "smooth_knots": min(200, sites // 4) if sites >= 100 and network.has_geometry else 0,
-        "site_effects": sites >= 8 and repeats >= 10,
+        "smooth_knots": min(200, sites // 4) if many and network.has_geometry else 0,
+        "branch_effects": min(300, sites // 4) if many else 0,
+        "trend_by": ("sqrt(sea_distance_km)",) if many and years >= 10 and inland else (),
+        "site_effects": site_effects,
+        "visit_correlation": 0.3 if many and repeats and not site_effects else 0.0,
+        "size_classes": EDA_BREAKS_MM if measured >= _MANY_LENGTHS else (),
+        "intervals": "clustered" if repeats else "wald",
     }
 
 
@@ -77,7 +101,11 @@ def _as_given(overrides: Mapping[str, Override]) -> dict[str, Any]:
         "passability_by": tuple(key for key, start in by.items() if any(name.startswith(start) for name in overrides)),
         "habitat": indices("habitat"),
         "smooth_knots": 0,
+        "branch_effects": 0,
+        "trend_by": indices("trend"),
         "site_effects": "site_sd" in overrides,
+        "visit_correlation": 0.0,
+        "size_classes": (),
     }
 
 

@@ -1,11 +1,14 @@
 """Sums and orders over a forest given as an array of parents, by pointer doubling. A root's parent is −1."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
+GROUP_SIZE = 200_000
 
-def _hops(parent: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+
+def hops(parent: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The nodes that have an ancestor 1, 2, 4, … steps down, and those ancestors."""
     hop, nodes = parent.copy(), np.flatnonzero(parent >= 0)
     for _ in range(len(parent).bit_length() + 1):
@@ -27,7 +30,7 @@ def roots(parent: np.ndarray) -> np.ndarray:
 def path_sums(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Over each node and all below it."""
     total = values.copy()
-    for nodes, ancestors in _hops(parent):
+    for nodes, ancestors in hops(parent):
         total[nodes] += total[ancestors]
     return total
 
@@ -35,7 +38,7 @@ def path_sums(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
 def over_upstream(parent: np.ndarray, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
     """Combined over each node and all above it."""
     total = values.copy()
-    for nodes, ancestors in _hops(parent):
+    for nodes, ancestors in hops(parent):
         combine.at(total, ancestors, total[nodes])
     return total
 
@@ -48,3 +51,11 @@ def preorder(parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     offset[siblings] += before - before[np.searchsorted(parent[siblings], parent[siblings])]
     start = path_sums(parent, offset)
     return start, start + size
+
+
+def basin_groups(parent: np.ndarray) -> list[tuple[int, int]]:
+    """Split a forest in preorder into runs of whole trees, of about equal size: the first and the end of each."""
+    starts = np.append(np.flatnonzero(parent < 0), len(parent))
+    ideal = np.linspace(0, len(parent), -(-len(parent) // GROUP_SIZE) + 1)
+    nearest = np.interp(ideal, starts, np.arange(len(starts))).round().astype(int)
+    return list(pairwise(np.unique(starts[nearest]).tolist()))

@@ -5,7 +5,7 @@ from typing import Any
 
 import geopandas as gpd
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from tabasco.errors import InputError
 from tabasco.results.fit import Fit
@@ -42,6 +42,11 @@ def literal(text: object) -> str:
 
 def in_thousands(axis: Any) -> None:
     axis.set_major_formatter(EngFormatter())
+
+
+def whole_years(ax: Any, most: int = 4) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_formatter("{x:.0f}")
 
 
 def surveys_of(fit: Fit) -> gpd.GeoDataFrame:

@@ -1,6 +1,6 @@
 """Maps as figures."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -8,9 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tabasco.errors import InputError
-from tabasco.legends import RESIDUAL, Legend, density_legend
+from tabasco.legends import CHANGE, RESIDUAL, Legend, density_legend
 from tabasco.report.figures import panels, surveys_of
 from tabasco.results.fit import Fit
+
+if TYPE_CHECKING:
+    from tabasco.management.scenario import Scenario
 
 
 def line_widths(width_m: Any) -> np.ndarray:
@@ -39,22 +42,26 @@ def _key(figure: Figure, legend: Legend, title: str, **style: Any) -> None:
     figure.legend(handles[::-1], legend.labels[::-1], title=title, loc="outside right center", frameon=False)
 
 
+def _colour(ax: Any, reaches: Any, column: str, legend: Legend) -> None:
+    classes, widths, lines = legend.classes(reaches[column]), line_widths(reaches.width_m), reaches.geometry.to_numpy()
+    for k, width in np.unique(np.column_stack([classes, widths]), axis=0):
+        drawn = lines[(classes == k) & (widths == width)]
+        _draw(ax, drawn, legend.colours[int(k)], width * (2 if len(lines) < 10_000 else 0.7))
+
+
+def plot_change(scenario: "Scenario") -> Figure:
+    """How a scenario changes the eels in each reach."""
+    figure, ax = _canvas(scenario.fit)
+    _colour(ax, scenario.reaches(), "relative_change", CHANGE)
+    _key(figure, CHANGE, CHANGE.title.replace(" (", "\n("), linewidth=4)
+    return figure
+
+
 def plot_density(fit: Fit, year: int | None = None, *, obstacles: bool = True, surveys: bool = False) -> Figure:
     """The density in each reach; without `obstacles`, as it would be with none, in the same colours."""
     (figure, ax), reaches = _canvas(fit), fit.reaches(year)
-    legend, widths, lines = (
-        density_legend(reaches.density_100m2),
-        line_widths(reaches.width_m),
-        reaches.geometry.to_numpy(),
-    )
-    classes = legend.classes(reaches["density_100m2" if obstacles else "density_100m2_no_obstacles"])
-    for k, width in np.unique(np.column_stack([classes, widths]), axis=0):
-        _draw(
-            ax,
-            lines[(classes == k) & (widths == width)],
-            legend.colours[int(k)],
-            width * (2 if len(lines) < 10_000 else 0.7),
-        )
+    legend = density_legend(reaches.density_100m2)
+    _colour(ax, reaches, "density_100m2" if obstacles else "density_100m2_no_obstacles", legend)
     if surveys:
         ax.scatter(
             *shapely.get_coordinates(fit.surveys().geometry).T,

@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import jinja2
@@ -13,14 +13,19 @@ import shapely
 from matplotlib.figure import Figure
 
 from tabasco import report
+from tabasco.fitting.uncertainty import METHODS
 from tabasco.ids import as_text
 from tabasco.legends import ALIASES, density_legend
 from tabasco.report.figures import png
 from tabasco.report.maps import line_widths
 from tabasco.results.fit import Fit
 
+if TYPE_CHECKING:
+    from tabasco.management.scenario import Scenario
+
 _MOST_POINTS = 500_000
-_SHOWN = ("density_100m2", "density_100m2_no_obstacles", "eels", "sea_distance_km", "obstacles_downstream")
+_SHOWN = ["density_100m2", "density_100m2_no_obstacles", "density_lower", "density_upper"]
+_SHOWN += ["eels", "sea_distance_km", "obstacles_downstream"]
 
 
 def _encoded(content: bytes) -> str:
@@ -62,9 +67,9 @@ def _map_data(reaches: gpd.GeoDataFrame, surveys: gpd.GeoDataFrame) -> dict[str,
     }
 
 
-def write_report(fit: Fit, reaches: gpd.GeoDataFrame, year: int, path: Path) -> None:
-    def picture(plot: Callable[[Fit], Figure]) -> str:
-        return "data:image/png;base64," + _encoded(png(plot(fit)))
+def write_report(fit: Fit, reaches: gpd.GeoDataFrame, year: int, path: Path, scenario: "Scenario | None") -> None:
+    def picture(plot: Callable[[Any], Figure], subject: Any = fit) -> str:
+        return "data:image/png;base64," + _encoded(png(plot(subject)))
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tabasco.report"), autoescape=True, undefined=jinja2.StrictUndefined
@@ -73,6 +78,10 @@ def write_report(fit: Fit, reaches: gpd.GeoDataFrame, year: int, path: Path) -> 
     stock, surveys = fit.stock(), fit.surveys()
     page = environment.get_template("report.html").render(
         fit=fit,
+        scenario=scenario,
+        warnings=(scenario or fit).warnings,
+        intervals=METHODS[fit._uncertainty.method],
+        sizes=fit.size_classes() if fit._model.sizes.columns else None,
         summary=fit.summary(),
         year=year,
         stock=stock[stock.year == year].merge(fit.trend(), on="unit", suffixes=("", "_change")),

@@ -1,7 +1,6 @@
 """Plots of the stock, the parameters, the residuals and the data."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from tabasco.errors import InputError
 from tabasco.ids import find
-from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, surveys_of
+from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, surveys_of, whole_years
 from tabasco.results.fit import Fit
 
 _MOST_UNITS = 11
-
-
-def _years(ax: Any) -> None:
-    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-    ax.xaxis.set_major_formatter("{x:.0f}")
 
 
 def plot_stock(fit: Fit) -> Figure:
@@ -41,7 +35,7 @@ def plot_stock(fit: Fit) -> Figure:
         ax.set_ylim(bottom=0)
         ax.yaxis.set_major_locator(MaxNLocator(3))
         in_thousands(ax.yaxis)
-        _years(ax)
+        whole_years(ax)
     for ax in axes[len(units) :]:
         ax.set_axis_off()
     figure.supylabel("Eels", fontsize=10)
@@ -122,7 +116,7 @@ def plot_residuals(fit: Fit) -> Figure:
         ax.plot(x.groupby(group).mean(), surveys.residual.groupby(group).mean(), style, color=ORANGE, markersize=4)
         ax.set_xlabel(label)
     axes[2].set_xticks(range(len(units)), [literal(name) for name in units], rotation=30 * (len(units) > 4))
-    _years(axes[3])
+    whole_years(axes[3])
     figure.supylabel("Residual", fontsize=10)
     return figure
 
@@ -136,5 +130,5 @@ def plot_data(fit: Fit) -> Figure:
     ax.bar(total.index, total - found, bottom=found, color="#c8c8c8", label="without")
     ax.set_ylabel("Surveys")
     figure.legend(frameon=False, loc="outside right upper")
-    _years(ax)
+    whole_years(ax)
     return figure

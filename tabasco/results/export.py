@@ -11,7 +11,8 @@ from tabasco.gis_io.postgis import is_database
 from tabasco.results.fit import Fit
 from tabasco.section import suggestion
 
-_YEARLY = ["year", "reach_id", "eels", "density_100m2", "eels_no_obstacles", "density_100m2_no_obstacles"]
+_YEARLY = ["year", "reach_id", "eels", "density_100m2", "density_lower", "density_upper"]
+_YEARLY += ["eels_no_obstacles", "density_100m2_no_obstacles"]
 
 
 def export(
@@ -29,6 +30,8 @@ def export(
         "stock": fit.stock(),
         "warnings": pd.DataFrame({"warning": fit.warnings}, dtype="str"),
     }
+    if fit._model.sizes.columns:
+        tables["size_classes"] = fit.size_classes()
     if all_years:
         tables["reach_years"] = pd.concat(fit.reaches(each).assign(year=each)[_YEARLY] for each in fit.years)
     if is_database(to):

@@ -14,6 +14,8 @@ from tabasco.gis_io.points import read_surveys
 from tabasco.gis_io.settings import SurveySource
 from tabasco.ids import find
 from tabasco.model.population import Population, membership
+from tabasco.model.sizes import draw_classes
+from tabasco.monitoring.passes import pass_columns
 from tabasco.network.snap import put_on
 from tabasco.results.record import Record
 from tabasco.study.placing import place_surveys
@@ -22,7 +24,9 @@ from tabasco.study.placing import place_surveys
 def predict(population: Population, uncertainty: Uncertainty, record: Record, source: Any) -> pd.DataFrame:
     model, reaches = population.model, population.network.reaches
     rules = {
-        key: value for key, value in record.sources.get("surveys", {}).items() if key not in ("layer", "observations")
+        key: value
+        for key, value in record.sources.get("surveys", {}).items()
+        if key not in ("layer", "observations", "lengths")
     }
     settings = SurveySource.parse(
         rules | dict(source if isinstance(source, Mapping) else {"source": source}), "surveys"
@@ -64,7 +68,7 @@ def _undetermined(population: Population, uncertainty: Uncertainty, surveys: pd.
         pieces = population.network.locate(surveys.reach_id, surveys.position)
         for year, rows in surveys.groupby("year").indices.items():
             chosen = membership(pieces[rows], len(population.network.pieces.end)).T.tocsr()
-            found[rows] = np.isnan(uncertainty.standard_errors(population.totals(chosen, [year])[1][0]))
+            found[rows] = np.isnan(uncertainty.standard_errors(population.gradients(chosen, [year])[0]))
     return found
 
 
@@ -79,7 +83,14 @@ def simulate(
         raise InputError("The study has no surveys to copy. Say how many sites to simulate.")
     site = pd.factorize(surveys.site_id)[0]
     counts = model.draw_counts(population.x, population.log_expected(surveys), site, rng)
-    return surveys.assign(count=counts.astype(int)).drop(columns="snap_distance_m")
+    surveys = surveys.assign(count=counts.astype(int)).drop(columns=["snap_distance_m", *pass_columns(surveys)])
+    if model.sizes.columns:
+        pieces = population.network.locate(surveys.reach_id, surveys.position)
+        log_shares = np.zeros((len(model.sizes.columns), len(surveys)))
+        for year, rows in surveys.groupby("year").indices.items():
+            log_shares[:, rows] = [fate.log_density[pieces[rows]] for fate in population.fates(year)]
+        surveys[model.sizes.columns] = draw_classes(counts.astype(int), log_shares, rng).T
+    return surveys
 
 
 def _design(

@@ -1,6 +1,6 @@
 """Where a study's data came from, and what became of each row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
@@ -22,6 +22,7 @@ class Record:
     sources: dict[str, dict[str, Any]]
     other_reaches: gpd.GeoDataFrame | None
     """Those of the basins that were not run. New surveys are placed among them too, as the study's own were."""
+    priors: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def counts(self) -> pd.DataFrame:
         left = self.excluded.table.value_counts()

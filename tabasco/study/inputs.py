@@ -12,6 +12,7 @@ from tabasco.findings import Findings
 from tabasco.gis_io.points import read_obstacles, read_surveys
 from tabasco.gis_io.reaches import read_reaches
 from tabasco.gis_io.settings import NetworkSource, ObstacleSource, SurveySource
+from tabasco.ids import find
 from tabasco.network import Network
 from tabasco.network.reaches import complete_reaches
 from tabasco.results.record import Record, left_out, tally
@@ -73,7 +74,10 @@ def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, survey
         sources={"network": network.stored()} | {name: source.stored() for name, _, source in named},
         other_reaches=others if len(others) else None,
     )
-    return Inputs(built, placed_surveys, operations.lengths, record)
+    lengths = operations.lengths
+    if lengths is not None:
+        lengths = lengths[find(lengths.operation_id, placed_surveys.operation_id) >= 0]
+    return Inputs(built, placed_surveys, lengths, record)
 
 
 def _why(excluded: pd.DataFrame) -> str:

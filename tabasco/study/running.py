@@ -16,7 +16,9 @@ from tabasco.model.model import Model, Specification
 from tabasco.model.movement import count_below
 from tabasco.model.passability import PassabilityTerm, standing
 from tabasco.model.settings import ModelSettings, Override
-from tabasco.results.fit import Estimate, Fit
+from tabasco.model.sizes import with_measured
+from tabasco.results.estimate import Estimate
+from tabasco.results.fit import Fit
 from tabasco.results.record import left_out
 from tabasco.study.inputs import Inputs
 
@@ -31,29 +33,35 @@ def estimate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Ov
         )
     _log.info("Compiling the model")
     started = time.perf_counter()
-    model = Model(
-        Specification.choose(settings, overrides, inputs.network, inputs.surveys), inputs.network, inputs.surveys
-    )
+    model = _model(Specification.choose(settings, overrides, inputs.network, inputs.surveys, inputs.lengths), inputs)
     objective = Objective(model)
     objective.expand(model.parameters.start)
     compiled = time.perf_counter()
     _log.info("Fitting %d parameters", (~model.parameters.fixed).sum())
     optimum = optimise(objective)
-    found = Estimate(optimum.x, optimum.converged, optimum.iterations, optimum.message, optimum.expansion.value)
-    uncertainty = Uncertainty.at(objective, optimum)
+    uncertainty = Uncertainty.at(objective, optimum, str(model.settings.intervals))
     seconds = inputs.record.seconds | {"compile": compiled - started, "fit": time.perf_counter() - compiled}
-    return Fit(model, found, uncertainty, replace(inputs.record, seconds=seconds))
+    fit = Fit(model, Estimate.at(optimum), uncertainty, replace(inputs.record, seconds=seconds))
+    fit._objective = objective
+    return fit
+
+
+def _model(specification: Specification, inputs: Inputs) -> Model:
+    surveys, breaks = inputs.surveys, specification.breaks_mm
+    if breaks and (inputs.lengths is not None or not specification.simulating):
+        surveys = with_measured(surveys, inputs.lengths, breaks)
+    return Model(specification, inputs.network, surveys)
 
 
 def simulate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Override]) -> Fit:
     _log.info("Spreading eels")
     started = time.perf_counter()
-    specification = Specification.choose(settings, overrides, inputs.network, inputs.surveys, simulating=True)
+    specification = Specification.choose(settings, overrides, inputs.network, inputs.surveys, inputs.lengths, True)
     inputs = _without(
         inputs, ~inputs.surveys.year.isin(specification.years), "no log_recruitment is given for its year"
     )
     inputs = _without_unreachable(inputs, settings, overrides)
-    model = Model(specification, inputs.network, inputs.surveys)
+    model = _model(specification, inputs)
     x = model.parameters.start
     score = -float(Objective(model).log_likelihood_by_site(x).sum()) if len(inputs.surveys) else None
     seconds = inputs.record.seconds | {"compile": time.perf_counter() - started, "fit": 0.0}

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -15,6 +16,7 @@ from tabasco.gis_io.settings import NetworkSource, ObstacleSource, Source, Surve
 from tabasco.gis_io.text import read_toml
 from tabasco.model.settings import ModelSettings, Override
 from tabasco.network import Network
+from tabasco.priors import read_priors
 from tabasco.section import Section
 from tabasco.study.inputs import Inputs, read_inputs
 
@@ -30,6 +32,7 @@ class _StudyFile(Section):
     surveys: dict[str, Any] | None = None
     model: dict[str, Any] | None = None
     parameters: dict[str, Any] | None = None
+    priors: dict[str, Any] | None = None
 
 
 def _source(kind: type[S], given: Any, where: str) -> S:
@@ -45,7 +48,7 @@ class Study:
     """Each of `network`, `obstacles` and `surveys` is a path, a data frame, or a dict of the study file's keys.
 
     `network` may also be a `Network` or a `networkx.DiGraph`, which bring their own obstacles unless others are given.
-    `model` and `parameters` are the study file's tables of those names.
+    `model`, `parameters` and `priors` are the study file's tables of those names.
     """
 
     def __init__(
@@ -56,6 +59,7 @@ class Study:
         *,
         model: Mapping[str, Any] | None = None,
         parameters: Mapping[str, Any] | None = None,
+        priors: Mapping[str, Any] | None = None,
     ) -> None:
         own_obstacles = None
         if isinstance(network, Network):
@@ -74,6 +78,7 @@ class Study:
             _parameter_name(key): Override.read(value, f"[parameters] {key}")
             for key, value in (parameters or {}).items()
         }
+        self._priors = {_parameter_name(k): p.model_dump(exclude_none=True) for k, p in read_priors(priors).items()}
 
     @classmethod
     def from_file(
@@ -98,13 +103,15 @@ class Study:
                 source(SurveySource, "surveys"),
                 model={**(file.model or {}), **(model or {})},
                 parameters={**(file.parameters or {}), **(parameters or {})},
+                priors=file.priors,
             )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     @cached_property
     def _inputs(self) -> Inputs:
-        return read_inputs(self._network, self._obstacles, self._surveys)
+        inputs = read_inputs(self._network, self._obstacles, self._surveys)
+        return replace(inputs, record=replace(inputs.record, priors=self._priors))
 
     @property
     def network(self) -> Network:
@@ -117,9 +124,8 @@ class Study:
 
     @property
     def lengths(self) -> pd.DataFrame | None:
-        """The eels measured in those surveys, where the source is ASPE or Hub'Eau."""
-        lengths = self._inputs.lengths
-        return None if lengths is None else lengths[lengths.operation_id.isin(self._inputs.surveys.operation_id)]
+        """The eels measured in those surveys."""
+        return None if self._inputs.lengths is None else self._inputs.lengths.copy()
 
     @property
     def excluded(self) -> pd.DataFrame:

@@ -43,7 +43,7 @@ def movement_for(prepared, sigma_km, passability, **scalars):
     with np.errstate(divide="ignore"):
         logit = np.clip(np.log(passability) - np.log1p(-passability), -CERTAIN, CERTAIN)
     log_sigma = np.log(np.broadcast_to(sigma_km, logit.shape))
-    kept, size = prepared.kept, prepared.size
+    kept, size = prepared.kept, prepared.sizes["pieces"]
     return Movement(pad(log_sigma[kept], size), pad(logit[kept], size, CERTAIN), **scalars)
 
 

@@ -28,7 +28,7 @@ CASES = {
         TRUTH | {"presence_intercept": -2.0, "presence_slope": 1.2},
         {},
     ),
-    "recommended": ({"habitat": ["altitude"]}, MIRROR, {}),
+    "recommended": ({"habitat": ["altitude"], "site_effects": True, "branch_effects": 0}, MIRROR, {}),
     "markov": (PUBLISHED | {"engine": "markov"}, MARKOV, {"stay_intercept": 0}),
 }
 
@@ -62,7 +62,7 @@ def test_true_values_are_recovered_and_derivatives_are_exact(case):
     assert here[1] @ step == pytest.approx((objective.value(x + step) - objective.value(x - step)) / 2, rel=1e-4)
     np.testing.assert_allclose((here[2] @ step)[free], (ahead[1] - behind[1])[free] / 2, rtol=1e-3, atol=1e-9)
     everywhere = np.ones((1, len(inner.network.pieces.end)))
-    slope = Population(inner, x).totals(everywhere, [2000])[1][0, 0]
+    slope = Population(inner, x).gradients(everywhere, [2000])[0, 0]
     more, fewer = (np.log(Population(inner, at).eels(2000).sum()) for at in (x + step, x - step))
     assert slope @ step == pytest.approx((more - fewer) / 2, rel=1e-5)
 

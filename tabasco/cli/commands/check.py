@@ -24,5 +24,4 @@ def check(
     print_inputs(read.counts, read.excluded, read.problems)
     replace_file(out, lambda path: write_geopackage({"problems": read.problems, "excluded": read.excluded}, path))
     terminal.say(f"{len(read.network.basins):,} basins. The places to look at, and the rows left out, are in {out}")
-    for warning in read.warnings:
-        terminal.warn(warning)
+    terminal.warn_of(read.warnings)

@@ -21,5 +21,4 @@ def export(
     fit = load(results)
     fit.export(out, format=format, year=year, all_years=all_years, schema=schema, replace=replace)
     terminal.say(f"The tables are in {f'the schema {schema}' if '://' in out else out}")
-    for warning in fit.warnings:
-        terminal.warn(warning)
+    terminal.warn_of(fit.warnings)

@@ -5,6 +5,7 @@ import typer
 
 from tabasco.cli import terminal
 from tabasco.cli.options import ResultsFolder
+from tabasco.cli.outcome import write_table
 
 
 def predict(
@@ -14,7 +15,6 @@ def predict(
 ) -> None:
     """Give the expected counts of other surveys."""
     from tabasco import InputError, load
-    from tabasco.gis_io.writing import replace_file, write_csv
     from tabasco.results.record import tally
 
     if out.resolve() == surveys.resolve():
@@ -24,11 +24,11 @@ def predict(
     predicted, excluded = table[table.reason.isna()], table[table.reason.notna()]
     if predicted.empty:
         raise InputError(f"{surveys}: no surveys are left. Left out: {tally(excluded) or 'it has no rows'}.")
-    replace_file(out, lambda path: write_csv(predicted.drop(columns="reason"), path))
+    write_table(predicted.drop(columns="reason"), out)
     terminal.say(f"{len(predicted):,} expected counts are in {out}")
     if len(excluded):
         beside = out.with_name(f"{out.stem}.excluded.csv")
-        replace_file(beside, lambda path: write_csv(excluded[["operation_id", "reason"]], path))
+        write_table(excluded[["operation_id", "reason"]], beside)
         terminal.warn(f"Left out, and listed in {beside}: {tally(excluded)}.")
     if not fit.converged:
         terminal.warn(fit.warnings[0])

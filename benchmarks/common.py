@@ -1,0 +1,51 @@
+"""What the benchmarks on real data share. The data are in ../shared, or where TABASCO_SHARED says."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+SHARED = Path(os.environ.get("TABASCO_SHARED", Path(__file__).parents[2] / "shared")).resolve()
+if not (SHARED / "data").is_dir():
+    sys.exit(f"This benchmark needs the real data, and {SHARED} lacks them. Set TABASCO_SHARED to their folder.")
+
+
+def timed(function):
+    started = time.perf_counter()
+    result = function()
+    return time.perf_counter() - started, result
+
+
+def run(*command, **options):
+    """Seconds, peak memory in MB, and standard output."""
+    started = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, **options
+    ) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"{command} failed with status {process.returncode}")
+    return time.perf_counter() - started, usage.ru_maxrss / 1024, output
+
+
+def flatten(first, last, folder):
+    """Write the tables that the R baselines read."""
+    data = SHARED / "data" / "france"
+    return run(
+        sys.executable,
+        SHARED / "baselines" / "flatten.py",
+        data / "reaches.parquet",
+        data / "surveys.csv",
+        first,
+        last,
+        folder,
+    )
+
+
+def spread(values):
+    return f"{np.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"

@@ -1,0 +1,22 @@
+from typing import Annotated
+
+import typer
+
+from tabasco.cli.opening import fit_at
+from tabasco.cli.options import Fitted, OutFolder, Seed, Year
+from tabasco.cli.outcome import conclude
+
+
+def bayes(
+    results: Fitted,
+    out: OutFolder,
+    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = 1000,
+    warmup: Annotated[int, typer.Option(help="Draws that tune each chain.")] = 500,
+    chains: Annotated[int, typer.Option(help="How many.")] = 2,
+    year: Year = None,
+    seed: Seed = 0,
+) -> None:
+    """Sample the posterior by NUTS, with the study's [priors]."""
+    fit = fit_at(results)
+    year = fit._year(year)
+    conclude(fit.bayes(draws=draws, warmup=warmup, chains=chains, seed=seed), out, year)

@@ -1,0 +1,23 @@
+from typing import Annotated
+
+import typer
+
+from tabasco.cli.opening import fit_at, workers_for
+from tabasco.cli.options import Fitted, OutFolder, Scheduler, Seed, Threads, Year
+from tabasco.cli.outcome import conclude
+
+
+def bootstrap(
+    results: Fitted,
+    out: OutFolder,
+    refits: Annotated[int, typer.Option(help="How many.")] = 200,
+    by: Annotated[str, typer.Option(help="site, or simulation.")] = "site",
+    year: Year = None,
+    seed: Seed = 0,
+    workers: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Write the results again, with every interval from a bootstrap."""
+    fit = fit_at(results)
+    year = fit._year(year)
+    conclude(fit.bootstrap(refits, by, seed=seed, workers=workers_for(workers, scheduler)), out, year)

@@ -1,0 +1,42 @@
+from tabasco.cli import terminal
+from tabasco.cli.opening import management_of
+from tabasco.cli.options import Draws, Fitted, OutFolder, SameYear, ScenarioPath, Seed
+from tabasco.cli.outcome import conclude_management
+
+
+def escapement(
+    results: Fitted,
+    out: OutFolder,
+    file: ScenarioPath = None,
+    year: SameYear = None,
+    draws: Draws = 200,
+    seed: Seed = 0,
+) -> None:
+    """Give the silver eels that escape and that die, and the EU's indicators."""
+    from tabasco.management.output import save_results
+    from tabasco.report import plot_escapement
+
+    management = management_of(results, file, year, draws, seed)
+    table, by_basin = management.escapement(), management.escapement("basin", [management.year])
+    tables, figures = {"escapement": table, "escapement_by_basin": by_basin}, {"escapement": plot_escapement(table)}
+    save_results(management, out, "escapement", tables, figures, management.obstacles())
+    shown = table[table.year == management.year]
+    counts = [
+        "unit",
+        "produced",
+        "turbine_deaths",
+        "fished",
+        "escaped",
+        "escaped_lower",
+        "escaped_upper",
+        "blocked_deaths",
+    ]
+    terminal.frame(shown[counts], f"Silver eels in {management.year}:")
+    terminal.frame(
+        shown[
+            ["unit", "bcurrent_kg", "bbest_kg", "sum_f", "sum_h", "sum_a", "b0_kg", "share_of_b0", "chance_of_target"]
+        ]
+    )
+    conclude_management(management, out)
+    if table.b0_kg.isna().all():
+        terminal.warn("The 40% target needs B0, which no run without obstacles gives. Give b0_kg or b0_years.")

@@ -1,0 +1,37 @@
+from typing import Annotated
+
+import typer
+
+from tabasco.cli import terminal
+from tabasco.cli.opening import listed, management_of
+from tabasco.cli.options import Draws, Fitted, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
+from tabasco.cli.outcome import conclude_management, measure_words
+
+
+def plan(
+    results: Fitted,
+    out: OutFolder,
+    budget: Annotated[float, typer.Option(help="In the unit of the costs.")],
+    cost: Annotated[str, typer.Option(help="A column of the obstacles, or a file of obstacle_id and cost.")] = "cost",
+    among: Annotated[str | None, typer.Option(metavar="ID,ID", help="Choose only among these.")] = None,
+    kg: Kilograms = False,
+    file: ScenarioPath = None,
+    year: SameYear = None,
+    draws: Draws = 200,
+    seed: Seed = 0,
+) -> None:
+    """Choose the obstacles whose removal gains most for a budget."""
+    from tabasco.management.output import save_results
+    from tabasco.report import plot_budget
+
+    management = management_of(results, file, year, draws, seed)
+    best = management.plan(budget, cost, among=listed(among) or None, kg=kg)
+    figures = {key: getattr(best, key) for key in ("cost", "gain", "lower", "upper", "most_possible")}
+    known = {key: None if value != value else value for key, value in figures.items()}
+    picture = {"curve": plot_budget(best.curve, measure_words(kg))}
+    save_results(
+        management, out, "plan", {"curve": best.curve}, picture, best.obstacles, budget=budget, in_kg=kg, **known
+    )
+    terminal.frame(best.obstacles.filter(["obstacle_id", "name", "type", "height_m", "cost"]), "Remove:")
+    terminal.table(list(figures), [list(figures.values())], f"{measure_words(kg)} gained in a year:")
+    conclude_management(management, out)

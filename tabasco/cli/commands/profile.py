@@ -1,0 +1,21 @@
+from typing import Annotated
+
+import typer
+
+from tabasco.cli import terminal
+from tabasco.cli.opening import fit_at, listed, workers_for
+from tabasco.cli.options import Fitted, OutTable, Scheduler, Threads
+from tabasco.cli.outcome import write_table
+
+
+def profile(
+    results: Fitted,
+    parameters: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Default: all but the years.")] = None,
+    out: OutTable = None,
+    workers: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Give profile-likelihood limits, which also hold at a bound."""
+    table = fit_at(results).profile(listed(parameters) or None, workers=workers_for(workers, scheduler))
+    write_table(table, out)
+    terminal.frame(table, "95% profile-likelihood limits:")

@@ -1,0 +1,35 @@
+"""From arguments to the objects that commands work on."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import tabasco
+
+if TYPE_CHECKING:
+    from tabasco import Fit, Management, Workers
+
+
+def fit_at(path: Path) -> "Fit":
+    return tabasco.Study.from_file(path).fit() if path.is_file() else tabasco.load(path)
+
+
+def management_of(results: Path, file: Path | None, year: int | None, draws: int, seed: int) -> "Management":
+    """The year is by default that of the results' maps."""
+    from tabasco.results.folder import map_year
+
+    fit = fit_at(results)
+    year = map_year(results) if year is None and results.is_dir() else year
+    if file is None:
+        return tabasco.Management(fit, year=year, draws=draws, seed=seed)
+    return tabasco.Management.from_file(fit, file, year=year, draws=draws, seed=seed)
+
+
+def workers_for(count: int | None, scheduler: str | None) -> "Workers":
+    """Refits are kept in the user's cache until their job ends, so the same command resumes."""
+    from tabasco.cli.cache import private_folder
+
+    return tabasco.Workers(count, scheduler, private_folder("jobs"))
+
+
+def listed(text: str | None) -> list[str]:
+    return [part.strip() for part in (text or "").split(",") if part.strip()]

@@ -1,0 +1,38 @@
+"""Which parameters the layout of the surveys cannot tell apart, whatever the counts.
+
+This looks at how each parameter moves the expected counts, not at the Hessian, where priors and shrinkage would hide a
+flat direction. Columns are scaled to unit length, so units play no part.
+"""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from tabasco.model.model import Model
+
+_NO_EFFECT = 1e-9  # of a unit step on the optimiser's scale, on any ln(expected count)
+_DEPENDENT = 1e-10
+
+
+def confounded_groups(model: Model, jacobian: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """A number for each group of parameters that share a flat direction, and −1 for the others."""
+    parameters, jacobian = model.parameters, np.nan_to_num(jacobian[used])
+    has_effect = np.abs(jacobian).max(axis=0) > _NO_EFFECT
+    shrunk = np.isin(parameters.names, [name for effect in model.random_effects for name in effect.members])
+    levels = np.array([parameter.is_level for parameter in parameters.items])
+    # Random effects are meant to lean on each other, but a year or a unit that has surveys should stand alone.
+    examined = ~parameters.fixed & (~shrunk | levels & has_effect)
+    examined &= [not parameter.is_assumed for parameter in parameters.items]
+    examined[model.noise_at] = examined[model.sd_at] = False
+    if model.sizes.columns:  # lengths tell these apart, and the Hessian judges that
+        examined[model.movement_at] = False
+
+    groups, active = np.full(len(parameters), -1), examined & has_effect
+    columns = jacobian[:, active] / np.linalg.norm(jacobian[:, active], axis=0)
+    strength, axes = np.linalg.eigh(columns.T @ columns)
+    flat = axes[:, strength < _DEPENDENT]
+    linked = np.abs(flat @ flat.T) > 1e-6
+    if linked.any():
+        groups[active] = np.where(linked.any(axis=1), csgraph.connected_components(linked)[1], -1)
+    idle = np.flatnonzero(examined & ~has_effect)
+    groups[idle] = len(parameters) + idle
+    return groups

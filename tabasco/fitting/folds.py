@@ -1,0 +1,80 @@
+"""Cross-validation: folds of surveys, a refit without each, and scores of what it predicts."""
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special, stats
+
+from tabasco.errors import InputError
+from tabasco.fitting.jobs import Result
+from tabasco.fitting.objective import Objective
+from tabasco.fitting.optimise import optimise
+from tabasco.fitting.uncertainty import Uncertainty
+from tabasco.ids import as_text
+from tabasco.model.model import Model
+from tabasco.section import suggestion
+
+_KINDS = ("site", "basin", "block")
+
+
+def assign_folds(model: Model, by: str, folds: int, seed: int, block_km: float | None) -> np.ndarray:
+    """Each survey's fold, from 0. A site is never split, and the order of the rows plays no part."""
+    if by not in _KINDS:
+        raise InputError(f"Cross-validation by '{by}' is not known. {suggestion(by, _KINDS)}")
+    if folds < 2 or (block_km is not None and block_km <= 0):
+        raise InputError("Cross-validation needs 2 folds or more, and blocks above 0 km.")
+    surveys, network = model.surveys, model.network
+    labels = as_text(surveys.site_id)
+    if by == "basin":
+        labels = as_text(network.reaches.basin_id.array[network.pieces.reach[model.surveyed]])
+    elif by == "block":
+        if not network.has_geometry:
+            raise InputError("Spatial blocks need reaches with geometry. Cross-validate by site or by basin.")
+        places = surveys.geometry.get_coordinates().to_numpy() / 1000
+        side = block_km or max(np.ptp(places, axis=0).max(), 1e-3) / (2 * folds)
+        cells = ((places - places.min(axis=0)) // side).astype(int)
+        labels = as_text(cells[:, 0]) + "," + as_text(cells[:, 1])
+    group = pd.factorize(labels.groupby(model.site).transform("min"), sort=True)[0]
+    sizes = np.bincount(group)
+    if len(sizes) < folds:
+        raise InputError(f"The surveys lie in {len(sizes)} {by}s, too few for {folds} folds. Ask for fewer folds.")
+    order = np.random.default_rng(seed).permutation(len(sizes))
+    if by == "basin":  # a few basins hold most surveys, so those are dealt first
+        order = order[np.argsort(-sizes[order], kind="stable")]
+    fold, filled = np.zeros(len(sizes), int), np.zeros(folds)
+    for each in order:
+        fold[each] = np.argmin(filled)
+        filled[fold[each]] += sizes[each]
+    return fold[group]
+
+
+def hold_out(objective: Objective, x: np.ndarray, number: int, fold: np.ndarray) -> Result:
+    """The refit starts from `x`, so along a flat direction it would remember the fold. Such predictions are NaN."""
+    reduced = objective.changed(weight=objective.weight * (fold != number))
+    optimum = optimise(reduced, x)
+    unknown = np.abs(optimum.expansion.jacobian @ Uncertainty.at(reduced, optimum).flat).max(axis=1, initial=0) > 1e-3
+    log_expected = np.where(unknown, np.nan, objective.predict(optimum.x)[0])
+    return {"x": optimum.x, "converged": optimum.converged, "log_expected": log_expected[fold == number]}
+
+
+def log_scores(count: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Negative-binomial log probabilities at the one size that suits them best: a measure common to all models."""
+    expected = np.maximum(expected, 1e-300)
+
+    def scores(log_size: float) -> np.ndarray:
+        size = np.exp(log_size)
+        ways = -np.log(count + size) - special.betaln(size, count + 1)
+        return ways + special.xlogy(count, expected / (size + expected)) - size * np.log1p(expected / size)
+
+    return scores(optimize.minimize_scalar(lambda at: -scores(at).mean(), bounds=(-6, 10), method="bounded").x)
+
+
+def measures(count: np.ndarray, expected: np.ndarray) -> dict[str, float]:
+    present, ranks = count > 0, stats.rankdata(expected)
+    found, pairs = present.sum(), present.sum() * (~present).sum()
+    varied = len(count) > 1 and np.ptp(count) > 0 and np.ptp(ranks) > 0
+    return {
+        "log_score": float(log_scores(count, expected).mean()) if len(count) else np.nan,
+        "predicted_over_caught": float(expected.sum() / count.sum()) if found else np.nan,
+        "rank_correlation": float(np.corrcoef(ranks, stats.rankdata(count))[0, 1]) if varied else np.nan,
+        "presence_auc": float((ranks[present].sum() - found * (found + 1) / 2) / pairs) if pairs else np.nan,
+    }

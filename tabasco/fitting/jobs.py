@@ -1,0 +1,158 @@
+"""Many refits at once: on this machine's cores or on a Dask cluster, saved as they finish.
+
+A task's result depends on its number and on nothing else, so it does not matter who runs it, or how often.
+"""
+
+import hashlib
+import logging
+import os
+import pickle
+import threading
+import warnings
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tabasco.errors import InputError, TabascoError
+from tabasco.extras import import_extra
+from tabasco.fitting.objective import Objective
+from tabasco.gis_io.writing import replace_file
+from tabasco.model.model import Model
+from tabasco.network import Network
+from tabasco.threads import cores, one_of_many
+
+_log = logging.getLogger(__name__)
+
+Result = dict[str, Any]
+Task = Callable[..., Result]
+"""Called with an objective, the estimates, its own number, and the job's arguments. It returns arrays and numbers."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where refits run: `count` threads here, by default one for each core, or the Dask `scheduler` at an address.
+
+    With a `checkpoint` folder, each refit is kept there until the job ends, and the same job run again resumes.
+    """
+
+    count: int | None = None
+    scheduler: str | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None and (self.count < 1 or self.scheduler):
+            raise InputError("Give a number of workers of 1 or more, or a scheduler's address, and not both.")
+
+
+def run_job(
+    task: Task, objective: Objective, x: np.ndarray, count: int, arguments: tuple[Any, ...], workers: Workers | None
+) -> list[Result]:
+    workers = workers or Workers()
+    folder = Path(workers.checkpoint, _fingerprint(task, objective, x, arguments)) if workers.checkpoint else None
+    done = _saved(folder, count) if folder else {}
+    if done:
+        _log.info("Resuming: %d of %d are done", len(done), count)
+    left = [number for number in range(count) if number not in done]
+    run = _on_cluster if workers.scheduler else _here
+    with closing(run(task, objective, x, left, arguments, workers)) as finished:
+        for number, result in finished:
+            done[number] = result
+            if folder:
+                _save(result, folder / f"{number}.npz")
+            if 10 * len(done) // count > 10 * (len(done) - 1) // count:
+                _log.info("%d of %d are done", len(done), count)
+    if folder:
+        with suppress(OSError):
+            for path in folder.glob("*.npz"):
+                path.unlink()
+            folder.rmdir()
+    return [done[number] for number in range(count)]
+
+
+def _fingerprint(task: Task, objective: Objective, x: np.ndarray, arguments: tuple[Any, ...]) -> str:
+    """Changes with the data, the model, the estimates and the job, so that no other job's refits are taken up."""
+    model = objective.model
+    digest = hashlib.sha256(repr((version("tabasco"), task.__name__, model.settings, model.parameters.items)).encode())
+    for part in (x, objective.count, objective.measured, model.surveyed, model.site, *arguments):
+        digest.update(np.asarray(part).tobytes())
+    return digest.hexdigest()[:20]
+
+
+def _save(result: Result, path: Path) -> None:
+    replace_file(path, lambda staged: np.savez(staged, **result))
+
+
+def _saved(folder: Path, count: int) -> dict[int, Result]:
+    found = {}
+    for number in range(count):
+        with suppress(OSError, ValueError, EOFError, BadZipFile), (folder / f"{number}.npz").open("rb") as file:
+            found[number] = dict(np.load(file, allow_pickle=False))
+    return found
+
+
+def _call(task: Task, objective: Objective, x: np.ndarray, number: int, arguments: tuple[Any, ...]) -> Result:
+    with one_of_many(), np.errstate(all="ignore"):
+        return {name: np.asarray(value) for name, value in task(objective, x, number, *arguments).items()}
+
+
+def _here(
+    task: Task, objective: Objective, x: np.ndarray, numbers: list[int], arguments: tuple[Any, ...], workers: Workers
+) -> Generator[tuple[int, Result]]:
+    pool = ThreadPoolExecutor(workers.count or cores())
+    with threadpool_limits(1, "blas"):  # a sum split between threads rounds differently
+        try:
+            futures = {pool.submit(_call, task, objective, x, number, arguments): number for number in numbers}
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(
+    task: Task, objective: Objective, x: np.ndarray, numbers: list[int], arguments: tuple[Any, ...], workers: Workers
+) -> Generator[tuple[int, Result]]:
+    distributed, model = import_extra("distributed", "dask"), objective.model
+    problem = pickle.dumps((model.specification, model.network.reaches, model.network.obstacles, model.surveys))
+    digest = hashlib.sha256(problem).hexdigest()
+    try:
+        client = distributed.Client(workers.scheduler, timeout=20, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError("No Dask scheduler answers at that address. Give one like tcp://host:8786.") from None
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        # As a task, and not scattered, the problem stays with the scheduler, and outlives any worker.
+        shared = client.submit(bytes, problem, key=f"tabasco-{digest}")
+        futures = {
+            client.submit(_call_on_worker, shared, digest, task, x, number, arguments, pure=False): number
+            for number in numbers
+        }
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield futures[future], future.result()
+            except (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError) as error:
+                raise TabascoError(
+                    f"The cluster gave up on a refit ({type(error).__name__}). Check the workers' memory, and that "
+                    "they have this version of tabasco. Then run the job again."
+                ) from None
+
+
+_built: dict[str, Objective] = {}
+_building = threading.Lock()
+
+
+def _call_on_worker(problem: bytes, digest: str, task: Task, *call: Any) -> Result:
+    with _building:
+        if digest not in _built:
+            specification, reaches, obstacles, surveys = pickle.loads(problem)
+            threadpool_limits(1, "blas")
+            _built.clear()
+            _built[digest] = Objective(Model(specification, Network(reaches, obstacles), surveys))
+        objective = _built[digest]
+    return _call(task, objective, *call)

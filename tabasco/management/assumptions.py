@@ -1,0 +1,134 @@
+"""The rates that surveys cannot tell. Each has a source, and may have a range."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tabasco.errors import InputError
+from tabasco.ids import as_text
+from tabasco.management.settings import Rate
+from tabasco.model.model import Model
+from tabasco.section import suggestion
+
+PLACEHOLDER = "a placeholder, not a measurement"
+_NONE = Rate(value=0, source="none is assumed")
+_SILVERING_MM = 300
+
+
+class _Kind(NamedTuple):
+    default: Rate | None
+    varies_by: str
+    is_share: bool = True
+
+
+_KINDS = {
+    "silvering_rate": _Kind(Rate(value=0.05, source="the rate that EDA has used"), "size class"),
+    "silver_weight_kg": _Kind(Rate(value=0.3, range=(0.1, 0.8), source=PLACEHOLDER), "unit", False),
+    "blocked_mortality": _Kind(None, ""),
+    "turbine_share": _Kind(Rate(value=0.5, range=(0.2, 0.9), source=PLACEHOLDER), "obstacle"),
+    "turbine_mortality": _Kind(Rate(value=0.25, range=(0.05, 0.6), source=PLACEHOLDER), "obstacle"),
+    "glass_fishing": _Kind(_NONE, "unit"),
+    "yellow_fishing": _Kind(_NONE, "unit"),
+    "silver_fishing": _Kind(_NONE, "unit"),
+    "pass_efficiency": _Kind(Rate(value=0.7, range=(0.3, 0.95), source=PLACEHOLDER), "obstacle"),
+    "screen_efficiency": _Kind(Rate(value=0.9, range=(0.7, 1), source=PLACEHOLDER), "obstacle"),
+    "b0_kg": _Kind(None, "unit or basin", False),
+}
+
+Values = Mapping[str, float]
+"""One value for each assumption, by its full name."""
+
+
+class Assumptions:
+    """A name in brackets, such as `turbine_mortality[kaplan]`, overrides the plain one for what it names."""
+
+    def __init__(self, given: Mapping[str, Any], model: Model, obstacles: pd.DataFrame) -> None:
+        given, self._model = {key.strip(): value for key, value in given.items()}, model
+        self.b0_years = self._period(given.pop("b0_years", None))
+        engine = f"what the {model.settings.engine} engine itself assumes"
+        self.rates = {name: kind.default for name, kind in _KINDS.items() if kind.default}
+        self.rates["blocked_mortality"] = Rate(value=not model.movement.engine.keeps_blocked, source=engine)
+        self.given = set(given)
+        for key, value in given.items():
+            self.rates[key] = Rate.parse(
+                value if isinstance(value, Mapping) else {"value": value}, f"[assumptions] {key}"
+            )
+            self._check(key, obstacles)
+        if self.b0_years and any(key.startswith("b0_kg") for key in given):
+            raise InputError("[assumptions] b0_kg and b0_years both give B0. Keep one.")
+
+    def _period(self, years: Any) -> list[int]:
+        if years is None:
+            return []
+        known = self._model.years
+        if not (isinstance(years, list | tuple) and len(years) == 2 and all(year in known for year in years)):
+            raise InputError(f"[assumptions] b0_years: give two of the model's years, as in [{known[0]}, {known[-1]}].")
+        return [year for year in known if min(years) <= year <= max(years)]
+
+    def _check(self, key: str, obstacles: pd.DataFrame) -> None:
+        parts = re.fullmatch(r"(\w+)(?:\[(.+)\])?", key)
+        if not parts or parts[1] not in _KINDS:
+            raise InputError(f"[assumptions] unknown key '{key}'. {suggestion(key, [*_KINDS, 'b0_years'])}")
+        kind, (low, high), network = _KINDS[parts[1]], self.rates[key].ends, self._model.network
+        if kind.is_share and not 0 <= low <= high <= 1:
+            raise InputError(f"[assumptions] {key}: {low if low < 0 else high:g} is not a share. Give one from 0 to 1.")
+        if not kind.is_share and low <= 0:
+            raise InputError(f"[assumptions] {key}: {low:g} is not a weight. Give a number above 0.")
+        if parts[1] in ("glass_fishing", "yellow_fishing") and high == 1:
+            raise InputError(f"[assumptions] {key}: surveys found eels, so fishing did not take all. Give less than 1.")
+        if parts[2] is not None:
+            known = {
+                "size class": self._model.sizes.labels if self._model.sizes.columns else [],
+                "unit": self._model.basin.units,
+                "unit or basin": [*self._model.basin.units, *as_text(network.basins)],
+                "obstacle": [*obstacles.plant_type.dropna().unique(), *obstacles["type"].dropna().unique()],
+            }.get(kind.varies_by, [])
+            ids = (
+                [*as_text(obstacles.obstacle_id), *obstacles.plant_id.dropna()] if kind.varies_by == "obstacle" else []
+            )
+            if parts[2] not in [*known, *ids]:
+                hint = suggestion(parts[2], [*known, *ids]) if len(known) or ids else "Take the brackets out."
+                raise InputError(
+                    f"[assumptions] {key}: there is no {kind.varies_by or 'such case'} '{parts[2]}'. {hint}"
+                )
+
+    def central(self) -> Values:
+        return {key: rate.value for key, rate in self.rates.items()}
+
+    def drawn(self, seed: int, draw: int) -> Values:
+        """Each assumption has its own stream, so adding one leaves the draws of the others as they were."""
+        return {
+            key: np.random.default_rng([seed, draw, *key.encode()]).triangular(low, rate.value, high)
+            if low < high
+            else rate.value
+            for key, rate in self.rates.items()
+            for low, high in [rate.ends]
+        }
+
+    def silvering(self, values: Values, eels_by_class: np.ndarray) -> np.ndarray:
+        """By size class. The plain rate is of all eels, and is borne by the classes long enough to turn silver."""
+        labels, rate = self._model.sizes.labels, values["silvering_rate"]
+        able = np.array([*self._model.specification.breaks_mm, np.inf]) > _SILVERING_MM
+        plain = able * min(1.0, rate * eels_by_class.sum() / max(eels_by_class[able].sum(), 1e-300))
+        return np.array([values.get(f"silvering_rate[{label}]", own) for label, own in zip(labels, plain, strict=True)])
+
+    def table(self, unused: set[str]) -> pd.DataFrame:
+        rows = [
+            (key, rate.value, *rate.ends, rate.source)
+            for key, rate in self.rates.items()
+            if key in self.given or key not in unused
+        ]
+        return pd.DataFrame(rows, columns=["name", "value", "low", "high", "source"])
+
+
+def spread_over(values: Values, family: str, *labels: pd.Series) -> np.ndarray:
+    """A family's value for each row. Later `labels` are the more particular, and win."""
+    found = np.full(len(labels[0]), values.get(family, np.nan))
+    if named := {key[len(family) + 1 : -1]: value for key, value in values.items() if key.startswith(family + "[")}:
+        for label in labels:
+            own = label.map(named).to_numpy(float)
+            found = np.where(np.isnan(own), found, own)
+    return found

@@ -1,0 +1,120 @@
+"""Sets of obstacles that no cheaper set beats, and how those of separate rivers combine.
+
+A front that grows too long is thinned. It keeps real sets, and beside them an envelope that no set can exceed, so the
+distance from the best is always known.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from tabasco.management.segments import Segments
+
+_LONGEST = 700
+_EXACT_UP_TO = 15  # obstacles, whose front is never thinned
+
+
+class Steps(NamedTuple):
+    """Rising in both cost and value."""
+
+    cost: np.ndarray
+    value: np.ndarray
+
+    def at(self, budget: np.ndarray) -> np.ndarray:
+        return self.value[np.searchsorted(self.cost, budget, "right") - 1]
+
+
+class Front(NamedTuple):
+    real: Steps
+    sets: np.ndarray
+    """For each real step, a Python integer with a bit for each obstacle in it."""
+    envelope: Steps
+    obstacles: int
+    """How many there were to choose from."""
+
+
+def members(bits: int, count: int) -> np.ndarray:
+    packed = np.frombuffer(int(bits).to_bytes(count // 8 + 1, "little"), np.uint8)
+    return np.unpackbits(packed, bitorder="little")[:count].astype(bool)
+
+
+def as_bits(rows: np.ndarray) -> int:
+    return sum(1 << row for row in rows.tolist())
+
+
+def _best(cost: np.ndarray, value: np.ndarray, budget: float) -> np.ndarray:
+    order = np.flatnonzero(cost <= budget)
+    order = order[np.argsort(cost[order], kind="stable")]
+    order = order[np.append(True, value[order][1:] > np.maximum.accumulate(value[order])[:-1])]
+    return order[np.append(cost[order][1:] > cost[order][:-1], True)]
+
+
+def _bins(value: np.ndarray, obstacles: int) -> np.ndarray:
+    """Where each run of nearly equal values starts."""
+    if len(value) <= _LONGEST or obstacles <= _EXACT_UP_TO:
+        return np.arange(len(value))
+    return np.unique((_LONGEST * (value - value[0]) / (value[-1] - value[0])).astype(int), return_index=True)[1]
+
+
+def _kept(cost: np.ndarray, value: np.ndarray, budget: float, obstacles: int) -> np.ndarray:
+    best = _best(cost, value, budget)
+    return best[np.union1d(_bins(value[best], obstacles), [len(best) - 1])]
+
+
+def _envelope(cost: np.ndarray, value: np.ndarray, budget: float, obstacles: int) -> Steps:
+    best = _best(cost, value, budget)
+    starts = _bins(value[best], obstacles)
+    return Steps(cost[best][starts], np.maximum.reduceat(value[best], starts))
+
+
+def front_of(steps: Steps, sets: np.ndarray, envelope: Steps | None, budget: float, obstacles: int) -> Front:
+    """From sets in any order. Without an `envelope`, they are taken to include every good one."""
+    kept, bound = _kept(*steps, budget, obstacles), _envelope(*(envelope or steps), budget, obstacles)
+    return Front(Steps(steps.cost[kept], steps.value[kept]), sets[kept], bound, obstacles)
+
+
+def _pairs(first: Steps, second: Steps) -> Steps:
+    return Steps(*(np.add.outer(a, b).ravel() for a, b in zip(first, second, strict=True)))
+
+
+def combined(fronts: Sequence[Front], budget: float) -> Front:
+    """Of rivers that do not affect each other. The smallest go first, so that thinning happens late."""
+
+    def join(first: Front, second: Front) -> Front:
+        pairs, obstacles = _pairs(first.real, second.real), first.obstacles + second.obstacles
+        kept = _kept(*pairs, budget, obstacles)
+        left, right = np.divmod(kept, len(second.sets))
+        envelope = _envelope(*_pairs(first.envelope, second.envelope), budget, obstacles)
+        return Front(
+            Steps(pairs.cost[kept], pairs.value[kept]), first.sets[left] | second.sets[right], envelope, obstacles
+        )
+
+    nothing = Steps(np.zeros(1), np.zeros(1))
+    return reduce(
+        join, sorted(fronts, key=lambda front: len(front.sets)), Front(nothing, np.zeros(1, object), nothing, 0)
+    )
+
+
+def linear_fronts(
+    segments: Segments, own: np.ndarray, share: np.ndarray, aside: np.ndarray, cost: np.ndarray, budget: float
+) -> list[Front]:
+    """Each basin's front, where a node is worth `share` × (`own` + the nodes just above) + `aside` while its obstacle
+    stands, and `own` + the nodes just above once it is gone. An obstacle that may not go costs infinity."""
+    above: list[list[Front]] = [[] for _ in segments.parent]
+    basins: list[Front] = []
+    for node in np.argsort(-segments.piece).tolist():
+        front = combined(above[node], budget)
+        above[node].clear()
+        real, envelope = (Steps(steps.cost, steps.value + own[node]) for steps in (front.real, front.envelope))
+        if node >= segments.obstacles:
+            basins.append(front._replace(real=real, envelope=envelope))
+            continue
+        real, envelope = (
+            Steps(np.append(c, c + cost[node]), np.append(share[node] * v + aside[node], v))
+            for c, v in (real, envelope)
+        )
+        sets, count = np.append(front.sets, front.sets | 1 << node), front.obstacles + int(cost[node] <= budget)
+        above[segments.parent[node]].append(front_of(real, sets, envelope, budget, count))
+    return basins[::-1]

@@ -1,0 +1,65 @@
+"""A network as its obstacles divide it.
+
+Node o, for each obstacle, is the water from it up to the next obstacles. After those come the basins: the water from
+the sea up to the first ones. Products and sums along this small tree go by pointer doubling, and never divide.
+"""
+
+import numpy as np
+
+from tabasco.model.recruitment import outlet_units
+from tabasco.network import Network, forest
+
+
+class Segments:
+    def __init__(self, network: Network) -> None:
+        pieces, self.obstacles = network.pieces, len(network.obstacles)
+        outlets, barred = np.flatnonzero(pieces.downstream < 0), np.flatnonzero(pieces.obstacle >= 0)
+        self.basins, self.basin_ids = len(outlets), network.reaches.reach_id.array[pieces.reach[outlets]]
+        self.basin_units = outlet_units(network)[outlets]
+        self.piece = np.zeros(self.obstacles + self.basins, int)
+        """The lowest piece of each node."""
+        self.piece[pieces.obstacle[barred]], self.piece[self.obstacles :] = barred, outlets
+        node = np.full(len(pieces.end), -1)
+        node[self.piece] = np.arange(len(self.piece))
+        self.of_piece = node[forest.roots(np.where(node < 0, pieces.downstream, -1))]
+        self.parent = np.append(self.of_piece, -1)[pieces.downstream[self.piece]]
+        self.basin = np.searchsorted(outlets, pieces.outlet[self.piece])
+        self._hops = list(forest.hops(self.parent))
+
+    def gather(self, by_piece: np.ndarray) -> np.ndarray:
+        """Sums by class and node, of values by class and piece."""
+        return np.array([np.bincount(self.of_piece, row, len(self.parent)) for row in by_piece])
+
+    def by_basin(self, values: np.ndarray) -> np.ndarray:
+        """Along the last axis, which has the obstacles, or all the nodes."""
+        basin = self.basin[: values.shape[-1]]
+        rows = [np.bincount(basin, row, self.basins) for row in values.reshape(values.size // max(len(basin), 1), -1)]
+        return (
+            np.reshape(rows, (*values.shape[:-1], self.basins))
+            if len(basin)
+            else np.zeros((*values.shape[:-1], self.basins))
+        )
+
+    def padded(self, shares: np.ndarray) -> np.ndarray:
+        """A share for each obstacle, and 1 for each basin."""
+        return np.append(shares, np.ones(self.basins))
+
+    def through(self, shares: np.ndarray) -> np.ndarray:
+        """For each node, the product of the obstacles' `shares` from the sea to it, its own included."""
+        product = self.padded(shares)
+        for nodes, ancestors in self._hops:
+            product[nodes] *= product[ancestors]
+        return product
+
+    def below(self, shares: np.ndarray) -> np.ndarray:
+        """For each obstacle, the same without its own."""
+        return self.through(shares)[self.parent[: self.obstacles]]
+
+    def above(self, values: np.ndarray, shares: np.ndarray | None = None) -> np.ndarray:
+        """By class and node: its own value, plus each higher node's times the `shares` of the obstacles between."""
+        total, carried = values.copy(), np.ones(len(self.parent)) if shares is None else self.padded(shares)
+        for nodes, ancestors in self._hops:
+            for row in total:
+                row += np.bincount(ancestors, row[nodes] * carried[nodes], len(row))
+            carried[nodes] *= carried[ancestors]
+        return total

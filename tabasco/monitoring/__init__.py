@@ -1,0 +1,1 @@
+"""From catches to fish: removal estimates and trap counts."""

@@ -1,0 +1,72 @@
+"""Capture probability that varies between operations and falls with each pass.
+
+    logit p(operation, pass j) = logit(capture_probability) + capture_sd·z(operation) − pass_decline·(j − 1)
+
+z is standard normal, and is integrated over a grid. The first three entries of `theta` are those three parameters, on
+the logit, log and natural scales.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import optimize, special
+
+from tabasco.colonisation.arrays import Array, compiled, pad, padded_size
+from tabasco.errors import InputError
+
+NODES = np.linspace(-4.4, 4.4, 45)
+LOG_WEIGHTS = special.log_softmax(-(NODES**2) / 2)
+
+PRIOR = np.array([[0.0, np.log(0.4), 0.0], [1.5, 0.7, 0.25]])
+"""Means and standard deviations. Two passes cannot tell a decline from a higher probability, so its prior matters."""
+
+
+def log_chances(theta: Array, passes: int) -> tuple[Array, Array]:
+    """By node and pass: ln of the chance that a fish is caught in that pass, and that it is still free after it."""
+    odds = theta[0] + jnp.exp(theta[1]) * NODES[:, None] - theta[2] * jnp.arange(passes)
+    free = jnp.cumsum(jax.nn.log_sigmoid(-odds), axis=1)
+    return free + odds, free
+
+
+def laplace(loss: Callable[..., Array], start: np.ndarray, *data: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The minimum of `loss(theta, *data)`, and the inverse of its Hessian there."""
+
+    def gradient(theta: np.ndarray) -> Any:
+        return _value_and_gradient(loss, theta, *data)
+
+    best = optimize.minimize(gradient, start, jac=True, method="BFGS", options={"gtol": 1e-4}).x
+    hessian = np.array([gradient(best + step)[1] - gradient(best - step)[1] for step in 1e-4 * np.eye(len(best))])
+    curvature, axes = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 4e-4)
+    if curvature[0] <= 0 or ((axes.T @ gradient(best)[1]) ** 2 / curvature).sum() > 0.1:
+        raise InputError("The removal model found no optimum. Check the catches, or use the Carle–Strub method.")
+    return best, (axes / curvature) @ axes.T
+
+
+@compiled
+def _value_and_gradient(loss: Callable[..., Array], theta: Array, *data: Any) -> tuple[Array, Array]:
+    return jax.value_and_grad(loss)(theta, *data)
+
+
+def _given_totals(theta: Array, catches: Array, passes: Array) -> Array:
+    """−ln of the posterior, from how each operation's fish split between its passes. Density plays no part."""
+    caught, free = log_chances(theta, catches.shape[1])
+    by_node = catches @ caught.T - catches.sum(axis=1)[:, None] * jnp.log(-jnp.expm1(free)).T[passes - 1]
+    return (((theta - PRIOR[0]) / PRIOR[1]) ** 2).sum() / 2 - jax.nn.logsumexp(by_node + LOG_WEIGHTS, axis=1).sum()
+
+
+@compiled
+def _efficiencies(passes: int, thetas: Array) -> Array:
+    return jax.vmap(lambda theta: np.exp(LOG_WEIGHTS) @ -jnp.expm1(log_chances(theta, passes)[1]))(thetas)
+
+
+def pooled_efficiency(catches: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """The mean share caught in one pass, two, and so on; the mean over these operations; and the error of its log."""
+    passes, size = np.isfinite(catches).sum(axis=1), padded_size(len(catches))
+    best, covariance = laplace(_given_totals, PRIOR[0], pad(np.nan_to_num(catches), size), pad(passes, size, 1))
+    draws = np.random.default_rng(0).multivariate_normal(best, covariance, 2000)
+    by_passes = _efficiencies(catches.shape[1], np.vstack([best, draws]))
+    means = by_passes @ np.bincount(passes - 1, minlength=catches.shape[1]) / len(passes)
+    return by_passes[0], float(means[0]), float(np.log(means[1:]).std())

@@ -1,0 +1,139 @@
+"""A run of adults that a trap marks, anglers catch, and a later survey recaptures (Parent and Prévost 2003).
+
+Each fish's fate is multinomial. Registered fish that were not shown may be marked or not; the sum over how many are
+involves no parameter, so it is done once. The size of the run is then summed over a grid.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import pandas as pd
+from scipy import interpolate, special
+
+from tabasco.errors import InputError
+from tabasco.priors import Prior
+
+_SHARES = {
+    "trap_efficiency": (1.53, 1.53),
+    "survival": (10, 1.5),
+    "angling_rate": (1.3, 2.2),
+    "registered_share": (5.5, 1.5),
+    "shown_share": (1.53, 1.53),
+    "recapture_rate": (1.6, 11),
+}
+_LARGEST_RUN = 4000
+_RATES = np.linspace(-9, 3.5, 1000)  # ln(−ln) of the chance that a fish is never seen
+_BLOCK = 200  # draws at a time
+
+
+def _fates(shares: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
+    """The chances that a fish is shown, registered but not shown, recaptured, or never seen again."""
+    registered = shares["angling_rate"] * shares["registered_share"]
+    recaptured = (1 - shares["angling_rate"]) * shares["survival"] * shares["recapture_rate"]
+    shown = registered * shares["shown_share"]
+    return shown, registered - shown, recaptured, 1 - registered - recaptured
+
+
+class FishedRun:
+    rests_on_prior = ("survival", "angling_rate", "registered_share", "recapture_rate", "catch", "spawners")
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self._rows, self.tested = rows, np.ones(len(rows), bool)
+        self._shown = (rows.angled_marked + rows.angled_unmarked).to_numpy()
+        self._hidden = rows.angled_registered.to_numpy() - self._shown
+        self._recaptured = (rows.recaptured_marked + rows.recaptured_unmarked).to_numpy()
+        self._seen = rows.angled_registered.to_numpy() + self._recaptured
+        self.defaults = {name: Prior(beta=pair) for name, pair in _SHARES.items()}
+        self.defaults["abundance"] = Prior(gamma=(3.4, 500))
+
+    def check(self, priors: Mapping[str, Prior]) -> None:
+        for name in _SHARES:
+            if priors[name].support[0] < 0 or priors[name].support[1] > 1:
+                raise InputError(f"[priors] {name} is a share. Give a beta prior, or a uniform one from 0 to 1.")
+        self._runs, self._log_weights = self._weights(priors["abundance"])
+        if not np.isfinite(self._log_weights).any(axis=1).all():
+            raise InputError(
+                f"[priors] abundance allows no run above {self._runs[-1]:,.0f}, and some year saw more fish. "
+                "Give a wider prior, such as abundance = { uniform = [0, 20000] }."
+            )
+        # The sum over runs depends on the parameters through one rate alone, so it is tabulated.
+        sums = [special.logsumexp(self._log_weights - self._runs * rate, axis=1).sum() for rate in np.exp(_RATES)]
+        self._cubics = interpolate.CubicSpline(_RATES, sums).c
+
+    def _weights(self, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
+        """The possible runs, and by year and run, ln of all the factors that no parameter changes."""
+        with jax.enable_x64(True):
+            spread = prior.distribution()
+            far = _LARGEST_RUN if prior == self.defaults["abundance"] else spread.mean + 8 * spread.variance**0.5
+            runs = np.arange(max(1, np.ceil(prior.support[0])), np.floor(min(float(far), prior.support[1])) + 1)
+            if not 0 < len(runs) <= 200_000:
+                raise InputError("[priors] abundance must allow runs, and none much above 200,000. Narrow it.")
+            log_prior = np.asarray(spread.log_prob(runs))
+
+        def log_factorial(n: np.ndarray) -> np.ndarray:
+            return np.where(n >= 0, special.gammaln(np.maximum(n, 0) + 1), np.inf)
+
+        weights = []
+        for row, hidden in zip(self._rows.itertuples(), self._hidden, strict=True):
+            marked = np.arange(hidden + 1)[:, None]
+            unseen_marked = row.trapped - row.angled_marked - row.recaptured_marked - marked
+            unseen_unmarked = runs - row.trapped - row.angled_unmarked - row.recaptured_unmarked - (hidden - marked)
+            cells = sum(map(log_factorial, (marked, hidden - marked, unseen_marked, unseen_unmarked)))
+            weights.append(special.logsumexp(-cells, axis=0) + log_factorial(runs) + log_prior)
+        return runs, np.array(weights)
+
+    def ceiling(self, priors: Mapping[str, Prior]) -> float:
+        return float(self._runs[-1])
+
+    def model(self, priors: Mapping[str, Prior]) -> None:
+        shares = {name: numpyro.sample(name, priors[name].distribution()) for name in _SHARES}
+        shown, hidden, recaptured, unseen = map(jnp.log, _fates(shares))
+        trapped, missed = jnp.log(shares["trap_efficiency"]), jnp.log1p(-shares["trap_efficiency"])
+        terms = self._rows.trapped.to_numpy() * (trapped - missed) - self._seen * unseen
+        terms += self._shown * shown + self._hidden * hidden + self._recaptured * recaptured
+        at = jnp.clip(jnp.log(-missed - unseen), _RATES[0], _RATES[-1])
+        cell = jnp.clip(jnp.searchsorted(_RATES, at) - 1, 0, len(_RATES) - 2)
+        over_runs = jnp.polyval(jnp.asarray(self._cubics)[:, cell], at - jnp.asarray(_RATES)[cell])
+        numpyro.factor("years", terms.sum() + over_runs)
+
+    def complete(
+        self, draws: dict[str, np.ndarray], priors: Mapping[str, Prior], rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """The draws to report, with the counts that were summed out. Those by year have a last axis of years."""
+        shares = {name: draws[name][..., None] for name in _SHARES}
+        unseen, angled = _fates(shares)[3], shares["angling_rate"]
+        rates = np.log(unseen * (1 - shares["trap_efficiency"])).reshape(-1, 1, 1)
+        blocks = []
+        for first in range(0, len(rates), _BLOCK):
+            running = special.softmax(self._log_weights + rates[first : first + _BLOCK] * self._runs, -1).cumsum(-1)
+            blocks.append((running[..., :-1] < rng.random((*running.shape[:2], 1))).sum(axis=-1))
+        abundance = self._runs[np.concatenate(blocks)].reshape(*unseen.shape[:2], -1)
+        others = (abundance - self._seen).astype(int)
+        taken = rng.binomial(others, np.minimum(angled * (1 - shares["registered_share"]) / unseen, 1))
+        alive = shares["survival"] * (1 - shares["recapture_rate"])
+        spawned = rng.binomial(others - taken, alive / (alive + 1 - shares["survival"]))
+        return {name: draws[name] for name in _SHARES} | {
+            "angled_and_registered": draws["angling_rate"] * draws["registered_share"],
+            "survived_and_recaptured": draws["survival"] * draws["recapture_rate"],
+            "abundance": abundance,
+            "catch": self._rows.angled_registered.to_numpy() + taken,
+            "spawners": self._recaptured + spawned,
+        }
+
+    def replicate(self, draws: dict[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """The counts that runs of these sizes would give."""
+        runs, fates = draws["abundance"].astype(int), np.stack(_fates(draws), axis=-1)[:, :, None]
+        trapped = rng.binomial(runs, draws["trap_efficiency"][..., None])
+        marked, unmarked = rng.multinomial(trapped, fates), rng.multinomial(runs - trapped, fates)
+        return {
+            "trapped": trapped,
+            "angled_marked": marked[..., 0],
+            "angled_unmarked": unmarked[..., 0],
+            "angled_registered": (marked + unmarked)[..., :2].sum(axis=-1),
+            "recaptured_marked": marked[..., 2],
+            "recaptured_unmarked": unmarked[..., 2],
+        }

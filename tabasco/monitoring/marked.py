@@ -1,0 +1,82 @@
+"""A trap whose efficiency is measured with marked fish (Placier and Lefevre 2026).
+
+    caught ~ Binomial(N, θ)     recaptured ~ Binomial(marked, θ)
+    logit θ ~ Normal(intercept + Σ slope·x, efficiency_sd)
+
+N is uniform from the catch up to a ceiling. Summed over N, the first term is P(N ≤ ceiling)/θ, where N − caught is
+negative binomial.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import pandas as pd
+from numpyro import distributions as dist
+from scipy import stats
+
+from tabasco.errors import InputError
+from tabasco.priors import Prior
+
+
+class MarkedTrap:
+    rests_on_prior: tuple[str, ...] = ()
+
+    def __init__(self, rows: pd.DataFrame, covariates: Sequence[str]) -> None:
+        self._rows, self.slopes = rows, {f"{name}_slope": rows[name].to_numpy() for name in covariates}
+        self.tested = (rows.recaptured.notna() & (rows.marked > 0)).to_numpy()
+        if not rows.recaptured[self.tested].sum():
+            raise InputError("No year has a recapture, so nothing tells the trap's efficiency. Add one.")
+        self.defaults = dict.fromkeys([*self.slopes, "intercept"], Prior(normal=(0, 10)))
+        self.defaults |= {"efficiency_sd": Prior(uniform=(0, 10)), "abundance": Prior(uniform=(0, 50_000))}
+
+    def check(self, priors: Mapping[str, Prior]) -> None:
+        ends = priors["abundance"].uniform
+        if not ends or ends[0] > self._rows.caught.min() or ends[1] <= self._rows.caught.max():
+            raise InputError(
+                f"[priors] abundance is {priors['abundance']}, and must be uniform from 0 to well above the largest "
+                f"catch, {self._rows.caught.max():,.0f}. Give one such as abundance = {{ uniform = [0, 1000000] }}."
+            )
+        if priors["efficiency_sd"].support[0] < 0:
+            raise InputError("[priors] efficiency_sd cannot be negative. Give a uniform, lognormal or gamma prior.")
+
+    def ceiling(self, priors: Mapping[str, Prior]) -> float:
+        return priors["abundance"].support[1]
+
+    def model(self, priors: Mapping[str, Prior]) -> None:
+        rows, tested = self._rows, self.tested
+        drawn = {name: numpyro.sample(name, p.distribution()) for name, p in priors.items() if name != "abundance"}
+        mean = drawn["intercept"] + sum((drawn[name] * x for name, x in self.slopes.items()), jnp.zeros(len(rows)))
+        marked, recaptured = (np.where(tested, rows[name], 0.0) for name in ("marked", "recaptured"))
+        # Each year is sampled about its normal approximation given the rest, so that no funnel forms at any spread.
+        seen = (recaptured + 0.5) / (marked + 1)
+        precision = drawn["efficiency_sd"] ** -2 + (own := marked * seen * (1 - seen))
+        centre = mean + own / precision * (np.log(seen / (1 - seen)) - mean)
+        away = numpyro.sample("away", dist.ImproperUniform(dist.constraints.real, (), (len(rows),)))
+        odds = centre + away * precision**-0.5
+        numpyro.deterministic("efficiency", jax.nn.sigmoid(odds))
+        caught, efficiency = rows.caught.to_numpy(), jnp.clip(jax.nn.sigmoid(odds), 1e-12, 1 - 1e-12)
+        room = jax.scipy.special.betainc(caught + 1, np.floor(priors["abundance"].support[1]) - caught + 1, efficiency)
+        terms = dist.Normal(mean, drawn["efficiency_sd"]).log_prob(odds) - jnp.log(precision) / 2
+        terms += (recaptured - 1) * jax.nn.log_sigmoid(odds) + (marked - recaptured) * jax.nn.log_sigmoid(-odds)
+        numpyro.factor("years", (terms + jnp.log(jnp.maximum(room, 1e-300))).sum())
+
+    def complete(
+        self, draws: dict[str, np.ndarray], priors: Mapping[str, Prior], rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """The draws to report, with the counts that were summed out. Those by year have a last axis of years."""
+        caught, efficiency = self._rows.caught.to_numpy(), draws["efficiency"]
+        missed = stats.nbinom(caught + 1, np.clip(efficiency, 1e-12, 1 - 1e-12))
+        room = missed.cdf(np.floor(priors["abundance"].support[1]) - caught)
+        abundance = caught + np.maximum(missed.ppf(room * rng.random(efficiency.shape)), 0)
+        shared = {name: draws[name] for name in priors if name != "abundance"}
+        return shared | {"efficiency": efficiency, "abundance": abundance}
+
+    def replicate(self, draws: dict[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Recaptures in years like these, with efficiencies drawn anew."""
+        mean = draws["intercept"][..., None] + sum(draws[name][..., None] * x for name, x in self.slopes.items())
+        odds = mean + draws["efficiency_sd"][..., None] * rng.normal(size=draws["efficiency"].shape)
+        marked = np.where(self.tested, self._rows.marked, 0).astype(int)
+        return {"recaptured": np.where(self.tested, rng.binomial(marked, stats.logistic.cdf(odds)), np.nan)}

@@ -1,0 +1,61 @@
+"""Plots of escapement, of a ranking and of a budget."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tabasco.management.escapement import TARGET
+from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, whole_years
+
+
+def plot_escapement(table: pd.DataFrame) -> Figure:
+    """From `Management.escapement`: the total against its target, and the two mortalities."""
+    total = table[table.iloc[:, 1] == "all"]
+    figure, (biomass, deaths) = panels(1, 2, 9, 3.8)
+    series = [
+        (biomass, "bbest_kg", "Bbest", ORANGE),
+        (biomass, "bcurrent_kg", "Bcurrent", BLUE),
+        (deaths, "blocked_deaths", "below obstacles", ORANGE),
+        (deaths, "turbine_deaths", "in turbines", BLUE),
+    ]
+    for ax, name, label, colour in series:
+        ax.fill_between(
+            total.year, total[f"{name}_lower"], total[f"{name}_upper"], color=colour, alpha=0.2, linewidth=0
+        )
+        ax.plot(total.year, total[name], ".-", color=colour, label=label)
+    if total.b0_kg.notna().any():
+        biomass.axhline(TARGET * total.b0_kg.iloc[0], color="k", linestyle="--", linewidth=1, label="40% of B0")
+    for ax, label in ((biomass, "Silver eels reaching the sea (kg)"), (deaths, "Deaths, in silver eels")):
+        ax.set(ylabel=label, ylim=(0, None))
+        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        in_thousands(ax.yaxis)
+        whole_years(ax)
+    return figure
+
+
+def plot_ranking(ranking: pd.DataFrame, top: int = 20, measure: str = "Silver eels") -> Figure:
+    """From `Management.rank`: the first obstacles, with 95% intervals."""
+    first = ranking.head(top)
+    figure, (ax,) = panels(1, 1, 8, 1.2 + 0.22 * len(first))
+    rows, labels = np.arange(len(first)), first.obstacle_id.astype(str)
+    if "name" in first:
+        labels = labels + " " + first["name"].astype("str").fillna("").str[:32]
+    ax.hlines(rows, first.gain_lower, first.gain_upper, color=BLUE, alpha=0.5)
+    ax.plot(first.gain, rows, "o", color=BLUE, markersize=4)
+    ax.axvline(0, color="k", linewidth=0.8)
+    ax.set_yticks(rows, [literal(label) for label in labels])
+    ax.set(xlabel=f"{measure} gained in a year, if it alone went", ylim=(len(first) - 0.5, -0.5))
+    in_thousands(ax.xaxis)
+    return figure
+
+
+def plot_budget(curve: pd.DataFrame, measure: str = "Silver eels") -> Figure:
+    """From a plan's `curve`."""
+    figure, (ax,) = panels(1, 1, 7, 3.8)
+    ax.step(curve.budget, curve.most_possible, where="post", color=ORANGE, linestyle="--", label="no set gains more")
+    ax.step(curve.budget, curve.gain, where="post", color=BLUE, label="the best set found")
+    ax.set(xlabel="Budget", ylabel=f"{measure} gained in a year")
+    in_thousands(ax.xaxis)
+    in_thousands(ax.yaxis)
+    ax.legend(frameon=False, loc="lower right")
+    return figure

@@ -1,0 +1,105 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+from tabasco import InputError, Study, Workers, load
+from tabasco.fitting import jobs
+from tabasco.network import forest
+from tests.studies import PUBLISHED, TRUTH, surveyed
+
+REFITS = 120
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return Study(*surveyed(sites=200), model=PUBLISHED).fit()
+
+
+@pytest.fixture(scope="module")
+def alone(fit):
+    return fit.bootstrap(REFITS, workers=Workers(1))._uncertainty.draws
+
+
+def saved(folder):
+    return list(folder.glob("**/[0-9]*.npz"))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def test_the_number_of_threads_changes_nothing(fit, alone):
+    np.testing.assert_array_equal(fit.bootstrap(REFITS, workers=Workers(3))._uncertainty.draws, alone)
+    assert not np.array_equal(fit.bootstrap(2, seed=1)._uncertainty.draws, alone[:2])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_worker_killed_on_a_real_cluster_changes_nothing(fit, alone, tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "dask"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        pids, done_by_then = list(client.run(os.getpid).values()), []
+
+        def kill():
+            wait_for(lambda: len(saved(tmp_path)) >= 5)
+            os.kill(pids[0], signal.SIGKILL)
+            done_by_then.append(len(saved(tmp_path)))
+
+        killer = threading.Thread(target=kill)
+        killer.start()
+        workers = Workers(scheduler=cluster.scheduler_address, checkpoint=tmp_path)
+        found = fit.bootstrap(REFITS, workers=workers)._uncertainty.draws
+        killer.join()
+        profile = fit.profile("sigma_km", workers=workers)
+    assert os.getpid() not in pids
+    assert 5 <= done_by_then[0] < REFITS
+    np.testing.assert_array_equal(found, alone)
+    pd.testing.assert_frame_equal(profile, fit.profile("sigma_km"))
+
+
+def test_a_command_that_is_killed_resumes_and_gives_the_same(fit, alone, tmp_path, cli, monkeypatch):
+    fit.save(tmp_path / "fit")
+    monkeypatch.setenv("TABASCO_CACHE", str(tmp_path / "cache"))
+    command = ["bootstrap", tmp_path / "fit", "--refits", REFITS, "--out", tmp_path / "out"]
+    with subprocess.Popen([sys.executable, "-m", "tabasco", *map(str, command)], stderr=subprocess.DEVNULL) as process:
+        wait_for(lambda: len(saved(tmp_path)) >= 10)
+        process.kill()
+    kept = saved(tmp_path)
+    kept[0].write_bytes(b"cut short")
+    assert list((tmp_path / "cache").glob("compiled-*/*"))
+
+    calls, call = [], jobs._call
+    monkeypatch.setattr(jobs, "_call", lambda *arguments: calls.append(1) or call(*arguments))
+    assert cli(*command, "--seed", 5, "--refits", 3).status == 0  # another job takes up none of them
+    assert "Resuming" in cli(*command).err
+    assert len(calls) == 3 + REFITS - len(kept) + 1 < REFITS
+    np.testing.assert_array_equal(load(tmp_path / "out")._uncertainty.draws, alone)
+    assert not saved(tmp_path)
+
+
+def test_workers_are_given_one_way_only():
+    with pytest.raises(InputError, match="not both"):
+        Workers(2, "tcp://127.0.0.1:1")
+
+
+@pytest.mark.parametrize("engine", ["gaussian", "mirror"])
+def test_groups_of_basins_give_what_the_whole_network_does(engine, monkeypatch):
+    tables, model = surveyed(truth=TRUTH), PUBLISHED | {"engine": engine}
+    whole = Study(*tables, model=model).fit()
+    expected = whole.tidy(), whole.reaches(), whole.stock()
+    monkeypatch.setattr(forest, "GROUP_SIZE", 100)
+    grouped = Study(*tables, model=model).fit()
+    assert len(grouped._population.rivers._groups) == 2
+    for found, table in zip((grouped.tidy(), grouped.reaches(), grouped.stock()), expected, strict=True):
+        pd.testing.assert_frame_equal(found, table, rtol=1e-6)
