@@ -7,6 +7,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+
+from tabasco import Study
 
 SHARED = Path(os.environ.get("TABASCO_SHARED", Path(__file__).parents[2] / "shared")).resolve()
 if not (SHARED / "data").is_dir():
@@ -49,3 +52,10 @@ def flatten(first, last, folder):
 
 def spread(values):
     return f"{np.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
+
+
+def with_weirs(network, count):
+    """The network with obstacles at random, a tenth of them with turbines."""
+    rng = np.random.default_rng(0)
+    weirs = {"reach_id": rng.choice(network.reaches.reach_id, count), "position": rng.uniform(0.1, 0.9, count)}
+    return Study(network, pd.DataFrame(weirs).assign(turbine=rng.random(count) < 0.1)).network

@@ -27,6 +27,10 @@ class Findings:
             if advice is not None:
                 self.warnings.append(f"{len(ids):,} of the {table}: {kind} ({some(ids)}). {advice}".strip())
 
+    def extend(self, other: "Findings") -> None:
+        self.warnings += other.warnings
+        self._places += other._places
+
     def places(self, crs: Any) -> gpd.GeoDataFrame:
         columns = ["table", "id", "kind"]
         frame = (

@@ -32,6 +32,11 @@ def density_legend(density: Any) -> Legend:
     return Legend("Eels per 100 m²", breaks, (_TOO_FEW, *_VIRIDIS))
 
 
+def line_widths(width_m: Any) -> np.ndarray:
+    """A few distinct widths, in points, so that many reaches are drawn as one path."""
+    return np.array([0.5, 0.9, 1.5, 2.4])[np.digitize(width_m, (4, 12, 35))]
+
+
 LOSS = Legend(
     "Share lost to obstacles",
     (-0.05, 0.05, 0.25, 0.5, 0.75),

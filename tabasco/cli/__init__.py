@@ -4,6 +4,8 @@ Each module of `commands` defines one function of its own name, which becomes th
 the package inside the function, so that `--help` loads neither JAX nor geopandas.
 """
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import sys
@@ -13,7 +15,8 @@ from typing import Annotated
 
 import typer
 
-from tabasco.cli import cache, commands, terminal
+from tabasco import cache
+from tabasco.cli import commands, terminal
 from tabasco.errors import TabascoError
 
 BAD_INPUT = 2
@@ -33,8 +36,10 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit with its status."""
-    if "jax" not in sys.modules:
+    if arguments is None:  # the process is ours
         cache.keep_compilations()
+        gc.set_threshold(100_000)  # imports make many objects and no garbage
+        atexit.register(gc.freeze)  # nor need they be searched for garbage on the way out
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import tabasco
+from tabasco.cache import private_folder
 
 if TYPE_CHECKING:
     from tabasco import Fit, Management, Workers
@@ -26,8 +27,6 @@ def management_of(results: Path, file: Path | None, year: int | None, draws: int
 
 def workers_for(count: int | None, scheduler: str | None) -> "Workers":
     """Refits are kept in the user's cache until their job ends, so the same command resumes."""
-    from tabasco.cli.cache import private_folder
-
     return tabasco.Workers(count, scheduler, private_folder("jobs"))
 
 

@@ -7,6 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from tabasco import cache
+from tabasco.colonisation.programs import program
+
 Array = Any  # a NumPy array, a JAX array or a tracer: the same code serves all three
 
 
@@ -39,6 +42,10 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, jitted(*arguments))
+            if folder := cache.compiled_folder:
+                found = program(folder, function, arguments[0], arguments[1:])(*arguments[1:])
+            else:
+                found = jitted(*arguments)
+            return jax.tree.map(np.asarray, found)
 
     return call

@@ -135,12 +135,16 @@ class Counts:
         self._site_weight = np.zeros(site.max() + 1)
         np.maximum.at(self._site_weight, site, weight)
         relative = np.divide(weight, self._site_weight[site], out=np.zeros(len(site)), where=weight > 0)
+        self._last: tuple[bytes, list[np.ndarray]] = b"", []
         sites = padded_size(len(self._site_weight))
         columns = (pad(count, self._size), pad(area_m2, self._size, 1), pad(relative, self._size))
         self._data = on_device(_Data(*columns, pad(site, self._size, sites - 1), pad(self._site_weight, sites)))
 
     def _posterior(self, log_mean: np.ndarray, noise: np.ndarray) -> list[np.ndarray]:
-        found = _compiled_posterior(self._family, self._data, pad(log_mean, self._size), noise)
+        (at, found), key = self._last, log_mean.tobytes() + noise.tobytes()
+        if at != key:
+            found = _compiled_posterior(self._family, self._data, pad(log_mean, self._size), noise)
+            self._last = key, found
         return [values[..., : len(self._site_weight)] for values in found]
 
     def log_likelihood_by_site(self, log_mean: np.ndarray, noise: np.ndarray) -> np.ndarray:

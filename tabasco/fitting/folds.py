@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special, stats
+from scipy import special
 
 from tabasco.errors import InputError
 from tabasco.fitting.jobs import Result
@@ -58,6 +58,8 @@ def hold_out(objective: Objective, x: np.ndarray, number: int, fold: np.ndarray)
 
 def log_scores(count: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Negative-binomial log probabilities at the one size that suits them best: a measure common to all models."""
+    from scipy import optimize
+
     expected = np.maximum(expected, 1e-300)
 
     def scores(log_size: float) -> np.ndarray:
@@ -69,12 +71,12 @@ def log_scores(count: np.ndarray, expected: np.ndarray) -> np.ndarray:
 
 
 def measures(count: np.ndarray, expected: np.ndarray) -> dict[str, float]:
-    present, ranks = count > 0, stats.rankdata(expected)
+    present, ranks = count > 0, pd.Series(expected).rank().to_numpy()
     found, pairs = present.sum(), present.sum() * (~present).sum()
     varied = len(count) > 1 and np.ptp(count) > 0 and np.ptp(ranks) > 0
     return {
         "log_score": float(log_scores(count, expected).mean()) if len(count) else np.nan,
         "predicted_over_caught": float(expected.sum() / count.sum()) if found else np.nan,
-        "rank_correlation": float(np.corrcoef(ranks, stats.rankdata(count))[0, 1]) if varied else np.nan,
+        "rank_correlation": float(np.corrcoef(ranks, pd.Series(count).rank())[0, 1]) if varied else np.nan,
         "presence_auc": float((ranks[present].sum() - found * (found + 1) / 2) / pairs) if pairs else np.nan,
     }

@@ -1,7 +1,7 @@
 """The spreads of the random effects, from the likelihood with the effects integrated out (Laplace)."""
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from tabasco.fitting.objective import Objective
 from tabasco.fitting.optimum import Optimum
@@ -40,6 +40,8 @@ class Marginal:
 
     def best(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
         """The parameters at the best spreads between these limits, and how much better those are than the present."""
+        from scipy import optimize
+
         now = self._x[self._penalty.sd_at]
         found = optimize.minimize(
             lambda log_sd: self.solve(log_sd)[:2],

@@ -47,6 +47,7 @@ class Objective:
         self._area_m2, self._by_site = surveys.area_m2.to_numpy(float), membership(model.site, model.site.max() + 1)
         self.measured = surveys.reindex(columns=model.sizes.columns or [""], fill_value=0).to_numpy(float).T
         self.count, self.weight = surveys["count"].to_numpy(float), model.weights
+        self._last = b"", (np.empty(0), np.empty(0))
         self._prepare()
 
     def _prepare(self) -> None:
@@ -66,6 +67,12 @@ class Objective:
 
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """ln of the count expected at each survey, averaged over the site effect; and ln of each class's share."""
+        at, found = self._last  # an optimiser tries a point, then expands about it
+        if at != x.tobytes():
+            self._last = _, found = x.tobytes(), self._predict(x)
+        return found
+
+    def _predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sizes, movement = self.model.sizes, x[self.model.movement_at]
         by_class = np.repeat(sizes.log_shares(movement)[:, None], len(self._place), axis=1)
         for (year, rows), (k, places) in product(self._epochs, enumerate(sizes.places)):

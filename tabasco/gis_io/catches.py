@@ -65,7 +65,8 @@ def read_removals(source: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     given = table.with_others(values)
     own_name = {column: name for name, column in table.found.items()}
     order = [own_name.get(column, column) for column in table.frame]
-    whole = [name for name in values if name in PASS_COLUMNS or name.endswith("_count")]
+    numbers = given.select_dtypes(float)
+    whole = numbers.columns[((numbers % 1 == 0) & (numbers.abs() < 2**53) | numbers.isna()).all()]
     return given[order].astype(dict.fromkeys(whole, "Int64")), pd.DataFrame(values)
 
 

@@ -58,6 +58,33 @@ class NetworkSource(Source):
     tolerance_m: Annotated[float, Field(gt=0)] = 1
     basins: tuple[int | str, ...] | None = None
 
+    @model_validator(mode="after")
+    def _separate_files(self) -> Self:
+        if isinstance(self.source, list | tuple):
+            if not self.source or not all(
+                isinstance(each, os.PathLike | str) and "://" not in str(each) for each in self.source
+            ):
+                raise ValueError("a list of sources must name files, each of whole basins.")
+            if self.attributes is not None or self.outlets is not None:
+                raise ValueError("attributes and outlets need a single source. Put their columns into each file.")
+        return self
+
+    def parts(self) -> list[Self]:
+        """One for each group of basins that has a file of its own."""
+        if not isinstance(self.source, list | tuple):
+            return [self]
+        return [self.model_copy(update={"source": Path(each)}) for each in self.source]
+
+    def relative_to(self, folder: Path) -> Self:
+        found = super().relative_to(folder)
+        if isinstance(self.source, list | tuple):
+            return found.model_copy(update={"source": [folder / part.source.expanduser() for part in self.parts()]})
+        return found
+
+    def stored(self) -> dict[str, Any]:
+        several = isinstance(self.source, list | tuple)
+        return super().stored() | ({"source": [part.source.name for part in self.parts()]} if several else {})
+
 
 class PointSource(Source):
     max_snap_m: Annotated[float, Field(gt=0)] = 500

@@ -30,19 +30,23 @@ def choose_branches(network: Network, surveyed: np.ndarray, count: int) -> np.nd
 
 
 class Branches:
-    """The effects fade on large rivers: surveys of side streams say little of the main stem, which holds most eels."""
+    """A basin's effect acts on all of it. A tributary's fades on large rivers, which vary less than brooks do."""
 
     def __init__(self, network: Network, lowest: np.ndarray) -> None:
         self._foot, self._pieces = _feet(network), len(network.pieces.end)
         self._first = self._foot[lowest]
-        self._end = network.pieces.end[self._first]
+        self._end, self._is_basin = network.pieces.end[self._first], network.pieces.downstream[self._first] < 0
         self._strength = 1 / (1 + network.reaches.catchment_km2.to_numpy() / _MAIN_STEM_KM2)
 
     def rows(self, reaches: np.ndarray) -> np.ndarray:
         foot = self._foot[reaches, None]
-        return ((foot >= self._first) & (foot < self._end)) * self._strength[reaches, None]
+        return ((foot >= self._first) & (foot < self._end)) * np.maximum(self._is_basin, self._strength[reaches, None])
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """`rows(every reach) @ x`, without the matrix."""
-        steps = np.bincount(self._first, x, self._pieces + 1) - np.bincount(self._end, x, self._pieces + 1)
-        return np.cumsum(steps)[self._foot] * self._strength
+
+        def summed(own: np.ndarray) -> np.ndarray:
+            steps = np.bincount(self._first, own, self._pieces + 1) - np.bincount(self._end, own, self._pieces + 1)
+            return np.cumsum(steps)[self._foot]
+
+        return summed(x * self._is_basin) + summed(x * ~self._is_basin) * self._strength

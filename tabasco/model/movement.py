@@ -80,8 +80,7 @@ class MovementTerm:
                 self._by_reach.append(column.standardised)
                 limit = 5 / column.sd
                 self.spread.append(Parameter(f"spread[{term}]", 0, -limit, limit, scale=column.sd, prior_sd=1.0))
-        units = np.unique(network.reaches.unit.iloc[np.unique(network.pieces.reach)].unique().astype(str))
-        if "unit" in terms and len(units) > 1:
+        if "unit" in terms and len(units := sorted(network.reaches.unit[network.reaches.reaches_sea].unique())) > 1:
             names = [f"unit_spread[{unit}]" for unit in units]
             codes = pd.Index(units).get_indexer(network.reaches.unit)
             self._by_reach += [codes == k for k in range(len(units))]

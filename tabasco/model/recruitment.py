@@ -14,7 +14,8 @@ REFERENCE_CATCHMENT_KM2 = 1000.0
 
 def outlet_units(network: Network) -> np.ndarray:
     """For each piece, the unit of its basin's outlet, which is the unit that its recruits belong to."""
-    return network.reaches.unit.to_numpy()[network.pieces.reach[network.pieces.outlet]]
+    is_outlet = network.pieces.downstream < 0
+    return network.reaches.unit.iloc[network.pieces.reach[is_outlet]].to_numpy()[np.cumsum(is_outlet) - 1]
 
 
 class YearTerm:

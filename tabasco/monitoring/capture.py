@@ -32,15 +32,17 @@ def log_chances(theta: Array, passes: int) -> tuple[Array, Array]:
 
 
 def laplace(loss: Callable[..., Array], start: np.ndarray, *data: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The minimum of `loss(theta, *data)`, and the inverse of its Hessian there."""
+    """The minimum of `loss(theta, *data)`, and the inverse of its Hessian there. The decline is not negative."""
 
     def gradient(theta: np.ndarray) -> Any:
         return _value_and_gradient(loss, theta, *data)
 
-    best = optimize.minimize(gradient, start, jac=True, method="BFGS", options={"gtol": 1e-4}).x
+    bounds = [(0 if k == 2 else None, None) for k in range(len(start))]
+    best = optimize.minimize(gradient, start, jac=True, bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-5}).x
+    slope = np.where((np.arange(len(best)) == 2) & (best == 0), 0, gradient(best)[1])
     hessian = np.array([gradient(best + step)[1] - gradient(best - step)[1] for step in 1e-4 * np.eye(len(best))])
     curvature, axes = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 4e-4)
-    if curvature[0] <= 0 or ((axes.T @ gradient(best)[1]) ** 2 / curvature).sum() > 0.1:
+    if curvature[0] <= 0 or ((axes.T @ slope) ** 2 / curvature).sum() > 0.1:
         raise InputError("The removal model found no optimum. Check the catches, or use the Carle–Strub method.")
     return best, (axes / curvature) @ axes.T
 

@@ -78,9 +78,10 @@ class _Removals:
 
     def standard_error(self, fish: np.ndarray) -> np.ndarray:
         """Zippin's large-sample formula."""
-        p, missed = self.capture(fish), fish * (fish - self.total)
-        below = self.total**2 - missed * (self.passes * p) ** 2 / np.maximum(1 - p, 1e-300)
-        return np.sqrt(missed * self.total / np.where(below > 0, below, np.nan))
+        p, k = self.capture(fish), np.maximum(self.passes, 1)
+        missed = (1 - p) ** k
+        below = (1 - missed) ** 2 - (p * k) ** 2 * (1 - p) ** (k - 1)
+        return np.sqrt(fish * (1 - missed) * missed / np.where(below > 0, below, np.nan))
 
 
 def estimate_each(catches: np.ndarray, method: str) -> pd.DataFrame:

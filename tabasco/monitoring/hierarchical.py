@@ -131,5 +131,7 @@ def _shared_table(best: np.ndarray, covariance: np.ndarray, kinds: list[str]) ->
     names = ["capture_probability", "capture_sd", "pass_decline", "median_density_100m2", "density_sd"]
     names += [f"{kind}_{part}" for kind in kinds for part in ("scale", "size")]
     ends = best[:, None] + Z95 * np.sqrt(np.diag(covariance))[:, None] * [0, -1, 1]
-    values = np.vstack([special.expit(ends[0]), np.exp(ends[1]), ends[2], 100 * np.exp(ends[3]), np.exp(ends[4:])])
+    values = np.vstack(
+        [special.expit(ends[0]), np.exp(ends[1]), ends[2].clip(0), 100 * np.exp(ends[3]), np.exp(ends[4:])]
+    )
     return pd.DataFrame(values, pd.Index(names, name="name"), ["estimate", "lower", "upper"]).reset_index()

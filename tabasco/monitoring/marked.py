@@ -17,8 +17,17 @@ import pandas as pd
 from numpyro import distributions as dist
 from scipy import stats
 
+from tabasco.colonisation.arrays import Array
 from tabasco.errors import InputError
 from tabasco.priors import Prior
+
+
+def _log_room(caught: np.ndarray, ceiling: float, odds: Array) -> Array:
+    """ln P(N ≤ ceiling). Where that underflows its first term stands in, so that the density goes on falling."""
+    room = jax.scipy.special.betainc(caught + 1, ceiling - caught + 1, jax.nn.sigmoid(jnp.clip(odds, -30, 30)))
+    first = dist.Binomial(ceiling + 1, logits=odds).log_prob(caught + 1)
+    held = (room > 1e-250) & (odds > -30)
+    return jnp.where(held, jnp.log(jnp.where(held, room, 1.0)), first)
 
 
 class MarkedTrap:
@@ -57,11 +66,9 @@ class MarkedTrap:
         away = numpyro.sample("away", dist.ImproperUniform(dist.constraints.real, (), (len(rows),)))
         odds = centre + away * precision**-0.5
         numpyro.deterministic("efficiency", jax.nn.sigmoid(odds))
-        caught, efficiency = rows.caught.to_numpy(), jnp.clip(jax.nn.sigmoid(odds), 1e-12, 1 - 1e-12)
-        room = jax.scipy.special.betainc(caught + 1, np.floor(priors["abundance"].support[1]) - caught + 1, efficiency)
         terms = dist.Normal(mean, drawn["efficiency_sd"]).log_prob(odds) - jnp.log(precision) / 2
         terms += (recaptured - 1) * jax.nn.log_sigmoid(odds) + (marked - recaptured) * jax.nn.log_sigmoid(-odds)
-        numpyro.factor("years", (terms + jnp.log(jnp.maximum(room, 1e-300))).sum())
+        numpyro.factor("years", (terms + _log_room(rows.caught.to_numpy(), np.floor(self.ceiling(priors)), odds)).sum())
 
     def complete(
         self, draws: dict[str, np.ndarray], priors: Mapping[str, Prior], rng: np.random.Generator

@@ -52,7 +52,7 @@ class Trap:
         model.check(self._priors)
         _log.info("Sampling")
         chains = run_nuts(
-            draws, 1000, 4, seed, model=partial(model.model, self._priors), dense_mass=True, target_accept_prob=0.9
+            draws, 1000, 4, seed, model=partial(model.model, self._priors), dense_mass=True, target_accept_prob=0.95
         )
         rng, self._divergences = np.random.default_rng(seed), int(chains.diverging.sum())
         self._draws = model.complete(chains.values, self._priors, rng)
@@ -106,7 +106,7 @@ class Trap:
                 f"{table.effective_draws.min():.0f} effective draws), so do not use these numbers. Raise draws."
             )
         if self._divergences:
-            found.append(f"{self._divergences} draws diverged, so the tails may be wrong. Try narrower priors.")
+            found.append(f"{self._divergences} of the draws diverged, so the tails may be wrong. Try other priors.")
         if self._model.rests_on_prior:
             found.append(
                 f"{', '.join(self._model.rests_on_prior)} rest largely on the priors: the counts tell only the "

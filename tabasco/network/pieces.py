@@ -1,6 +1,7 @@
 """Cut reaches at obstacles, and where tributaries join part-way, into the pieces that engines work on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -31,10 +32,14 @@ class Pieces:
     obstacle: np.ndarray
     """The row of the obstacle at the downstream end, or −1."""
 
+    @cached_property
+    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
+        order = np.argsort(self.reach, kind="stable")
+        return order, (self.reach + 1j * self.bottom)[order]  # complex numbers sort by one part, then by the other
+
     def at(self, reach: np.ndarray, position: np.ndarray, above: bool = False) -> np.ndarray:
         """The piece at each place. A place on a cut is below it, unless `above`."""
-        order = np.argsort(self.reach, kind="stable")
-        keys = (self.reach + 1j * self.bottom)[order]  # complex numbers sort by one part, then by the other
+        order, keys = self._sorted
         found = np.searchsorted(keys, reach + 1j * position, "right" if above else "left") - 1
         return order[np.maximum(found, np.searchsorted(keys, reach))]
 

@@ -1,15 +1,19 @@
 """Plots, each a function that returns a matplotlib figure."""
 
-from tabasco.report.decisions import plot_budget, plot_escapement, plot_ranking
-from tabasco.report.maps import plot_change, plot_density, plot_residual_map
-from tabasco.report.plots import (
-    plot_correlation,
-    plot_data,
-    plot_observed,
-    plot_residuals,
-    plot_singular_values,
-    plot_stock,
-)
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tabasco.report.decisions import plot_budget, plot_escapement, plot_ranking
+    from tabasco.report.maps import plot_change, plot_density, plot_residual_map
+    from tabasco.report.plots import (
+        plot_correlation,
+        plot_data,
+        plot_observed,
+        plot_residuals,
+        plot_singular_values,
+        plot_stock,
+    )
 
 __all__ = [
     "plot_budget",
@@ -25,3 +29,15 @@ __all__ = [
     "plot_singular_values",
     "plot_stock",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, because a command leaves matplotlib to a second process."""
+    for home in ("plots", "maps", "decisions") if name in __all__ else ():
+        if hasattr(module := importlib.import_module(f"{__name__}.{home}"), name):
+            return getattr(module, name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,14 +1,17 @@
 """What all plots share."""
 
 import io
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from tabasco.errors import InputError
-from tabasco.results.fit import Fit
+
+if TYPE_CHECKING:
+    from tabasco.results.fit import Fit
 
 BLUE, ORANGE = "#365c8d", "#d95f02"
 
@@ -22,12 +25,12 @@ class _Figure(Figure):
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
+    FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 3})  # savefig would draw it twice
     return buffer.getvalue()
 
 
 def panels(rows: int, columns: int, width: float, height: float, **shared: Any) -> tuple[Figure, list[Any]]:
-    figure = _Figure(figsize=(width, height), layout="constrained")
+    figure = _Figure(figsize=(width, height), layout="constrained", dpi=110)
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
@@ -49,7 +52,7 @@ def whole_years(ax: Any, most: int = 4) -> None:
     ax.xaxis.set_major_formatter("{x:.0f}")
 
 
-def surveys_of(fit: Fit) -> gpd.GeoDataFrame:
+def surveys_of(fit: "Fit") -> gpd.GeoDataFrame:
     surveys = fit.surveys()
     if surveys.empty:
         raise InputError("This plot needs surveys, and the study has none.")

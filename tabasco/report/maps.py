@@ -8,17 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tabasco.errors import InputError
-from tabasco.legends import CHANGE, RESIDUAL, Legend, density_legend
+from tabasco.legends import CHANGE, RESIDUAL, Legend, density_legend, line_widths
 from tabasco.report.figures import panels, surveys_of
-from tabasco.results.fit import Fit
 
 if TYPE_CHECKING:
     from tabasco.management.scenario import Scenario
-
-
-def line_widths(width_m: Any) -> np.ndarray:
-    """A few distinct widths, in points, so that many reaches are drawn as one path."""
-    return np.array([0.5, 0.9, 1.5, 2.4])[np.digitize(width_m, (4, 12, 35))]
+    from tabasco.results.fit import Fit
 
 
 def _draw(ax: Any, lines: np.ndarray, colour: str, width: float) -> None:
@@ -27,7 +22,7 @@ def _draw(ax: Any, lines: np.ndarray, colour: str, width: float) -> None:
     ax.plot(*points.T, color=colour, linewidth=width, solid_capstyle="round", zorder=1 + width / 10)
 
 
-def _canvas(fit: Fit) -> tuple[Figure, Any]:
+def _canvas(fit: "Fit") -> tuple[Figure, Any]:
     if not fit.network.has_geometry:
         raise InputError("A map needs reaches with geometry, and this network is a bare table.")
     west, south, east, north = fit.network.reaches.total_bounds
@@ -57,7 +52,7 @@ def plot_change(scenario: "Scenario") -> Figure:
     return figure
 
 
-def plot_density(fit: Fit, year: int | None = None, *, obstacles: bool = True, surveys: bool = False) -> Figure:
+def plot_density(fit: "Fit", year: int | None = None, *, obstacles: bool = True, surveys: bool = False) -> Figure:
     """The density in each reach; without `obstacles`, as it would be with none, in the same colours."""
     (figure, ax), reaches = _canvas(fit), fit.reaches(year)
     legend = density_legend(reaches.density_100m2)
@@ -80,7 +75,7 @@ def plot_density(fit: Fit, year: int | None = None, *, obstacles: bool = True, s
     return figure
 
 
-def plot_residual_map(fit: Fit) -> Figure:
+def plot_residual_map(fit: "Fit") -> Figure:
     """The mean residual of each site."""
     (figure, ax), surveys, reaches = _canvas(fit), surveys_of(fit), fit.network.reaches
     _draw(ax, reaches.nlargest(8000, "catchment_km2").geometry.to_numpy(), "#c9d6e2", 0.5)

@@ -10,18 +10,17 @@ import jinja2
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.figure import Figure
 
-from tabasco import report
 from tabasco.fitting.uncertainty import METHODS
 from tabasco.ids import as_text
-from tabasco.legends import ALIASES, density_legend
-from tabasco.report.figures import png
-from tabasco.report.maps import line_widths
+from tabasco.legends import ALIASES, density_legend, line_widths
+from tabasco.report import painter
 from tabasco.results.fit import Fit
 
 if TYPE_CHECKING:
     from tabasco.management.scenario import Scenario
+
+Pictures = Callable[[], dict[str, bytes]]
 
 _MOST_POINTS = 500_000
 _SHOWN = ["density_100m2", "density_100m2_no_obstacles", "density_lower", "density_upper"]
@@ -67,10 +66,22 @@ def _map_data(reaches: gpd.GeoDataFrame, surveys: gpd.GeoDataFrame) -> dict[str,
     }
 
 
-def write_report(fit: Fit, reaches: gpd.GeoDataFrame, year: int, path: Path, scenario: "Scenario | None") -> None:
-    def picture(plot: Callable[[Any], Figure], subject: Any = fit) -> str:
-        return "data:image/png;base64," + _encoded(png(plot(subject)))
+def _sources(files: dict[str, bytes], scenario: "Scenario | None") -> dict[str, str]:
+    if scenario and scenario.fit.network.has_geometry:
+        files |= painter.paint(["plot_change"], scenario)
+    return {name: "data:image/png;base64," + _encoded(content) for name, content in files.items()}
 
+
+def order_pictures(fit: Fit) -> Pictures:
+    surveyed = len(fit._model.surveys) > 0
+    plots = ["plot_stock"] + ["plot_correlation", "plot_singular_values"] * (not fit.correlation().empty)
+    plots += ["plot_observed", "plot_residuals", "plot_data"] * surveyed
+    return painter.order(plots + ["plot_residual_map"] * (surveyed and fit.network.has_geometry), fit)
+
+
+def write_report(
+    fit: Fit, reaches: gpd.GeoDataFrame, year: int, path: Path, pictures: Pictures, scenario: "Scenario | None"
+) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tabasco.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -89,7 +100,6 @@ def write_report(fit: Fit, reaches: gpd.GeoDataFrame, year: int, path: Path, sce
         left_out=fit.excluded.value_counts(["table", "reason"]).reset_index(),
         repaired=fit.problems.value_counts(["table", "kind"]).reset_index(),
         map=_map_data(reaches, surveys) if fit.network.has_geometry else None,
-        picture=picture,
-        plots=report,
+        pictures=_sources(pictures(), scenario),
     )
     path.write_text(page, encoding="utf-8")

@@ -1,6 +1,7 @@
 """Plots of the stock, the parameters, the residuals and the data."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from tabasco.errors import InputError
 from tabasco.ids import find
 from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, surveys_of, whole_years
-from tabasco.results.fit import Fit
+
+if TYPE_CHECKING:
+    from tabasco.results.fit import Fit
 
 _MOST_UNITS = 11
 
 
-def plot_stock(fit: Fit) -> Figure:
+def plot_stock(fit: "Fit") -> Figure:
     """Eels by year, with 95% intervals and the trend: in all, and in the largest units."""
     stock, trend = fit.stock(), fit.trend().set_index("unit")
     units = stock.groupby("unit").eels.sum().drop("all").nlargest(_MOST_UNITS).index
@@ -42,7 +45,7 @@ def plot_stock(fit: Fit) -> Figure:
     return figure
 
 
-def plot_correlation(fit: Fit) -> Figure:
+def plot_correlation(fit: "Fit") -> Figure:
     """Correlations between the estimates. Of many years, only the first and the last are shown."""
     matrix = fit.correlation()
     if matrix.empty:
@@ -58,7 +61,7 @@ def plot_correlation(fit: Fit) -> Figure:
     return figure
 
 
-def plot_singular_values(fit: Fit) -> Figure:
+def plot_singular_values(fit: "Fit") -> Figure:
     """The Hessian's singular values. One below the line is a direction that the data do not determine."""
     values, threshold = fit.singular_values(), fit._uncertainty.rank_threshold
     if not threshold:
@@ -71,7 +74,7 @@ def plot_singular_values(fit: Fit) -> Figure:
     return figure
 
 
-def plot_observed(fit: Fit) -> Figure:
+def plot_observed(fit: "Fit") -> Figure:
     """Eels caught against eels expected, with the means of twelve groups of surveys."""
     surveys = surveys_of(fit).sort_values("expected_count")
     figure, (ax,) = panels(1, 1, 5.5, 4.5)
@@ -95,7 +98,7 @@ def plot_observed(fit: Fit) -> Figure:
     return figure
 
 
-def plot_residuals(fit: Fit) -> Figure:
+def plot_residuals(fit: "Fit") -> Figure:
     """Residuals by distance to the sea and to the source, by unit and by year. Their means should stay near 0."""
     surveys = surveys_of(fit)
     reaches = fit.network.reaches.iloc[find(surveys.reach_id, fit.network.reaches.reach_id)].reset_index(drop=True)
@@ -121,7 +124,7 @@ def plot_residuals(fit: Fit) -> Figure:
     return figure
 
 
-def plot_data(fit: Fit) -> Figure:
+def plot_data(fit: "Fit") -> Figure:
     """The surveys used in each year."""
     surveys = surveys_of(fit)
     total, found = surveys.groupby("year").size(), (surveys["count"] > 0).groupby(surveys.year).sum()

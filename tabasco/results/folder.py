@@ -15,6 +15,7 @@ from tabasco.errors import InputError
 from tabasco.gis_io.atomic import replacing, restore
 from tabasco.gis_io.qgis import views_of, write_map
 from tabasco.gis_io.writing import write_csv, write_json
+from tabasco.report.page import order_pictures, write_report
 from tabasco.results.fit import Fit
 from tabasco.results.stored import FORMAT_VERSION, recall, store
 
@@ -32,18 +33,16 @@ def save(fit: Fit, folder: Path, year: int, scenario: "Scenario | None" = None) 
     started = time.perf_counter()
     with replacing(folder, _SUMMARY, _SOMETIMES) as staged, ThreadPoolExecutor(1) as aside:
         stored = aside.submit(store, fit, staged / "model")
+        pictures = order_pictures(fit)
         reaches = scenario.reaches() if scenario else fit.reaches(year)
         layers = {"reaches": reaches, "obstacles": fit.obstacles(year), "surveys": fit.surveys()}
         layers["problems"] = fit.problems
         mapped = aside.submit(write_map, layers, views_of(layers, year), staged / "results.gpkg")
-
-        from tabasco.report.page import write_report
-
-        write_report(fit, reaches, year, staged / "report.html", scenario)
         for name, table in _tables(fit, scenario).items():
             write_csv(table, staged / f"{name}.csv")
         if fit._uncertainty.method == "posterior" and not scenario and find_spec("arviz"):
             fit.to_arviz().to_netcdf(str(staged / "posterior.nc"))
+        write_report(fit, reaches, year, staged / "report.html", pictures, scenario)
         summary = {"format_version": FORMAT_VERSION, "year": year} | fit.summary()
         summary["warnings"] = scenario.warnings if scenario else summary["warnings"]
         stored.result(), mapped.result()

@@ -236,7 +236,7 @@ def _divergences(fit: "Fit") -> Verdict | None:
     if (diverged := fit._estimate.diagnostics.get("diverged")) is None:
         return None
     advice = "The tails may be wrong. Give priors to the parameters that are least sure, or fix them."
-    return Verdict(f"{len(diverged):,} draws diverged.", advice if diverged else "")
+    return Verdict(f"{len(diverged):,} of the draws diverged.", advice if diverged else "")
 
 
 _CHECKS: dict[str, Callable[["Fit"], Verdict | None]] = {

@@ -10,12 +10,11 @@ import pandas as pd
 from tabasco.errors import InputError
 from tabasco.findings import Findings
 from tabasco.gis_io.points import read_obstacles, read_surveys
-from tabasco.gis_io.reaches import read_reaches
 from tabasco.gis_io.settings import NetworkSource, ObstacleSource, SurveySource
 from tabasco.ids import find
 from tabasco.network import Network
-from tabasco.network.reaches import complete_reaches
 from tabasco.results.record import Record, left_out, tally
+from tabasco.study.parts import build_parts, merged, read_parts
 from tabasco.study.placing import OTHER_BASIN, place, place_surveys
 
 _log = logging.getLogger(__name__)
@@ -32,7 +31,8 @@ class Inputs:
 def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, surveys: SurveySource | None) -> Inputs:
     _log.info("Reading the inputs")
     started, findings = time.perf_counter(), Findings()
-    given = read_reaches(network, findings)
+    parts = read_parts(network, findings)
+    given = merged(parts)
     obstacle_rules = obstacles or ObstacleSource(source=pd.DataFrame(columns=["obstacle_id"]))
     survey_rules = surveys or SurveySource(source=pd.DataFrame(columns=["operation_id", "year", "area_m2", "count"]))
     barriers, operations = (
@@ -42,7 +42,7 @@ def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, survey
     read = time.perf_counter()
 
     _log.info("Building the network")
-    reaches = complete_reaches(given.frame, given.name, given.outlets, network.tolerance_m, findings)
+    reaches = build_parts(parts, network.tolerance_m, findings)
     # Points are placed on the whole network, so that one in a basin left out is not drawn to a basin that is kept.
     chosen = Network(reaches, barriers.frame.iloc[:0])
     kept = chosen.reaches if network.basins is None else chosen.select(network.basins).reaches

@@ -5,12 +5,13 @@ import sys
 import threading
 import time
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from tabasco import InputError, Study, Workers, load
+from tabasco import InputError, Study, Workers, load, write_demo
 from tabasco.fitting import jobs
 from tabasco.network import forest
 from tests.studies import PUBLISHED, TRUTH, surveyed
@@ -91,6 +92,20 @@ def test_a_command_that_is_killed_resumes_and_gives_the_same(fit, alone, tmp_pat
 def test_workers_are_given_one_way_only():
     with pytest.raises(InputError, match="not both"):
         Workers(2, "tcp://127.0.0.1:1")
+
+
+def test_a_network_in_a_file_for_each_group_of_basins_gives_the_same(tmp_path):
+    study = write_demo(tmp_path)
+    whole, rivers = Study.from_file(study).fit(), gpd.read_file(tmp_path / "rivers.gpkg")
+    rivers[rivers.unit == "North"].to_parquet(tmp_path / "north.parquet")
+    rivers[rivers.unit == "South"].to_crs(4326).to_parquet(tmp_path / "south.parquet")
+    study.write_text(study.read_text().replace('"rivers.gpkg"', '["north.parquet", "south.parquet"]'))
+    grouped = Study.from_file(study).fit()
+    pd.testing.assert_frame_equal(grouped.stock(), whole.stock(), rtol=1e-5)
+    assert grouped.counts.equals(whole.counts)
+    study.write_text(study.read_text().replace("south.", "north."))
+    with pytest.raises(InputError, match="is also in an earlier file"):
+        Study.from_file(study).fit()
 
 
 @pytest.mark.parametrize("engine", ["gaussian", "mirror"])

@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from tabasco.cli.outcome import conclude
+from tabasco.report import painter
 
 
 def demo(
@@ -11,6 +12,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives other rivers and surveys.")] = 1,
 ) -> None:
     """Make up a study with known answers, and fit it."""
+    painter.start()
     from tabasco import Study
     from tabasco.study.demo import TRUE_VALUES, write_demo
 

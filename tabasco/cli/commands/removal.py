@@ -30,4 +30,4 @@ def removal(
         terminal.frame(found.parameters)
     terminal.say(f"{found.table.abundance.count():,} estimates for {len(found.table):,} rows are in {out}")
     flags = found.table.flag[found.table.flag != ""].value_counts()
-    terminal.warn_of([f"{count:,} rows have the flag {flag}." for flag, count in flags.items()] + found.warnings)
+    terminal.warn_of([f"Rows flagged {flag}: {count:,}." for flag, count in flags.items()] + found.warnings)

@@ -1,7 +1,7 @@
 """What commands keep between runs: compiled programs, and the finished parts of long jobs.
 
 Compiled programs are machine code, so they are read only from a folder that no other user can write to, and only on
-the kind of processor that made them. A library call never comes here: it leaves JAX's settings alone.
+the kind of processor that made them. A call from Python keeps nothing.
 """
 
 import hashlib
@@ -13,6 +13,8 @@ from pathlib import Path
 import platformdirs
 
 _MOST_BYTES = 500 * 2**20
+
+compiled_folder: Path | None = None
 
 
 def private_folder(name: str) -> Path | None:
@@ -38,13 +40,12 @@ def _processor() -> str:
 
 
 def keep_compilations() -> None:
-    """Call this before JAX is imported. A cache that the user gave JAX is left as it is."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := private_folder(f"compiled-{_processor()}")):
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
+    """From now on in this process. The programs used least lately go once there are too many."""
+    global compiled_folder
+    if compiled_folder := private_folder(f"compiled-{_processor()}"):
         with suppress(OSError):
             total = 0
-            for path in sorted(folder.iterdir(), key=lambda path: -path.stat().st_mtime):
+            for path in sorted(compiled_folder.iterdir(), key=lambda path: -path.stat().st_mtime):
                 total += path.stat().st_size
                 if total > _MOST_BYTES:
                     path.unlink()

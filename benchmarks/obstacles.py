@@ -1,0 +1,55 @@
+"""Whether Brittany's obstacles help prediction, and what ranking and planning cost.
+
+Usage: python benchmarks/obstacles.py
+"""
+
+import numpy as np
+import pandas as pd
+from common import SHARED, timed, with_weirs
+
+from tabasco import Management, Study, compare
+
+RATES = {"blocked_mortality": 0.3, "silver_weight_kg": 0.3}
+TRUTH = {"sigma_km": 200, "passability": 0.98, "confluence_exponent": 1, "unit_effect": 0, "log_recruitment[2009]": 7}
+
+
+def brittany(**model):
+    return Study.from_file(SHARED / "studies" / "brittany.toml", model={"preset": "recommended"} | model)
+
+
+def ranking_cost(name, fit):
+    """One simulation is the eels of every piece, with the engine compiled and the network prepared."""
+    population, year = fit._population, fit.years[-1]
+    works = [lambda: population.at(population.x).eels(year), lambda: Management(fit, RATES, draws=0).rank()]
+    one, ranking = (np.median([timed(work)[0] for _ in range(9)]) for work in works)
+    drawn = timed(Management(fit, RATES).rank)[0]
+    print(f"{name}: ranking takes {ranking:.3f} s, or {ranking / one:.1f} simulations; with 200 draws, {drawn:.1f} s")
+
+
+def planning_cost(name, fit):
+    obstacles = fit.network.obstacles
+    costs = pd.DataFrame({"obstacle_id": obstacles.obstacle_id, "cost": 20 + 60 * obstacles.height_m.fillna(1) ** 1.5})
+    seconds, plan = timed(lambda: Management(fit, RATES).plan(5000, costs))
+    print(
+        f"{name}: a plan of {len(plan.obstacles)} takes {seconds:.0f} s, gains {plan.gain:,.0f}, and the bound is {plan.most_possible:,.0f}"
+    )
+
+
+if __name__ == "__main__":
+    study, fits = brittany(), {}
+    for label, model in {"": {}, ", no smooth or branches": {"smooth_knots": 0, "branch_effects": 0}}.items():
+        fits[f"obstacles{label}"] = brittany(**model).fit()
+        fits[f"no obstacles{label}"] = Study(study.network.reaches, surveys=study.surveys, model=model).fit()
+    print(fits["obstacles"].tidy().set_index("name").loc[["passability", "passability_height"]])
+    names = list(fits)
+    for pair in (names[:2], names[2:]):
+        table = compare({name: fits[name] for name in pair}, folds=10)
+        print(table[["name", "log_score", "predicted_over_caught", "score_gap", "score_gap_se"]].round(4), flush=True)
+
+    france = with_weirs(Study(SHARED / "data" / "france" / "reaches.parquet").network, 50_000)
+    for engine, fit in {"mirror": fits["obstacles"], "gaussian": brittany(preset="2016").fit()}.items():
+        ranking_cost(f"Brittany, {engine}", fit)
+        planning_cost(f"Brittany, {engine}", fit)
+        ranking_cost(
+            f"France, {engine}", Study(france, model={"preset": "2016", "engine": engine}, parameters=TRUTH).simulate()
+        )
