@@ -30,9 +30,8 @@ def planning_cost(name, fit):
     obstacles = fit.network.obstacles
     costs = pd.DataFrame({"obstacle_id": obstacles.obstacle_id, "cost": 20 + 60 * obstacles.height_m.fillna(1) ** 1.5})
     seconds, plan = timed(lambda: Management(fit, RATES).plan(5000, costs))
-    print(
-        f"{name}: a plan of {len(plan.obstacles)} takes {seconds:.0f} s, gains {plan.gain:,.0f}, and the bound is {plan.most_possible:,.0f}"
-    )
+    found = f"gains {plan.gain:,.0f}, and the bound is {plan.most_possible:,.0f}"
+    print(f"{name}: a plan of {len(plan.obstacles)} takes {seconds:.0f} s, {found}")
 
 
 if __name__ == "__main__":
@@ -44,7 +43,10 @@ if __name__ == "__main__":
     names = list(fits)
     for pair in (names[:2], names[2:]):
         table = compare({name: fits[name] for name in pair}, folds=10)
-        print(table[["name", "log_score", "predicted_over_caught", "score_gap", "score_gap_se"]].round(4), flush=True)
+        print(
+            table[["name", "log_score", "predicted_over_caught", "score_gap", "score_gap_se"]].round(4).to_string(),
+            flush=True,
+        )
 
     france = with_weirs(Study(SHARED / "data" / "france" / "reaches.parquet").network, 50_000)
     for engine, fit in {"mirror": fits["obstacles"], "gaussian": brittany(preset="2016").fit()}.items():

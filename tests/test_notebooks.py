@@ -8,9 +8,9 @@ from nbclient import NotebookClient
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("name", ["first_fit", "own_layers", "published_2016"])
+@pytest.mark.parametrize("name", ["first_fit", "own_layers", "published_2016", "twenty_obstacles", "field_methods"])
 def test_each_notebook_runs_and_shows_its_results(name, request, tmp_path, monkeypatch):
-    if name == "published_2016":
+    if name in ("published_2016", "twenty_obstacles"):
         monkeypatch.setenv("TABASCO_SHARED", str(request.getfixturevalue("shared")))
     notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

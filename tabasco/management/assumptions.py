@@ -16,6 +16,7 @@ from tabasco.section import suggestion
 PLACEHOLDER = "a placeholder, not a measurement"
 _NONE = Rate(value=0, source="none is assumed")
 _SILVERING_MM = 300
+_OBSTACLE = "obstacle, plant or type"
 
 
 class _Kind(NamedTuple):
@@ -28,13 +29,13 @@ _KINDS = {
     "silvering_rate": _Kind(Rate(value=0.05, source="the rate that EDA has used"), "size class"),
     "silver_weight_kg": _Kind(Rate(value=0.3, range=(0.1, 0.8), source=PLACEHOLDER), "unit", False),
     "blocked_mortality": _Kind(None, ""),
-    "turbine_share": _Kind(Rate(value=0.5, range=(0.2, 0.9), source=PLACEHOLDER), "obstacle"),
-    "turbine_mortality": _Kind(Rate(value=0.25, range=(0.05, 0.6), source=PLACEHOLDER), "obstacle"),
+    "turbine_share": _Kind(Rate(value=0.5, range=(0.2, 0.9), source=PLACEHOLDER), _OBSTACLE),
+    "turbine_mortality": _Kind(Rate(value=0.25, range=(0.05, 0.6), source=PLACEHOLDER), _OBSTACLE),
     "glass_fishing": _Kind(_NONE, "unit"),
     "yellow_fishing": _Kind(_NONE, "unit"),
     "silver_fishing": _Kind(_NONE, "unit"),
-    "pass_efficiency": _Kind(Rate(value=0.7, range=(0.3, 0.95), source=PLACEHOLDER), "obstacle"),
-    "screen_efficiency": _Kind(Rate(value=0.9, range=(0.7, 1), source=PLACEHOLDER), "obstacle"),
+    "pass_efficiency": _Kind(Rate(value=0.7, range=(0.3, 0.95), source=PLACEHOLDER), _OBSTACLE),
+    "screen_efficiency": _Kind(Rate(value=0.9, range=(0.7, 1), source=PLACEHOLDER), _OBSTACLE),
     "b0_kg": _Kind(None, "unit or basin", False),
 }
 
@@ -45,8 +46,12 @@ Values = Mapping[str, float]
 class Assumptions:
     """A name in brackets, such as `turbine_mortality[kaplan]`, overrides the plain one for what it names."""
 
-    def __init__(self, given: Mapping[str, Any], model: Model, obstacles: pd.DataFrame) -> None:
-        given, self._model = {key.strip(): value for key, value in given.items()}, model
+    def __init__(self, given: Mapping[str, Any], model: Model, obstacles: pd.DataFrame, left_out: pd.DataFrame) -> None:
+        """Plants that were `left_out` may be named, so that one file serves a country and each of its regions."""
+        self._model = model
+        self._types = sorted({*pd.concat([obstacles["type"], obstacles.plant_type, left_out["type"]]).dropna()})
+        given = {self._spelt(key): value for key, value in given.items()}
+        obstacle_ids = pd.concat([as_text(obstacles.obstacle_id), obstacles.plant_id.dropna(), left_out.id])
         self.b0_years = self._period(given.pop("b0_years", None))
         engine = f"what the {model.settings.engine} engine itself assumes"
         self.rates = {name: kind.default for name, kind in _KINDS.items() if kind.default}
@@ -56,9 +61,14 @@ class Assumptions:
             self.rates[key] = Rate.parse(
                 value if isinstance(value, Mapping) else {"value": value}, f"[assumptions] {key}"
             )
-            self._check(key, obstacles)
+            self._check(key, obstacle_ids)
         if self.b0_years and any(key.startswith("b0_kg") for key in given):
             raise InputError("[assumptions] b0_kg and b0_years both give B0. Keep one.")
+
+    def _spelt(self, key: str) -> str:
+        """Types are read in lower case."""
+        family, bracket, label = key.strip().partition("[")
+        return family.lower() + bracket + (label.lower() if label.lower()[:-1] in self._types else label)
 
     def _period(self, years: Any) -> list[int]:
         if years is None:
@@ -68,7 +78,7 @@ class Assumptions:
             raise InputError(f"[assumptions] b0_years: give two of the model's years, as in [{known[0]}, {known[-1]}].")
         return [year for year in known if min(years) <= year <= max(years)]
 
-    def _check(self, key: str, obstacles: pd.DataFrame) -> None:
+    def _check(self, key: str, obstacle_ids: pd.Series) -> None:
         parts = re.fullmatch(r"(\w+)(?:\[(.+)\])?", key)
         if not parts or parts[1] not in _KINDS:
             raise InputError(f"[assumptions] unknown key '{key}'. {suggestion(key, [*_KINDS, 'b0_years'])}")
@@ -84,16 +94,12 @@ class Assumptions:
                 "size class": self._model.sizes.labels if self._model.sizes.columns else [],
                 "unit": self._model.basin.units,
                 "unit or basin": [*self._model.basin.units, *as_text(network.basins)],
-                "obstacle": [*obstacles.plant_type.dropna().unique(), *obstacles["type"].dropna().unique()],
+                _OBSTACLE: [*self._types, *obstacle_ids],
             }.get(kind.varies_by, [])
-            ids = (
-                [*as_text(obstacles.obstacle_id), *obstacles.plant_id.dropna()] if kind.varies_by == "obstacle" else []
-            )
-            if parts[2] not in [*known, *ids]:
-                hint = suggestion(parts[2], [*known, *ids]) if len(known) or ids else "Take the brackets out."
-                raise InputError(
-                    f"[assumptions] {key}: there is no {kind.varies_by or 'such case'} '{parts[2]}'. {hint}"
-                )
+            if parts[2] not in list(known):
+                hint = suggestion(parts[2], known) if len(known) else "Take the brackets out."
+                case = kind.varies_by or "such case"
+                raise InputError(f"[assumptions] {key}: there is no {case} '{parts[2]}'. {hint}")
 
     def central(self) -> Values:
         return {key: rate.value for key, rate in self.rates.items()}

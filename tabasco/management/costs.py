@@ -13,8 +13,8 @@ from tabasco.ids import find, some
 from tabasco.section import suggestion
 
 
-def read_costs(obstacles: pd.DataFrame, source: Any, candidate: np.ndarray) -> np.ndarray:
-    """From a column of the obstacles, or from a table. One that is no `candidate` costs infinity."""
+def read_costs(obstacles: pd.DataFrame, source: Any, candidate: np.ndarray, optional: np.ndarray) -> np.ndarray:
+    """From a column, or from a table. One that is no `candidate`, or is `optional` and lacks a cost, costs infinity."""
     if isinstance(source, str) and source in obstacles:
         frame = obstacles[["obstacle_id", source]].rename(columns={source: "cost"})
         table = Table(pd.DataFrame(frame), "obstacles", {"obstacle_id": (), "cost": ()})
@@ -29,6 +29,7 @@ def read_costs(obstacles: pd.DataFrame, source: Any, candidate: np.ndarray) -> n
     values, row = table.numbers("cost"), find(obstacles.obstacle_id, table.ids("obstacle_id", unique=True))
     table.refuse(values < 0, "cost", "is negative. Give 0 or more.")
     costs = np.append(values, np.nan)[row]
+    candidate = candidate & ~(optional & np.isnan(costs))
     if (missing := candidate & np.isnan(costs)).any():
         raise InputError(
             f"{table.name} has no cost for obstacle {some(obstacles.obstacle_id[missing])}. "

@@ -31,7 +31,8 @@ from tabasco.results.record import tally
 from tabasco.results.tables import with_results
 
 _log = logging.getLogger(__name__)
-_SHOWN = ["obstacle_id", "name", "type", "height_m", "turbine", "plant_id", "plant_type", "reach_id", "geometry"]
+_SHOWN = ["obstacle_id", "name", "type", "height_m", "turbine", "plant_id", "plant_type", "reach_id"]
+_SHOWN += ["snap_distance_m", "geometry"]
 
 
 class Plan(NamedTuple):
@@ -74,7 +75,7 @@ class Management:
             )
         obstacles, self.excluded = with_plants(fit.network, plants)
         self._fit, self.year, self._draws, self._seed = fit, fit._year(year), draws, seed
-        self._assumptions = Assumptions(assumptions or {}, fit._model, obstacles)
+        self._assumptions = Assumptions(assumptions or {}, fit._model, obstacles, self.excluded)
         self._assessor = Assessor(fit, Network(fit.network.reaches, obstacles), self._assumptions, draws, seed)
 
     @classmethod
@@ -121,6 +122,11 @@ class Management:
             assumed = "none" if fit._model.movement.engine.keeps_blocked else "all"
             found.append(
                 f"No blocked_mortality was given, so {assumed} of the eels that obstacles stop are taken to die."
+            )
+        if len(obstacles) and fit._model.movement.engine.keeps_blocked and fit._model.habitat.parameters:
+            found.append(
+                "Changes and Bbest count eels that move to reaches of better or worse fitted habitat, which can "
+                'outweigh deaths at obstacles. Check a choice against a fit with engine = "gaussian".'
             )
         if fit.network.obstacles.empty:
             found.append("The fit has no obstacles, so Bbest lacks the eels that they keep out, and is too low.")
@@ -242,7 +248,8 @@ class Management:
         if not 0 <= budget < np.inf or obstacles.empty:
             raise InputError("A plan needs a study with obstacles, and a budget of 0 or more.")
         candidate = np.ones(len(obstacles), bool) if among is None else named(obstacles, among, "among")
-        costs = read_costs(obstacles, cost, candidate)
+        lone_plant = np.arange(len(obstacles)) >= len(self._fit.network.obstacles)
+        costs = read_costs(obstacles, cost, candidate, lone_plant & (among is None))
         _log.info("Choosing among %s obstacles", f"{candidate.sum():,}")
         slack = budget * (1 + 1e-12)  # so that costs of 0.1 and 0.2 fit a budget of 0.3
         front = best_sets(self._present, costs, slack, kg)

@@ -21,7 +21,8 @@ _SAME_WORK_M = 500
 
 def _placed(settings: ObstacleSource, network: Network, what: str) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
     points = read_obstacles(settings, network.reaches.geometry, ("plant_id", "id"))
-    return place(points, what, settings, network.reaches, network.reaches, Findings())
+    placed, excluded = place(points, what, settings, network.reaches, network.reaches, Findings())
+    return placed, excluded.assign(type=points.frame["type"].array[find(excluded.id, points.frame.obstacle_id)])
 
 
 def _joined(obstacles: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -42,7 +43,7 @@ def with_plants(network: Network, source: PointSource | None) -> tuple[gpd.GeoDa
     nothing = pd.Series(None, network.obstacles.index, "str")
     obstacles = network.obstacles.assign(plant_id=nothing, plant_type=nothing)
     if source is None:
-        return obstacles, pd.DataFrame(columns=["table", "id", "reason"], dtype="str")
+        return obstacles, pd.DataFrame(columns=["table", "id", "reason", "type"], dtype="str")
     plants, excluded = _placed(ObstacleSource(**dict(source), exclude_types=()), network, "plants")
     plants = plants.assign(plant_id=as_text(plants.obstacle_id), plant_type=plants["type"], turbine=True)
     host, by_name = _nearby(network, plants), find(plants.obstacle_id, obstacles.obstacle_id)

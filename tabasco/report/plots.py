@@ -70,7 +70,7 @@ def plot_singular_values(fit: "Fit") -> Figure:
     ax.plot(np.arange(len(values)) + 1, np.log10(np.maximum(values, threshold * 1e-4)), "o", color=BLUE, markersize=3)
     ax.axhline(np.log10(threshold), color=ORANGE, label="rank threshold")
     ax.set(xlabel="Order", ylabel="log₁₀ singular value")
-    ax.legend(frameon=False, loc="center left")
+    ax.legend(frameon=False, loc="upper right")
     return figure
 
 

@@ -96,7 +96,7 @@ def test_b0_is_given_or_taken_from_a_period_and_ranges_reach_the_interval(fit):
         ({"silvering_rate": 5}, "silvering_rate: 5 is not a share"),
         ({"turbine_share": {"value": 0.5, "range": [-0.1, 0.6]}}, "-0.1 is not a share"),
         ({"turbine_share": {"value": 0.9, "range": [0.1, 0.6]}}, "must lie in its range"),
-        ({"turbine_mortality[Z]": 0.1}, "there is no obstacle 'Z'"),
+        ({"turbine_mortality[Z]": 0.1}, "there is no obstacle, plant or type 'Z'"),
         ({"silver_fishing[Nord]": 0.1}, "Did you mean 'North'"),
         ({"silvering": 0.1}, "Did you mean 'silvering_rate'"),
         ({"b0_years": [1960, 1979]}, "two of the model's years"),
@@ -110,7 +110,7 @@ def test_a_wrong_assumption_is_named(fit, rates, message):
 def test_the_national_plants_are_placed_or_accounted_for(shared):
     fit = Study.from_file(shared / "studies" / "france-2016.toml").fit()
     plants = {"source": shared / "data" / "samples" / "hydropower.csv", "max_snap_m": 2000}
-    management = Management(fit, {"turbine_mortality[hror]": 0.1}, plants=plants, draws=0)
+    management = Management(fit, {"turbine_mortality[HROR]": 0.1}, plants=plants, draws=0)
     obstacles, total = management.obstacles(), management.escapement(years=[2009]).iloc[-1]
     assert len(obstacles) + len(management.excluded) == 153 < 2 * len(obstacles)
     assert total.produced == pytest.approx(0.05 * fit.stock().eels.iloc[-1])

@@ -18,12 +18,12 @@ def describe(layer):
     }
 
 
-def main(folder, picture):
+def main(folder, picture, stem="results"):
     project = QgsProject()
-    project.read(f"{folder}/results.qgz")
+    project.read(f"{folder}/{stem}.qgz")
     seen = {layer.name(): describe(layer) for layer in project.mapLayers().values()}
-    for name in ("reaches", "obstacles", "surveys", "problems"):
-        seen[name] = describe(QgsVectorLayer(f"{folder}/results.gpkg|layername={name}", name, "ogr"))
+    for name in ("reaches", "obstacles", "surveys", "problems")[: 4 if stem == "results" else 2]:
+        seen[name] = describe(QgsVectorLayer(f"{folder}/{stem}.gpkg|layername={name}", name, "ogr"))
     settings = QgsMapSettings()
     settings.setLayers(project.layerTreeRoot().checkedLayers())
     settings.setDestinationCrs(project.crs())

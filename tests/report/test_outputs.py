@@ -41,11 +41,33 @@ def results(fit, tmp_path_factory):
     return Path(shutil.move(folder / "first", folder / "moved é"))
 
 
-def test_qgis_opens_the_moved_project_with_every_layer_styled(fit, results, tmp_path, need):
+@pytest.fixture
+def in_qgis(tmp_path, need):
     need(Path("/usr/lib/python3/dist-packages/qgis").exists(), "no QGIS: apt-get install python3-qgis")
     environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path), "PATH": "/usr/bin", "LANG": "C.UTF-8"}
-    command = ["/usr/bin/python3", Path(__file__).with_name("open_in_qgis.py"), results, tmp_path / "map.png"]
-    seen = json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
+
+    def look(folder, stem="results"):
+        command = ["/usr/bin/python3", Path(__file__).with_name("open_in_qgis.py"), folder, tmp_path / "map.png", stem]
+        return json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
+
+    return look
+
+
+def test_qgis_opens_a_scenario_and_a_ranking_and_their_text_stays_text(results, in_qgis, cli, tmp_path):
+    assert cli("scenario", results, "--remove", NASTY[0], "--draws", 5, "--out", tmp_path / "scenario").status == 0
+    change = in_qgis(tmp_path / "scenario")["Change in eels (share of the present)"]
+    assert (change["valid"], change["renderer"]) == (True, "graduatedSymbol")
+    page = (tmp_path / "scenario" / "report.html").read_text(encoding="utf-8")
+    assert ("Remove &lt;script&gt;" in page, NASTY[0] in page) == (True, False)
+    assert cli("rank", results, "--draws", 5, "--out", tmp_path / "ranking").status == 0
+    seen = in_qgis(tmp_path / "ranking", "ranking")
+    assert seen["Gain if it alone went"]["sized"]
+    assert all(layer["valid"] for layer in seen.values())
+    assert "'=1+1" in pd.read_csv(tmp_path / "ranking" / "obstacles.csv").obstacle_id.tolist()
+
+
+def test_qgis_opens_the_moved_project_with_every_layer_styled(fit, results, in_qgis, tmp_path):
+    seen = in_qgis(results)
     assert len(seen) == 9
     assert all(layer["valid"] and layer["sized"] and layer["crs"] == "EPSG:2154" for layer in seen.values()), seen
     for name in ("reaches", "Eels per 100 m² in 2023"):

@@ -1,6 +1,7 @@
 """The reference values are those of the same model in TMB; see docs/validation.md."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tabasco import Study
@@ -26,6 +27,7 @@ def test_france_agrees_with_tmb(shared, spread):
     np.testing.assert_allclose(table.estimate[units], effects, atol=0.03)
     assert fit.neg_log_likelihood == pytest.approx(neg_log_likelihood, abs=1)
     np.testing.assert_allclose(main.se / main.estimate ** [1, 0, 1], TMB_ERRORS[spread], rtol=0.05)
+    assert not fit.sanity().set_index("check").passed[["predicted against caught", "unsurveyed rivers"]].any()
 
 
 def test_brittany_gives_passability_and_no_sigma(shared):
@@ -36,3 +38,26 @@ def test_brittany_gives_passability_and_no_sigma(shared):
     assert table.loc["sigma_km", ["se", "lower", "upper"]].isna().all()
     assert any(warning.startswith("sigma_km is not determined") for warning in fit.warnings)
     assert fit.stock().lower.notna().all()
+    limits = fit.profile("sigma_km").iloc[0]
+    assert (100 < limits.lower < 1000, np.isnan(limits.upper)) == (True, True)
+
+
+def test_in_brittany_passability_falls_with_height(shared):
+    fit = Study.from_file(shared / "studies" / "brittany.toml", model={"preset": "recommended"}).fit()
+    assert estimates(fit).upper["passability_height"] < 0
+
+
+@pytest.mark.parametrize(
+    ("spread", "first", "last", "fall"), [("constant", 7.525e8, 4.198e8, 0.0406), ("drain", 1.0507e9, 4.847e8, 0.0487)]
+)
+def test_the_published_parameters_give_the_corrected_stocks_and_the_trends(shared, spread, first, last, fall):
+    km2 = {"Loir": 126_331.8, "Sein": 93_810.4, "Garo": 96_264.2, "Adou": 20_007.3, "Rhon": 117_838.9}
+    km2 |= {"Bret": 27_992.0, "Arto": 11_385.7, "Cors": 7_349.1}
+    units = pd.DataFrame({"reach_id": range(8), "unit": [f"FR_{name}" for name in km2], "catchment_km2": km2.values()})
+    published = pd.read_csv(shared / "data" / "published_2016.csv", index_col="name")[spread].dropna()
+    model = {"preset": "2016", "spread": spread, "reference_unit": "FR_Loir"}
+    rivers = units.assign(downstream_id=None, length_km=300, width_m=50)
+    fit = Study(rivers, model=model, parameters=published.to_dict()).simulate()
+    recruits = fit.stock().query("unit == 'all'").set_index("year").recruits
+    assert recruits[[1990, 2009]].tolist() == pytest.approx([first, last], rel=2e-4)
+    assert np.log1p(fit.trend().yearly_change.iloc[-1]) == pytest.approx(-fall, abs=1e-4)
