@@ -53,6 +53,8 @@ def read_removals(source: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
         source.loc[pd.DataFrame(operations.rules).any(axis=1), pass_columns(source)] = None  # eels went uncounted
     table = _open(source, "removal", [*PASS_COLUMNS, "area_m2", *(n for pair in INDEX_SAMPLES.values() for n in pair)])
     table.require("pass_1")
+    if table.frame.iloc[-1].astype("str").str.fullmatch(r"(totals?|totaux|sum|somme) ?:?", case=False).any():
+        raise InputError(f"{table.name}, row {table.frame.index[-1]}: this is a total, and no operation. Take it out.")
     values = read_passes(table)
     if "area_m2" in table:
         values["area_m2"] = table.numbers("area_m2")

@@ -272,7 +272,7 @@ class Management:
             float(found["gain"][0]),
             float(found["gain_lower"][0]),
             float(found["gain_upper"][0]),
-            float(bounds[-1]),
+            float(max(bounds[-1], found["gain"][0])),
             pd.DataFrame(curve | {"obstacles": [",".join(ids[each]) for each in sets]}),
         )
 

@@ -33,12 +33,8 @@ class Segments:
     def by_basin(self, values: np.ndarray) -> np.ndarray:
         """Along the last axis, which has the obstacles, or all the nodes."""
         basin = self.basin[: values.shape[-1]]
-        rows = [np.bincount(basin, row, self.basins) for row in values.reshape(values.size // max(len(basin), 1), -1)]
-        return (
-            np.reshape(rows, (*values.shape[:-1], self.basins))
-            if len(basin)
-            else np.zeros((*values.shape[:-1], self.basins))
-        )
+        sums = np.array([np.bincount(basin, row, self.basins) for row in np.atleast_2d(values)], float)
+        return sums if values.ndim == 2 else sums[0]
 
     def padded(self, shares: np.ndarray) -> np.ndarray:
         """A share for each obstacle, and 1 for each basin."""

@@ -98,10 +98,12 @@ def _are(names: list[str] | np.ndarray) -> str:
 
 
 def _correlations(fit: "Fit") -> Verdict:
-    """Years and units share their level, so their correlations with each other are no fault."""
+    """Years and units share their level, and the noise has an intercept and a slope: those pairs are no fault."""
     matrix, parameters = fit.correlation(), fit._model.parameters
-    level = np.array([(p := parameters.items[parameters.index[name]]).is_level or p.is_assumed for name in matrix])
-    strength = np.triu(np.abs(matrix.to_numpy()), 1) * ~np.outer(level, level).astype(bool)
+    kinds = np.arange(len(parameters))
+    kinds[[p.is_level or p.is_assumed for p in parameters.items]], kinds[fit._model.noise_at] = -1, -2
+    kinds = kinds[[parameters.index[name] for name in matrix]]
+    strength = np.triu(np.abs(matrix.to_numpy()), 1) * (kinds[:, None] != kinds)
     pairs = np.argwhere(strength > _STRONG)
     if len(pairs):
         listed = [f"{matrix.index[i]} with {matrix.index[j]} ({matrix.iloc[i, j]:.2f})" for i, j in pairs]

@@ -71,6 +71,15 @@ def test_silver_eels_produced_escape_or_die(example, engine):
         assert table.produced.iloc[-1] == pytest.approx(0.05 * fit.stock().eels.iloc[-1])
 
 
+def test_with_no_obstacle_every_silver_eel_escapes(example):
+    parameters = {"sigma_km": 60, "log_recruitment[2000]": 5, "unit_effect[South]": 0}
+    management = Management(Study(example / "reaches.csv", parameters=parameters).simulate(), draws=3)
+    total = management.escapement().iloc[-1]
+    assert [total.escaped, total.sum_a] == pytest.approx([0.05 * 1060 * np.exp(5), 0])
+    assert management.obstacles().empty
+    assert any("Bbest lacks" in warning for warning in management.warnings)
+
+
 def test_b0_is_given_or_taken_from_a_period_and_ranges_reach_the_interval(fit):
     rate = {"value": 0.05, "range": [0.03, 0.07], "source": "a local study"}
     rates = {"silver_weight_kg": 1, "silvering_rate": rate}

@@ -58,6 +58,11 @@ def test_a_wrong_catch_is_named(catches, message):
         removal(table_of(catches))
 
 
+def test_a_row_of_totals_is_not_taken_for_an_operation():
+    with pytest.raises(InputError, match="row 3: this is a total"):
+        removal(table_of([5, 2], [4, 1], [9, 3]).assign(site=["a", "b", "Total"]))
+
+
 def test_vilaine_agrees_with_its_publisher_and_aspe_is_read(shared, cli, tmp_path):
     samples = shared / "data" / "samples"
     assert cli("removal", samples / "vilaine_passes.csv", "--passes", 2, "--out", tmp_path / "a.csv").status == 0
