@@ -44,7 +44,7 @@ class Scenario:
     def __init__(
         self, assessor: Assessor, actions: Actions, year: int, assumptions: pd.DataFrame, warnings: list[str]
     ) -> None:
-        self._assessor, self._actions, self.year, self.name = assessor, actions, year, actions.name
+        self._assessor, self.year, self.name = assessor, year, actions.name
         self.assumptions, self.warnings, obstacles = assumptions, list(warnings), assessor.network.obstacles
         self._removed, self._passes, self._screens, self._stopped = (
             named(obstacles, getattr(actions, key), key) for key in ("remove", "add_pass", "add_screen", "stop_turbine")

@@ -2,8 +2,8 @@
 
     logit p(operation, pass j) = logit(capture_probability) + capture_sd·z(operation) − pass_decline·(j − 1)
 
-z is standard normal, and is integrated over a grid. The first three entries of `theta` are those three parameters, on
-the logit, log and natural scales.
+z is standard normal, and is integrated over a grid. The first three entries of `theta` are those three parameters; the
+first is a logit, and the sign of the second plays no part.
 """
 
 from collections.abc import Callable
@@ -20,31 +20,42 @@ from tabasco.errors import InputError
 NODES = np.linspace(-4.4, 4.4, 45)
 LOG_WEIGHTS = special.log_softmax(-(NODES**2) / 2)
 
-PRIOR = np.array([[0.0, np.log(0.4), 0.0], [1.5, 0.7, 0.25]])
-"""Means and standard deviations. Two passes cannot tell a decline from a higher probability, so its prior matters."""
+PRIOR = np.array([[0.0, 0.0, 0.0], [1.5, 1.0, 0.25]])
+"""Means and standard deviations. Catches hardly tell a decline from a higher probability, so its prior matters.
+
+The spread's must allow 0. Otherwise operations that are all alike would be explained by a low probability, at which
+a spread does not show, and a steep decline.
+"""
 
 
 def log_chances(theta: Array, passes: int) -> tuple[Array, Array]:
     """By node and pass: ln of the chance that a fish is caught in that pass, and that it is still free after it."""
-    odds = theta[0] + jnp.exp(theta[1]) * NODES[:, None] - theta[2] * jnp.arange(passes)
+    odds = theta[0] + theta[1] * NODES[:, None] - theta[2] * jnp.arange(passes)
     free = jnp.cumsum(jax.nn.log_sigmoid(-odds), axis=1)
     return free + odds, free
 
 
-def laplace(loss: Callable[..., Array], start: np.ndarray, *data: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The minimum of `loss(theta, *data)`, and the inverse of its Hessian there. The decline is not negative."""
+def laplace(loss: Callable[..., Array], prior: np.ndarray, *data: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The minimum of `loss(theta, *data)` with no negative decline, and a covariance no wider than the `prior`'s."""
 
     def gradient(theta: np.ndarray) -> Any:
         return _value_and_gradient(loss, theta, *data)
 
-    bounds = [(0 if k == 2 else None, None) for k in range(len(start))]
-    best = optimize.minimize(gradient, start, jac=True, bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-5}).x
-    slope = np.where((np.arange(len(best)) == 2) & (best == 0), 0, gradient(best)[1])
+    (centre, scale), place = prior, np.arange(prior.shape[1])
+    best = np.where(place == 1, 0.5, centre)  # at a spread of 0 its slope is always 0
+    bounds = [(0 if k == 2 else None, None) for k in place]
+    for _ in range(20):  # L-BFGS-B stalls along the ridge, and goes on when started afresh
+        best = optimize.minimize(gradient, best, jac=True, bounds=bounds, options={"ftol": 1e-14, "gtol": 1e-4}).x
+        slope = gradient(best)[1]
+        slope = np.where((place == 2) & (best == 0) & (slope > 0), 0, slope)
+        if np.abs(slope).max() < 0.01:
+            break
     hessian = np.array([gradient(best + step)[1] - gradient(best - step)[1] for step in 1e-4 * np.eye(len(best))])
-    curvature, axes = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 4e-4)
-    if curvature[0] <= 0 or ((axes.T @ slope) ** 2 / curvature).sum() > 0.1:
-        raise InputError("The removal model found no optimum. Check the catches, or use the Carle–Strub method.")
-    return best, (axes / curvature) @ axes.T
+    curvature, axes = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 4e-4 * np.outer(scale, scale))
+    root = scale[:, None] * axes / np.sqrt(np.maximum(curvature, 1))
+    if not np.linalg.norm(slope @ root) < 0.3:
+        raise InputError("The model of catches by pass found no optimum. Check the catches for a misplaced column.")
+    return best, root @ root.T
 
 
 @compiled
@@ -67,7 +78,7 @@ def _efficiencies(passes: int, thetas: Array) -> Array:
 def pooled_efficiency(catches: np.ndarray) -> tuple[np.ndarray, float, float]:
     """The mean share caught in one pass, two, and so on; the mean over these operations; and the error of its log."""
     passes, size = np.isfinite(catches).sum(axis=1), padded_size(len(catches))
-    best, covariance = laplace(_given_totals, PRIOR[0], pad(np.nan_to_num(catches), size), pad(passes, size, 1))
+    best, covariance = laplace(_given_totals, PRIOR, pad(np.nan_to_num(catches), size), pad(passes, size, 1))
     draws = np.random.default_rng(0).multivariate_normal(best, covariance, 2000)
     by_passes = _efficiencies(catches.shape[1], np.vstack([best, draws]))
     means = by_passes @ np.bincount(passes - 1, minlength=catches.shape[1]) / len(passes)

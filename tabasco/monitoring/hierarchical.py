@@ -101,7 +101,7 @@ def estimate_together(
     for count, effort in zip(counts.T, efforts.T, strict=True):
         prior += [(np.log((count[effort > 0] + 0.5) / effort[effort > 0]).mean() - typical, 5), (np.log(5), 1.5)]
     data = _Data(np.nan_to_num(catches), passes, np.nan_to_num(area_m2), counts, efforts, np.array(prior).T)
-    best, covariance = laplace(_loss, data.prior[0], data)
+    best, covariance = laplace(_loss, data.prior, data)
 
     shared = rng.multivariate_normal(best, covariance, _SHARED_DRAWS // 2)
     drawn = [
@@ -131,7 +131,6 @@ def _shared_table(best: np.ndarray, covariance: np.ndarray, kinds: list[str]) ->
     names = ["capture_probability", "capture_sd", "pass_decline", "median_density_100m2", "density_sd"]
     names += [f"{kind}_{part}" for kind in kinds for part in ("scale", "size")]
     ends = best[:, None] + Z95 * np.sqrt(np.diag(covariance))[:, None] * [0, -1, 1]
-    values = np.vstack(
-        [special.expit(ends[0]), np.exp(ends[1]), ends[2].clip(0), 100 * np.exp(ends[3]), np.exp(ends[4:])]
-    )
+    ends[1] = np.maximum(ends[1] - best[1] + abs(best[1]), 0)
+    values = np.vstack([special.expit(ends[0]), ends[1], ends[2].clip(0), 100 * np.exp(ends[3]), np.exp(ends[4:])])
     return pd.DataFrame(values, pd.Index(names, name="name"), ["estimate", "lower", "upper"]).reset_index()

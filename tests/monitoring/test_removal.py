@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from tabasco import InputError, Study, load, removal
+from tabasco.monitoring.capture import pooled_efficiency
 from tests.studies import PUBLISHED, TRUTH, estimates, random_rivers
 
 
@@ -99,6 +100,13 @@ def test_the_hierarchical_model_covers_beats_carle_strub_and_calibrates_timed_sa
     assert ((found.abundance - fish)[:240] ** 2).mean() < 0.8 * ((alone.abundance - fish)[:240] ** 2).mean()
     for name, truth in {"capture_probability": 0.5, "pass_decline": 0.15, "timed_scale": 25}.items():
         assert shared.lower[name] < truth < shared.upper[name]
+
+
+@pytest.mark.parametrize("passes", [2, 3])
+def test_operations_that_are_all_alike_are_not_read_as_a_steep_decline(passes):
+    rng = np.random.default_rng(passes)
+    catches = fished(rng.poisson(rng.lognormal(3, 1.2, 800)), rng, sd=0, decline=0, passes=passes)
+    assert pooled_efficiency(catches.to_numpy(float))[1] == pytest.approx(1 - 0.5**passes, abs=0.03)
 
 
 def test_passes_correct_the_stock_which_is_otherwise_low_by_the_share_missed(tmp_path):
