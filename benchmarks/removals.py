@@ -36,7 +36,7 @@ def estimators(passes, studies=40):
     )
 
 
-def correction(passes, studies=60):
+def correction(passes, sd=0, decline=0, studies=60):
     with tempfile.TemporaryDirectory() as folder:
         network = tabasco.Study.from_file(tabasco.write_demo(folder)).network
     model, rows = {"preset": "2016", "likelihood": "negative-binomial", "reference_unit": "North"}, []
@@ -44,7 +44,7 @@ def correction(passes, studies=60):
     for seed in range(studies):
         present = truth.simulate_surveys(seed, sites=600, visits=1)
         surveys = present.drop(columns="count").join(
-            fished(present["count"].to_numpy(), np.random.default_rng(seed), passes, 0, 0)
+            fished(present["count"].to_numpy(), np.random.default_rng(seed), passes, sd, decline)
         )
         for efficiency in ("passes", "none"):
             stock = tabasco.Study(network, surveys=surveys, model=model | {"efficiency": efficiency}).fit().stock()
@@ -55,10 +55,16 @@ def correction(passes, studies=60):
         .groupby("efficiency")
         .agg(share=("share", "mean"), se=("share", "sem"), covered=("covered", "mean"))
     )
-    print(f"{studies} stocks from {passes} passes, as shares of the truth", table.round(3), sep="\n", flush=True)
+    print(
+        f"{studies} stocks from {passes} passes, spread {sd}, decline {decline}, as shares of the truth",
+        table.round(3),
+        sep="\n",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":
     for passes in (2, 3):
         estimators(passes)
         correction(passes)
+        correction(passes, 0.4, 0.2)

@@ -31,17 +31,17 @@ def read_parts(settings: NetworkSource, findings: Findings) -> list[Reaches]:
     first, *others = _each(read_reaches, settings.parts(), findings)
     if not others:
         return [first]
-    parts, seen = [], pd.Series(dtype="str")
+    parts, ids = [], pd.concat([as_text(part.frame.reach_id) for part in (first, *others)], keys=range(len(others) + 1))
+    repeated = ids.duplicated()
     numbered = all(pd.api.types.is_integer_dtype(part.frame.reach_id) for part in (first, *others))
-    for part in (first, *others):
-        frame, ids = part.frame, as_text(part.frame.reach_id)
+    for k, part in enumerate((first, *others)):
+        frame = part.frame
         if (frame.crs is None) != (first.frame.crs is None):
             raise InputError(f"Only one of {first.name} and {part.name} has geometry. Give it to both, or to neither.")
-        if len(twice := ids[ids.isin(seen)]):
+        if len(twice := ids.loc[k][repeated.loc[k]]):
             raise InputError(f"{part.name}: reach_id {some(twice)} is also in an earlier file. Give each its own.")
         frame = frame if frame.crs == first.frame.crs else frame.to_crs(first.frame.crs)
-        parts.append(part._replace(frame=frame if numbered else frame.assign(reach_id=ids)))
-        seen = pd.concat([seen, ids])
+        parts.append(part._replace(frame=frame if numbered else frame.assign(reach_id=ids.loc[k])))
     return parts
 
 
