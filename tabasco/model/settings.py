@@ -10,7 +10,7 @@ from tabasco.section import Section
 class ModelSettings(Section):
     """A key left at None takes its value from the preset."""
 
-    preset: Literal["2016", "recommended"] = "recommended"
+    preset: Literal["2016", "2026", "recommended"] = "recommended"
     engine: Literal["gaussian", "mirror", "markov"] | None = None
     spread: Literal["constant", "drain"] = "constant"
     drains: Literal["finite", "open"] = "finite"

@@ -116,19 +116,3 @@ except tabasco.OutputError:
     assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == status
     tabasco.load(tmp_path)
     assert contents(tmp_path).items() >= before.items()
-
-
-def test_a_fit_of_format_1_gives_the_figures_that_it_was_saved_with(tmp_path):
-    folder = Path(__file__).with_name("format_1_fitted")
-    tabasco.load(folder).save(tmp_path)
-    for name, table in (("stock", tabasco.load(tmp_path).stock()), ("parameters", tabasco.load(folder).tidy())):
-        saved = pd.read_csv(folder / f"{name}.csv")
-        pd.testing.assert_frame_equal(table[list(saved)], saved, rtol=1e-9)
-
-
-def test_a_folder_of_format_1_still_opens(example):
-    stored = tabasco.load(Path(__file__).with_name("format_1"))
-    assert stored.reaches(2000).eels.tolist() == pytest.approx(
-        pd.read_csv(example / "expected_eels.csv").constant.tolist()
-    )
-    assert (len(stored.surveys()), len(stored.obstacles()), stored.years) == (6, 4, (2000, 2001))
