@@ -13,7 +13,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import tabasco
-from tabasco.study.demo import TRUE_VALUES
+from tabasco.api.demo import TRUE_VALUES
 
 PUBLISHED = {"preset": "2016", "reference_unit": "North"}
 COUNTED = PUBLISHED | {"likelihood": "negative-binomial"}

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 import tabasco
-from tabasco.study.demo import TRUE_VALUES
+from tabasco.api.demo import TRUE_VALUES
 
 
 def fished(fish, rng, passes, sd, decline):

@@ -3,19 +3,19 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from tabasco.errors import InputError, OutputError, TabascoError
+from tabasco.common.errors import InputError, OutputError, TabascoError
 
 if TYPE_CHECKING:
+    from tabasco.api.demo import write_demo
+    from tabasco.api.fit import Fit
+    from tabasco.api.management import Management
+    from tabasco.api.study import Study
+    from tabasco.api.trap import Trap
     from tabasco.fitting.jobs import Workers
-    from tabasco.management.management import Management
     from tabasco.monitoring.removals import removal
-    from tabasco.monitoring.traps import Trap
     from tabasco.network import Network
-    from tabasco.results.fit import Fit
-    from tabasco.results.folder import load
+    from tabasco.output.folder import load
     from tabasco.results.validation import compare
-    from tabasco.study import Study
-    from tabasco.study.demo import write_demo
 
 __all__ = [
     "Fit",
@@ -35,16 +35,16 @@ __all__ = [
 
 # Imported on first use, so that `tabasco --help` loads neither JAX nor geopandas.
 _HOMES = {
-    "Fit": "results.fit",
-    "Management": "management.management",
+    "Fit": "api.fit",
+    "Management": "api.management",
     "Network": "network",
-    "Study": "study",
-    "Trap": "monitoring.traps",
+    "Study": "api.study",
+    "Trap": "api.trap",
     "Workers": "fitting.jobs",
     "compare": "results.validation",
-    "load": "results.folder",
+    "load": "output.folder",
     "removal": "monitoring.removals",
-    "write_demo": "study.demo",
+    "write_demo": "api.demo",
 }
 
 

@@ -15,9 +15,9 @@ from typing import Annotated
 
 import typer
 
-from tabasco import cache
 from tabasco.cli import commands, terminal
-from tabasco.errors import TabascoError
+from tabasco.common import cache
+from tabasco.common.errors import TabascoError
 
 BAD_INPUT = 2
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 def print_inputs(counts: "pd.DataFrame", excluded: "pd.DataFrame", problems: "pd.DataFrame") -> None:
-    from tabasco.results.record import tally
+    from tabasco.inputs.record import tally
 
     terminal.table(list(counts), counts.itertuples(index=False))
     terminal.say()

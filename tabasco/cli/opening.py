@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import tabasco
-from tabasco.cache import private_folder
+from tabasco.common.cache import private_folder
 
 if TYPE_CHECKING:
     from tabasco import Fit, Management, Workers
@@ -16,7 +16,7 @@ def fit_at(path: Path) -> "Fit":
 
 def management_of(results: Path, file: Path | None, year: int | None, draws: int, seed: int) -> "Management":
     """The year is by default that of the results' maps."""
-    from tabasco.results.folder import map_year
+    from tabasco.output.folder import map_year
 
     fit = fit_at(results)
     year = map_year(results) if year is None and results.is_dir() else year

@@ -12,9 +12,9 @@ from tabasco.cli.input_report import print_inputs
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tabasco.management.management import Management
+    from tabasco.api.fit import Fit
+    from tabasco.api.management import Management
     from tabasco.management.scenario import Scenario
-    from tabasco.results.fit import Fit
 
 NOT_CONVERGED = 3
 _MOST_YEARS_SHOWN = 6

@@ -6,11 +6,8 @@ from typing import Any, NamedTuple, Protocol
 import jax.numpy as jnp
 import numpy as np
 
-from tabasco.colonisation.arrays import Array, pad, padded_size
-from tabasco.colonisation.contraction import Forest, plan_sweeps, take
-
-CERTAIN = 750.0
-"""A logit whose probability rounds to exactly 1, and whose opposite rounds to exactly 0."""
+from tabasco.numerics.arrays import Array, pad, padded_size
+from tabasco.numerics.tree_sweeps import Forest, plan_sweeps, take
 
 
 class Tree(NamedTuple):

@@ -14,10 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tabasco.colonisation.arrays import Array
-from tabasco.colonisation.contraction import Forest, from_above, sweep_upstream, take
 from tabasco.colonisation.engine import (
-    CERTAIN,
     Confluences,
     Fate,
     Movement,
@@ -29,7 +26,10 @@ from tabasco.colonisation.engine import (
     scatter,
     taker,
 )
-from tabasco.colonisation.normal import log_mean_density, log_tail
+from tabasco.numerics.arrays import Array
+from tabasco.numerics.normal import log_mean_density, log_tail
+from tabasco.numerics.parameters import CERTAIN
+from tabasco.numerics.tree_sweeps import Forest, from_above, sweep_upstream, take
 
 
 class _Arrays(NamedTuple):

@@ -11,8 +11,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tabasco.colonisation.arrays import Array
-from tabasco.colonisation.contraction import Forest, from_above, from_below, sweep_upstream, take
 from tabasco.colonisation.engine import (
     Confluences,
     Fate,
@@ -23,6 +21,8 @@ from tabasco.colonisation.engine import (
     find_confluences,
     log_shares,
 )
+from tabasco.numerics.arrays import Array
+from tabasco.numerics.tree_sweeps import Forest, from_above, from_below, sweep_upstream, take
 
 _BLOCK = 32  # steps between checkpoints, which bound the memory that derivatives take
 _FEWEST = 1e-100  # stands for no eel at all, in a logarithm

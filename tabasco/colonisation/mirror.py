@@ -14,9 +14,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tabasco.colonisation.arrays import Array
-from tabasco.colonisation.contraction import Forest, from_below, sweep_mobius, sweep_upstream, take
 from tabasco.colonisation.engine import Fate, Movement, Prepared, Subset, Tree
+from tabasco.numerics.arrays import Array
+from tabasco.numerics.tree_sweeps import Forest, from_below, sweep_mobius, sweep_upstream, take
 
 
 class _Arrays(NamedTuple):

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
+from tabasco.common.ids import as_text
+from tabasco.common.settings import suggestion
 from tabasco.fitting.jobs import Result
 from tabasco.fitting.objective import Objective
 from tabasco.fitting.optimise import optimise
 from tabasco.fitting.uncertainty import Uncertainty
-from tabasco.ids import as_text
 from tabasco.model.model import Model
-from tabasco.section import suggestion
 
 _KINDS = ("site", "basin", "block")
 

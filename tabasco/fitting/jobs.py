@@ -21,13 +21,13 @@ from zipfile import BadZipFile
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tabasco.errors import InputError, TabascoError
-from tabasco.extras import import_extra
+from tabasco.common.errors import InputError, TabascoError
+from tabasco.common.extras import import_extra
+from tabasco.common.threads import cores, one_of_many
 from tabasco.fitting.objective import Objective
 from tabasco.gis_io.writing import replace_file
 from tabasco.model.model import Model
 from tabasco.network import Network
-from tabasco.threads import cores, one_of_many
 
 _log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tabasco.colonisation.arrays import Array
 from tabasco.fitting.objective import Objective
 from tabasco.fitting.optimum import Optimum, Quadratic
+from tabasco.numerics.arrays import Array
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tabasco.colonisation.arrays import Array
-from tabasco.fitting.counts import Counts
 from tabasco.fitting.penalty import Penalty
+from tabasco.fitting.site_likelihood import SiteLikelihood
 from tabasco.model.model import Model
-from tabasco.model.population import membership
-from tabasco.model.rivers import Rivers
+from tabasco.model.network_engine import NetworkEngine
 from tabasco.model.sizes import effective
+from tabasco.numerics.arrays import Array, membership
 
 
 class Expansion(NamedTuple):
@@ -40,7 +39,7 @@ class Objective:
     def __init__(self, model: Model) -> None:
         self.model, self.penalty, surveys = model, Penalty(model), model.surveys
         wanted, self._place = np.unique(model.surveyed, return_inverse=True)
-        self._rivers = Rivers(model.movement, model.network, wanted)
+        self._rivers = NetworkEngine(model.movement, model.network, wanted)
         epochs = self._rivers.epochs(surveys.year.to_numpy())
         self._epochs = [(int(epoch), np.flatnonzero(epochs == epoch)) for epoch in np.unique(epochs)]
         self._offset, self._design = model.linear_part(surveys, model.surveyed)
@@ -52,7 +51,9 @@ class Objective:
 
     def _prepare(self) -> None:
         model, site_effects = self.model, bool(self.model.settings.site_effects)
-        self._counts = Counts(model.likelihood, site_effects, self.count, self._area_m2, model.site, self.weight)
+        self._counts = SiteLikelihood(
+            model.likelihood, site_effects, self.count, self._area_m2, model.site, self.weight
+        )
         self._sized = effective(self.measured) * self.weight
 
     def changed(self, **changes: np.ndarray | Penalty) -> "Objective":
@@ -89,10 +90,10 @@ class Objective:
         """−ln L plus the penalty."""
         return self.penalty.value(x) - float(self.log_likelihood_by_site(x).sum())
 
-    def expand(self, x: np.ndarray, bent: bool = True) -> Expansion:
+    def expand(self, x: np.ndarray, engine_curvature: bool = True) -> Expansion:
         """By the chain rule: only the few movement parameters need passes through the network.
 
-        Unless `bent`, the Hessian leaves out the engine's own curvature, whose expected share of it is 0.
+        Unless `engine_curvature`, the Hessian leaves out the engine's own curvature, whose expected share of it is 0.
         """
         model, count, moving = self.model, len(self._place), self.model.movement_at
         log_expected, log_shares = self.predict(x)
@@ -102,7 +103,7 @@ class Objective:
         jacobian = np.vstack([self._design, np.eye(len(x))[model.noise_at]])
         jacobian[:count, moving] = mean = (shares[:, :, None] * slopes).sum(axis=0)
         hessian, scores = jacobian.T @ (local.hessian @ jacobian), local.by_site @ jacobian
-        hessian[moving, moving] += bent * bend
+        hessian[moving, moving] += engine_curvature * bend
         if model.sizes.columns:
             away = slopes - mean
             hessian[moving, moving] += np.tensordot(away * (pull * shares)[:, :, None], away, ([0, 1], [0, 1]))
@@ -148,5 +149,7 @@ def log_likelihood_by_survey(
     """Each survey scored alone, as if at a new site."""
     count, area_m2 = (surveys[name].to_numpy(float) for name in ("count", "area_m2"))
     alone = np.arange(len(surveys))
-    counts = Counts(model.likelihood, bool(model.settings.site_effects), count, area_m2, alone, np.ones(len(alone)))
+    counts = SiteLikelihood(
+        model.likelihood, bool(model.settings.site_effects), count, area_m2, alone, np.ones(len(alone))
+    )
     return counts.log_likelihood_by_site(log_expected, x[model.noise_at])

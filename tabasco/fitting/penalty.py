@@ -5,8 +5,8 @@ import copy
 import jax.numpy as jnp
 import numpy as np
 
-from tabasco.colonisation.arrays import Array
 from tabasco.model.model import Model
+from tabasco.numerics.arrays import Array
 
 
 class Penalty:

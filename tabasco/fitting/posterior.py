@@ -12,14 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
-from tabasco.colonisation.arrays import Array
-from tabasco.errors import InputError
-from tabasco.fitting.nuts import Chains, run_nuts
+from tabasco.common.errors import InputError
+from tabasco.common.settings import suggestion
 from tabasco.fitting.objective import Objective
 from tabasco.fitting.uncertainty import Uncertainty
-from tabasco.model.parameters import Parameter, Parameters
-from tabasco.priors import Prior
-from tabasco.section import suggestion
+from tabasco.numerics.arrays import Array
+from tabasco.numerics.nuts import Chains, run_nuts
+from tabasco.numerics.parameters import Parameter, Parameters
+from tabasco.numerics.priors import Prior
 
 
 def priors_by_place(parameters: Parameters, priors: Mapping[str, Prior]) -> dict[int, Prior]:

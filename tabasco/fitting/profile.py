@@ -5,7 +5,7 @@ import numpy as np
 from tabasco.fitting.jobs import Result
 from tabasco.fitting.objective import Objective
 from tabasco.fitting.optimise import optimise, spreads_mask
-from tabasco.fitting.uncertainty import Z95
+from tabasco.numerics.normal import Z95
 
 _CLOSE = 0.004  # in the root of the likelihood ratio
 

@@ -10,8 +10,7 @@ from tabasco.fitting.confounding import confounded_groups
 from tabasco.fitting.objective import Expansion, Objective
 from tabasco.fitting.optimise import spreads_mask
 from tabasco.fitting.optimum import Optimum
-
-Z95 = 1.959963984540054
+from tabasco.numerics.normal import Z95
 
 METHODS = {
     "none": "none",
@@ -60,7 +59,9 @@ class Uncertainty:
         at_bound = estimated & ((x <= parameters.lower + 1e-6) | (x >= parameters.upper - 1e-6))
         inner = estimated & ~spreads_mask(model)
         # The Markov engine's curvature in `steps` lies in kinks at whole numbers, which no exact Hessian sees.
-        expansion = objective.expand(x, bent=False) if model.settings.engine == "markov" else optimum.expansion
+        expansion = (
+            objective.expand(x, engine_curvature=False) if model.settings.engine == "markov" else optimum.expansion
+        )
         hessian = np.where(np.outer(inner, inner), np.nan_to_num(objective.penalised(x, expansion)[2]), 0.0)
         root, flat = _invert(hessian, inner & ~at_bound)
         covariance, penalty = root @ root.T, objective.penalty.matrix(x)

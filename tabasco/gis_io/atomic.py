@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from tabasco.errors import OutputError
+from tabasco.common.errors import OutputError
 
 _STAGED, _PREVIOUS = ".tabasco-new", ".tabasco-previous"
 

@@ -9,7 +9,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from tabasco.errors import OutputError
+from tabasco.common.errors import OutputError
 from tabasco.gis_io.atomic import replacing
 from tabasco.gis_io.postgis import connected
 from tabasco.gis_io.writing import write_csv

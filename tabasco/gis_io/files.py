@@ -12,7 +12,7 @@ import pyarrow.parquet
 import pyogrio
 from python_calamine import CalamineError, CalamineWorkbook
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
 from tabasco.gis_io.text import from_rows, read_csv
 
 MOST_ROWS = 50_000_000

@@ -5,7 +5,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
 from tabasco.gis_io.tables import Table
 
 PLACE_COLUMNS = {"lon": ["longitude"], "lat": ["latitude"], "x": [], "y": [], "reach_id": ["id_drain"], "position": []}

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 import shapely
 
-from tabasco.errors import InputError, TabascoError
+from tabasco.common.errors import InputError, TabascoError
 
 _ARROW_TYPES = {"bool": pa.bool_()} | dict.fromkeys(("int2", "int4", "int8"), pa.int64())
 _ARROW_TYPES |= dict.fromkeys(("float4", "float8"), pa.float64())

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
+from tabasco.common.ids import as_text, tidy_ids
+from tabasco.common.settings import suggestion
 from tabasco.gis_io.files import file_digest, numbered, read_file
 from tabasco.gis_io.postgis import is_database, read_postgis
-from tabasco.ids import as_text, tidy_ids
-from tabasco.section import suggestion
 
 _GROUPED = r"-?[1-9]\d{0,2}\.\d{3}"
 _TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "oui", "vrai"), True)

@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
 
 # An accent in UTF-8, in a file that is not all UTF-8; or a run of high bytes, as other alphabets give.
 _NOT_WESTERN = re.compile(rb"\xc3[\x80-\x9f\xa1-\xbf]|[\x80-\x9f\xa1-\xff]{4}")

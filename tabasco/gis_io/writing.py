@@ -11,7 +11,7 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataSourceError
 
-from tabasco.errors import OutputError
+from tabasco.common.errors import OutputError
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
-from tabasco.ids import as_text
+from tabasco.common.errors import InputError
+from tabasco.common.ids import as_text
+from tabasco.common.settings import suggestion
 from tabasco.management.settings import Rate
 from tabasco.model.model import Model
-from tabasco.section import suggestion
 
 PLACEHOLDER = "a placeholder, not a measurement"
 _NONE = Rate(value=0, source="none is assumed")

@@ -7,9 +7,9 @@ out; a large one has likely sets run through the engine, under a bound from an e
 
 import numpy as np
 
-from tabasco.management.fronts import Front, Steps, as_bits, combined, front_of, linear_fronts, members
 from tabasco.management.gains import escape_gains, reshuffled, turns
-from tabasco.management.ledger import Ledger
+from tabasco.management.pareto import Front, Steps, as_bits, combined, front_of, linear_fronts, members
+from tabasco.management.silver_eels import Ledger
 
 _MOST_FOR_ALL_SETS = {"mirror": 15, "markov": 6}
 _MOST_TRIED = 150

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
+from tabasco.common.ids import find, list_a_few
+from tabasco.common.settings import suggestion
 from tabasco.gis_io.tables import Table
-from tabasco.ids import find, some
-from tabasco.section import suggestion
 
 
 def read_costs(obstacles: pd.DataFrame, source: Any, candidate: np.ndarray, optional: np.ndarray) -> np.ndarray:
@@ -32,7 +32,7 @@ def read_costs(obstacles: pd.DataFrame, source: Any, candidate: np.ndarray, opti
     candidate = candidate & ~(optional & np.isnan(costs))
     if (missing := candidate & np.isnan(costs)).any():
         raise InputError(
-            f"{table.name} has no cost for obstacle {some(obstacles.obstacle_id[missing])}. "
+            f"{table.name} has no cost for obstacle {list_a_few(obstacles.obstacle_id[missing])}. "
             "Give each one a cost, or name those to choose among."
         )
     return np.where(candidate, costs, np.inf)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tabasco.errors import InputError
-from tabasco.ids import as_text
-from tabasco.management.assessor import Assessor, Draw, centred, with_interval
-from tabasco.management.ledger import Ledger
-from tabasco.model.population import membership
+from tabasco.common.errors import InputError
+from tabasco.common.ids import as_text
+from tabasco.management.draws import Assessor, Draw, centred, with_interval
+from tabasco.management.silver_eels import Ledger
+from tabasco.numerics.arrays import membership
 
 TARGET = 0.4
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tabasco.management.ledger import Ledger
+from tabasco.management.silver_eels import Ledger
 
 
 def escape_gains(ledger: Ledger, in_kg: bool) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
 from tabasco.management.settings import Utility
 
 _GRID = 201

@@ -9,19 +9,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
-from tabasco.ids import as_text, find, some
-from tabasco.management.assessor import Assessor, Draw, with_interval
+from tabasco.api.fit import Fit
+from tabasco.common.errors import InputError
+from tabasco.common.ids import as_text, find, list_a_few
+from tabasco.common.settings import suggestion
+from tabasco.management.draws import Assessor, Draw, with_interval
 from tabasco.management.escapement import basin_groups
-from tabasco.management.ledger import SHUT, Ledger
 from tabasco.management.settings import Actions
+from tabasco.management.silver_eels import SHUT, Ledger
 from tabasco.model.passability import standing
 from tabasco.model.population import Alteration
 from tabasco.model.recruitment import outlet_units
 from tabasco.network import Network
-from tabasco.results.fit import Fit
 from tabasco.results.tables import with_results
-from tabasco.section import suggestion
 
 _QUANTITIES = ("eels", "silver eels", "silver eels, kg", "deaths in turbines", "deaths below obstacles")
 
@@ -33,7 +33,7 @@ def named(obstacles: pd.DataFrame, ids: Any, where: str) -> np.ndarray:
     row = np.where(row < 0, np.append(plants.index, -1)[find(wanted, plants)], row)
     if (row < 0).any():
         hint = suggestion(str(wanted[row < 0][0]), as_text(obstacles.obstacle_id)) if len(obstacles) else ""
-        unknown = some(wanted[row < 0])
+        unknown = list_a_few(wanted[row < 0])
         raise InputError(f"{where}: no obstacle has the id {unknown}. See if excluded.csv lists it. {hint}".strip())
     return np.isin(np.arange(len(obstacles)), row)
 
@@ -51,11 +51,11 @@ class Scenario:
         )
         if len(idle := obstacles.obstacle_id[(self._screens | self._stopped) & ~obstacles.turbine.to_numpy(bool)]):
             raise InputError(
-                f"Obstacle {some(idle)} has no turbine to screen or to stop. Check the id, or add [plants]."
+                f"Obstacle {list_a_few(idle)} has no turbine to screen or to stop. Check the id, or add [plants]."
             )
         touched = self._removed | self._passes | self._screens | self._stopped
         if len(absent := obstacles.obstacle_id[touched & ~standing(obstacles, year)]):
-            self.warnings.append(f"Obstacle {some(absent)} does not stand in {year}, so nothing changes there.")
+            self.warnings.append(f"Obstacle {list_a_few(absent)} does not stand in {year}, so nothing changes there.")
         units, factors = list(assessor.fit._model.basin.units), actions.recruitment
         self._factors = factors if isinstance(factors, dict) else dict.fromkeys(units, factors)
         if unknown := [unit for unit in self._factors if unit not in units]:
@@ -73,7 +73,7 @@ class Scenario:
         ids = self._assessor.network.obstacles.obstacle_id
         masks = {"Remove": self._removed, "Add a pass to": self._passes, "Add a screen to": self._screens}
         masks |= {"Stop the turbines of": self._stopped, "Build": self._assessor.planned}
-        found = [f"{words} {some(ids[mask])}." for words, mask in masks.items() if mask.any()]
+        found = [f"{words} {list_a_few(ids[mask])}." for words, mask in masks.items() if mask.any()]
         return found + [f"Multiply recruits to {unit} by {k:g}." for unit, k in self._factors.items() if k != 1]
 
     def _recruitment(self, units: np.ndarray) -> np.ndarray:
@@ -156,7 +156,7 @@ class Scenario:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """A results folder of the altered river, with the change in its layer, its report and `change.csv`."""
-        from tabasco.results.folder import save
+        from tabasco.output.folder import save
 
         save(self.fit, Path(folder), self.year, self)
 

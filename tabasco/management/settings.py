@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tabasco.errors import InputError
-from tabasco.gis_io.settings import PointSource
+from tabasco.common.errors import InputError
+from tabasco.common.settings import Section
 from tabasco.gis_io.text import read_toml
-from tabasco.section import Section
+from tabasco.inputs.sources import PointSource
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Ids = tuple[int | str, ...]

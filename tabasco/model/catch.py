@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
-from tabasco.model.parameters import Parameter
+from tabasco.common.errors import InputError
+from tabasco.common.passes import catches_of, pass_columns
 from tabasco.model.settings import ModelSettings
-from tabasco.monitoring.passes import catches_of, pass_columns
+from tabasco.numerics.parameters import Parameter
 
 _FEWEST_EELS = 30  # in surveys of several passes, to estimate an efficiency
 
@@ -41,7 +41,7 @@ def find_efficiency(settings: ModelSettings, surveys: pd.DataFrame) -> Efficienc
 
 
 def _from_passes(surveys: pd.DataFrame) -> Efficiency:
-    from tabasco.monitoring.capture import pooled_efficiency
+    from tabasco.model.capture import pooled_efficiency
 
     catches = catches_of(surveys)
     passes = np.isfinite(catches).sum(axis=1)

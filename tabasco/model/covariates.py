@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
+from tabasco.common.settings import suggestion
 from tabasco.network import Network
-from tabasco.section import suggestion
 
 _TRANSFORMS = {"log": np.log, "sqrt": np.sqrt}
 

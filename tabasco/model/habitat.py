@@ -9,13 +9,13 @@ import shapely
 from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
+from tabasco.common.threads import in_threads
 from tabasco.model.branches import Branches
 from tabasco.model.covariates import covariate
-from tabasco.model.parameters import Parameter, RandomEffect, spread_of
 from tabasco.model.settings import ModelSettings
 from tabasco.network import Network
-from tabasco.threads import in_threads
+from tabasco.numerics.parameters import Parameter, RandomEffect, sd_parameter
 
 BLOCK = 20_000
 """Reaches taken at a time, so that no matrix of all reaches by all knots is ever held."""
@@ -81,7 +81,7 @@ class HabitatTerm:
         for family, count in (("smooth", len(knots_km)), ("branch", len(branches))):
             if names := [f"{family}[{k}]" for k in range(count)]:
                 self.parameters += [Parameter(name, 0, -50, 50, listed=False) for name in names]
-                self.random_effects.append(RandomEffect(spread_of(f"{family}_sd"), names, np.eye(count)))
+                self.random_effects.append(RandomEffect(sd_parameter(f"{family}_sd"), names, np.eye(count)))
 
     def _kernel(self, places_km: np.ndarray) -> np.ndarray:
         distance = cdist(places_km, self._knots_km)
@@ -115,7 +115,7 @@ class HabitatTerm:
         return self._covariates @ x[: at.start] + smooth + self._branches.values(x[at.stop :])
 
 
-class DriftTerm:
+class TrendTerm:
     """Lets the yearly trend change with covariates of the reach: eels fade first from the edge of their range."""
 
     def __init__(

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import betainc, expit, ndtr
 
-from tabasco.colonisation.arrays import Array
-from tabasco.colonisation.normal import LOG_ROOT_TWO_PI, log_tail
-from tabasco.model.parameters import Parameter
+from tabasco.numerics.arrays import Array
+from tabasco.numerics.normal import LOG_ROOT_TWO_PI, log_tail
+from tabasco.numerics.parameters import Parameter
 
 
 class Likelihood(Protocol):
@@ -21,7 +21,7 @@ class Likelihood(Protocol):
     def measure(self) -> str:
         """Log likelihoods, and so AICs, compare only on one measure."""
 
-    def parameters(self, steadied: bool) -> list[Parameter]: ...
+    def parameters(self, weak_priors: bool) -> list[Parameter]: ...
 
     def log_probability(self, log_mean: Array, shape: Array, count: Array, area_m2: Array) -> Array: ...
 
@@ -48,7 +48,7 @@ class CensoredLognormal:
 
     measure = "density"
 
-    def parameters(self, steadied: bool) -> list[Parameter]:
+    def parameters(self, weak_priors: bool) -> list[Parameter]:
         return [_observation_sd()]
 
     def log_probability(self, log_mean: Array, shape: Array, count: Array, area_m2: Array) -> Array:
@@ -72,11 +72,11 @@ class DeltaLognormal:
 
     measure = "density"
 
-    def parameters(self, steadied: bool) -> list[Parameter]:
+    def parameters(self, weak_priors: bool) -> list[Parameter]:
         return [
             _observation_sd(),
-            Parameter("presence_intercept", 0, -10, 10, needs_value=True, prior_sd=3.0 if steadied else None),
-            Parameter("presence_slope", 1, 0, 10, needs_value=True, prior_sd=1.0 if steadied else None),
+            Parameter("presence_intercept", 0, -10, 10, needs_value=True, prior_sd=3.0 if weak_priors else None),
+            Parameter("presence_slope", 1, 0, 10, needs_value=True, prior_sd=1.0 if weak_priors else None),
         ]
 
     def log_probability(self, log_mean: Array, shape: Array, count: Array, area_m2: Array) -> Array:
@@ -102,10 +102,10 @@ class NegativeBinomial:
 
     measure = "probability"
 
-    def parameters(self, steadied: bool) -> list[Parameter]:
+    def parameters(self, weak_priors: bool) -> list[Parameter]:
         return [
-            Parameter("nb_size", 1, 0.001, 1000, "log", needs_value=True, prior_sd=3.0 if steadied else None),
-            Parameter("nb_size_exponent", 0, -0.5, 1, prior_sd=0.5 if steadied else None),
+            Parameter("nb_size", 1, 0.001, 1000, "log", needs_value=True, prior_sd=3.0 if weak_priors else None),
+            Parameter("nb_size_exponent", 0, -0.5, 1, prior_sd=0.5 if weak_priors else None),
         ]
 
     def log_probability(self, log_mean: Array, shape: Array, count: Array, area_m2: Array) -> Array:

@@ -12,18 +12,18 @@ from itertools import accumulate, pairwise
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
+from tabasco.common.settings import suggestion
 from tabasco.model.catch import CatchTerm
-from tabasco.model.habitat import DriftTerm, HabitatTerm
+from tabasco.model.habitat import HabitatTerm, TrendTerm
 from tabasco.model.likelihoods import LIKELIHOODS
 from tabasco.model.movement import SCALARS, MovementTerm
-from tabasco.model.parameters import Parameters, spread_of
+from tabasco.model.network_engine import NetworkEngine
 from tabasco.model.recruitment import REFERENCE_CATCHMENT_KM2, BasinTerm, YearTerm
-from tabasco.model.rivers import Rivers
 from tabasco.model.sizes import SizeTerm
 from tabasco.model.specification import Specification
 from tabasco.network import Network
-from tabasco.section import suggestion
+from tabasco.numerics.parameters import Parameters, sd_parameter
 
 _FAMILIES = (
     *SCALARS,
@@ -51,12 +51,12 @@ class Model:
         self.sizes = SizeTerm(self.movement, specification.breaks_mm, surveys)
         limits, knots_km, range_km = specification.limits, specification.knots_km, specification.smooth_range_km
         self.habitat = HabitatTerm(settings, network, limits, knots_km, range_km, specification.branches)
-        self.drift = DriftTerm(settings, network, limits, self.years)
+        self.drift = TrendTerm(settings, network, limits, self.years)
         self.catch = CatchTerm(settings, surveys, specification.efficiency)
         self.likelihood = LIKELIHOODS[str(settings.likelihood)]
-        noise = self.likelihood.parameters(steadied=settings.preset != "2016")
+        noise = self.likelihood.parameters(weak_priors=settings.preset != "2016")
         if settings.site_effects:
-            noise.append(replace(spread_of("site_sd", 0.8, upper=3.0), needs_value=True))
+            noise.append(replace(sd_parameter("site_sd", 0.8, upper=3.0), needs_value=True))
         self.random_effects = [
             effect for term in (self.year, self.basin, self.movement, self.habitat) for effect in term.random_effects
         ]
@@ -100,9 +100,9 @@ class Model:
             )
 
     @cached_property
-    def rivers(self) -> Rivers:
+    def rivers(self) -> NetworkEngine:
         """The engine over the whole network."""
-        return Rivers(self.movement, self.network)
+        return NetworkEngine(self.movement, self.network)
 
     @cached_property
     def free_movement(self) -> np.ndarray:

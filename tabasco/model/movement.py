@@ -8,10 +8,10 @@ import pandas as pd
 
 from tabasco.colonisation import Engine, Gaussian, Markov, Mirror
 from tabasco.model.covariates import covariate
-from tabasco.model.parameters import Parameter, RandomEffect, spread_of
 from tabasco.model.passability import PassabilityTerm
-from tabasco.model.settings import ModelSettings, Override
+from tabasco.model.settings import ModelSettings
 from tabasco.network import Network
+from tabasco.numerics.parameters import Override, Parameter, RandomEffect, sd_parameter
 
 REFERENCE_WIDTH_M = 10.0
 
@@ -85,7 +85,7 @@ class MovementTerm:
             codes = pd.Index(units).get_indexer(network.reaches.unit)
             self._by_reach += [codes == k for k in range(len(units))]
             self.spread += [Parameter(name, 0, -5, 5) for name in names]
-            self.random_effects.append(RandomEffect(spread_of("unit_spread_sd"), names, np.eye(len(names))))
+            self.random_effects.append(RandomEffect(sd_parameter("unit_spread_sd"), names, np.eye(len(names))))
 
     def _add_walk(self, network: Network, surveyed: np.ndarray, overrides: Mapping[str, Override]) -> None:
         # With fewer steps than there are pieces below a survey, no eel could reach it.

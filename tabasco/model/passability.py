@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from tabasco.errors import InputError
-from tabasco.model.parameters import Parameter
-from tabasco.model.settings import ModelSettings, Override
+from tabasco.common.errors import InputError
+from tabasco.model.settings import ModelSettings
+from tabasco.numerics.parameters import Override, Parameter
 
 _HEIGHT_OFFSET_M = 0.5  # keeps the logarithm finite for a sill of no height, and makes 0.5 m the reference
 

@@ -12,8 +12,8 @@ from scipy import sparse, special
 from tabasco.colonisation import Fate
 from tabasco.model.habitat import BLOCK
 from tabasco.model.model import Model
+from tabasco.model.network_engine import NetworkEngine
 from tabasco.model.recruitment import REFERENCE_CATCHMENT_KM2
-from tabasco.model.rivers import Rivers
 from tabasco.network import Network
 
 _MOST_ENTRIES = 8_000_000  # of a matrix of shares, with several years in it
@@ -39,12 +39,6 @@ class Alteration(NamedTuple):
     """A factor for each reach."""
 
 
-def membership(group: np.ndarray, count: int) -> sparse.csr_array:
-    """A matrix that sums by group. An entry in group −1 is in none."""
-    member = np.flatnonzero(group >= 0)
-    return sparse.csr_array((np.ones(len(member)), (group[member], member)), shape=(count, len(group)))
-
-
 class Population:
     """Numbers are averages over the site effect, and sums over the size classes."""
 
@@ -57,8 +51,8 @@ class Population:
         self._slopes: dict[int, np.ndarray] = {}
 
     @cached_property
-    def rivers(self) -> Rivers:
-        return self.model.rivers if self.alteration is None else Rivers(self.model.movement, self.network)
+    def rivers(self) -> NetworkEngine:
+        return self.model.rivers if self.alteration is None else NetworkEngine(self.model.movement, self.network)
 
     def _changed(self, **changes: object) -> "Population":
         """A copy that does not prepare the network again."""

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
+from tabasco.common.settings import suggestion
 from tabasco.model.catch import default_efficiency
 from tabasco.model.recruitment import outlet_units
-from tabasco.model.settings import ModelSettings, Override
+from tabasco.model.settings import ModelSettings
 from tabasco.model.sizes import EDA_BREAKS_MM
 from tabasco.network import Network
-from tabasco.section import suggestion
+from tabasco.numerics.parameters import Override
 
 _PUBLISHED: dict[str, Any] = {
     "engine": "gaussian",

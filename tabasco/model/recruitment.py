@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tabasco.model.parameters import Parameter, RandomEffect, contrasts_without, spread_of
 from tabasco.model.settings import ModelSettings
 from tabasco.network import Network
+from tabasco.numerics.parameters import Parameter, RandomEffect, contrasts_without, sd_parameter
 
 REFERENCE_CATCHMENT_KM2 = 1000.0
 
@@ -34,7 +34,7 @@ class YearTerm:
         elif settings.recruitment == "walk" and len(years) > 2:
             steps = np.diff(np.eye(len(years)), axis=0)
             about_trend = contrasts_without(np.ones(len(steps))) @ steps
-            self.random_effects.append(RandomEffect(spread_of("recruitment_sd", 0.2), names, about_trend))
+            self.random_effects.append(RandomEffect(sd_parameter("recruitment_sd", 0.2), names, about_trend))
 
     def rows(self, years: np.ndarray) -> np.ndarray:
         return self.design[np.searchsorted(self.years, years)]
@@ -70,7 +70,7 @@ class BasinTerm:
         if settings.unit_effects == "shrunk" and len(self.units) > 1:
             about_mean = contrasts_without(np.ones(len(self.units)))
             names = [parameter.name for parameter in self.parameters]
-            self.random_effects.append(RandomEffect(spread_of("unit_effect_sd", 1.0), names, about_mean))
+            self.random_effects.append(RandomEffect(sd_parameter("unit_effect_sd", 1.0), names, about_mean))
         prior_sd = None if settings.preset == "2016" else 0.5
         self.parameters.append(Parameter("catchment_exponent", 1, 0, 2, fixed=not free_exponent, prior_sd=prior_sd))
 

@@ -1,10 +1,10 @@
 """The `[model]` and `[parameters]` tables of a study file."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
-from tabasco.section import Section
+from tabasco.common.settings import Section
 
 
 class ModelSettings(Section):
@@ -62,25 +62,3 @@ class ModelSettings(Section):
         if isinstance(value, int | float) and not 0 < value <= 1:
             raise ValueError(f"{value:g} is not a share. Give a number above 0 and up to 1, such as 0.75.")
         return value
-
-
-class Override(Section):
-    """What a study says of one parameter: a number, which fixes it, or a start and bounds, which free it."""
-
-    value: float | None = None
-    start: float | None = None
-    bounds: tuple[float, float] | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.value is not None and (self.start is not None or self.bounds):
-            raise ValueError("a fixed value takes no start and no bounds. Give one or the other.")
-        if self.bounds and self.bounds[0] >= self.bounds[1]:
-            raise ValueError("the lower bound must be below the upper one. To fix a parameter, give one number.")
-        if self.bounds and self.start is not None and not self.bounds[0] <= self.start <= self.bounds[1]:
-            raise ValueError(f"the start {self.start:g} is outside the bounds. Move it between them.")
-        return self
-
-    @classmethod
-    def read(cls, given: Any, where: str) -> Self:
-        return cls.parse(given if isinstance(given, dict | cls) else {"value": given}, where)

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tabasco.colonisation.arrays import Array
-from tabasco.errors import InputError
-from tabasco.ids import find
+from tabasco.common.errors import InputError
+from tabasco.common.ids import find
 from tabasco.model.movement import MovementTerm
-from tabasco.model.parameters import Parameter
+from tabasco.numerics.arrays import Array
+from tabasco.numerics.parameters import Parameter
 
 EDA_BREAKS_MM = (150.0, 300.0, 450.0, 600.0, 750.0)
 

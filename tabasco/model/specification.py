@@ -8,16 +8,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
 from tabasco.model.branches import choose_branches
 from tabasco.model.catch import Efficiency, find_efficiency
 from tabasco.model.covariates import surveyed_range
 from tabasco.model.habitat import choose_knots, reach_centres_km
 from tabasco.model.presets import resolve
 from tabasco.model.recruitment import outlet_units
-from tabasco.model.settings import ModelSettings, Override
+from tabasco.model.settings import ModelSettings
 from tabasco.model.sizes import EDA_BREAKS_MM, mean_weights_g, measured_columns
 from tabasco.network import Network
+from tabasco.numerics.parameters import Override
 
 _BASINS_FOR_EXPONENT = 5
 

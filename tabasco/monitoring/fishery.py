@@ -14,8 +14,8 @@ import numpyro
 import pandas as pd
 from scipy import interpolate, special
 
-from tabasco.errors import InputError
-from tabasco.priors import Prior
+from tabasco.common.errors import InputError
+from tabasco.numerics.priors import Prior
 
 _SHARES = {
     "trap_efficiency": (1.53, 1.53),

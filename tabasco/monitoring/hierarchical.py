@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tabasco.colonisation.arrays import Array, compiled
-from tabasco.fitting.uncertainty import Z95
+from tabasco.model.capture import LOG_WEIGHTS, PRIOR, laplace, log_chances
 from tabasco.model.likelihoods import NegativeBinomial
-from tabasco.monitoring.capture import LOG_WEIGHTS, PRIOR, laplace, log_chances
+from tabasco.numerics.arrays import Array, compiled
+from tabasco.numerics.normal import Z95
 
 _OFFSETS = np.linspace(-5.5, 4.5, 17)  # from the mode of ln density, in its standard errors
 _SHARED_DRAWS, _DRAWS_EACH = 100, 30

@@ -17,9 +17,9 @@ import pandas as pd
 from numpyro import distributions as dist
 from scipy import stats
 
-from tabasco.colonisation.arrays import Array
-from tabasco.errors import InputError
-from tabasco.priors import Prior
+from tabasco.common.errors import InputError
+from tabasco.numerics.arrays import Array
+from tabasco.numerics.priors import Prior
 
 
 def _log_room(caught: np.ndarray, ceiling: float, odds: Array) -> Array:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
-from tabasco.gis_io.catches import INDEX_SAMPLES, read_removals
+from tabasco.common.errors import InputError
+from tabasco.common.passes import catches_of
+from tabasco.common.settings import suggestion
+from tabasco.inputs.catches import INDEX_SAMPLES, read_removals
 from tabasco.monitoring.classical import estimate_each
-from tabasco.monitoring.passes import catches_of
-from tabasco.section import suggestion
 
 METHODS = ("carle-strub", "zippin", "seber", "hierarchical")
 

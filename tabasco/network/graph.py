@@ -6,8 +6,8 @@ import geopandas as gpd
 import networkx as nx
 import pandas as pd
 
-from tabasco.errors import InputError
-from tabasco.ids import some
+from tabasco.common.errors import InputError
+from tabasco.common.ids import list_a_few
 
 
 def to_graph(reaches: gpd.GeoDataFrame, obstacles: gpd.GeoDataFrame) -> nx.DiGraph:
@@ -28,7 +28,9 @@ def from_graph(graph: nx.DiGraph) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     if not graph.is_directed():
         raise InputError("The graph has no direction. Give a DiGraph whose edges point downstream.")
     if forks := [node for node, degree in graph.out_degree if degree > 1]:
-        raise InputError(f"The graph's node {some(forks)} flows into more than one. Make each edge point downstream.")
+        raise InputError(
+            f"The graph's node {list_a_few(forks)} flows into more than one. Make each edge point downstream."
+        )
     reaches, obstacles = [], []
     for node, values in graph.nodes(data=True):
         below = next((str(other) for other in graph.successors(node)), None)

@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from tabasco.errors import InputError
-from tabasco.findings import Findings
+from tabasco.common.errors import InputError
+from tabasco.common.input_problems import InputProblems
 from tabasco.network import forest
 
 OUTLET_SNAP_M = 1000.0
@@ -109,7 +109,7 @@ def _mouths(touches: _Touches, catchment: np.ndarray, length: np.ndarray) -> np.
 
 
 def from_lines(
-    reaches: gpd.GeoDataFrame, outlets: np.ndarray | None, tolerance_m: float, findings: Findings
+    reaches: gpd.GeoDataFrame, outlets: np.ndarray | None, tolerance_m: float, problems: InputProblems
 ) -> Topology:
     lines, ids, count = reaches.geometry.to_numpy(), reaches.reach_id, len(reaches)
     tree, length = shapely.STRtree(lines), shapely.length(lines)
@@ -138,13 +138,13 @@ def from_lines(
     at_head = (position == 1 - leaves[line]) & reached[line] & (before[node] != line)
     side = np.isin(np.arange(count), line[at_head])
     feet = shapely.points(foot)
-    findings.add("reaches", ids[gap], "a gap was closed", feet[gap])
-    findings.add("reaches", ids[joined < 1], "joined part-way along another line, which is cut there", feet[joined < 1])
-    findings.add(
+    problems.add("reaches", ids[gap], "a gap was closed", feet[gap])
+    problems.add("reaches", ids[joined < 1], "joined part-way along another line, which is cut there", feet[joined < 1])
+    problems.add(
         "reaches", ids[side], "a second channel, kept as a dead end", lines[side], "Eels enter it only from below."
     )
     middle = (leaves > 0) & (leaves < 1)
-    findings.add(
+    problems.add(
         "reaches", ids[middle], "drained by its middle, and taken to drain by its end", lines[middle], "Split it there."
     )
     if outlets is None:
@@ -152,7 +152,7 @@ def from_lines(
         mouth, other = tree.query(feet[roots], "dwithin", _SUSPECT_TOLERANCES * tolerance_m)
         near = np.unique(roots[mouth[forest.roots(parent)[other] != roots[mouth]]])
         advice = "If that is not the sea, raise tolerance_m, or say where the sea is with outlets."
-        findings.add(
+        problems.add(
             "reaches", ids.iloc[near], "taken to end at the sea, though beside another river", feet[near], advice
         )
     return Topology(parent, joined, backwards, reached)

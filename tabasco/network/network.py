@@ -8,8 +8,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
-from tabasco.ids import find, some
+from tabasco.common.errors import InputError
+from tabasco.common.ids import find, list_a_few
 from tabasco.network.pieces import Pieces, cut
 
 if TYPE_CHECKING:
@@ -55,8 +55,8 @@ class Network:
         row = find(wanted, outlets)
         if (row < 0).any() or not len(row):
             raise InputError(
-                f"basins: no basin has the id {some(wanted[row < 0]) or '(none given)'}. "
-                f"Name each by the reach_id of its outlet, such as {some(outlets)}."
+                f"basins: no basin has the id {list_a_few(wanted[row < 0]) or '(none given)'}. "
+                f"Name each by the reach_id of its outlet, such as {list_a_few(outlets)}."
             )
         reaches = self.reaches[self.reaches.basin_id.isin(outlets.iloc[row])]
         return Network(reaches, self.obstacles[self.obstacles.reach_id.isin(reaches.reach_id)])
@@ -75,6 +75,6 @@ class Network:
     @staticmethod
     def from_networkx(graph: "nx.DiGraph") -> "Network":
         """The reverse of `to_networkx`. Nodes need `length_km` or `geometry`."""
-        from tabasco.study import Study
+        from tabasco.api.study import Study
 
         return Study(graph).network

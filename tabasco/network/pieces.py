@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tabasco.ids import as_text, find
+from tabasco.common.ids import as_text, find
 from tabasco.network import forest
 
 

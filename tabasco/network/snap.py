@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from tabasco.findings import Findings
-from tabasco.ids import find
+from tabasco.common.ids import find
+from tabasco.common.input_problems import InputProblems
 
 _RIVAL_M = 250.0  # how much farther than the nearest reach another may be, and still be considered
 _ERROR_M = 30.0  # a usual error in a point's place
@@ -47,7 +47,12 @@ def _best(point: np.ndarray, reach: np.ndarray, cost: np.ndarray, reaches: pd.Da
 
 
 def choose_reaches(
-    reaches: gpd.GeoDataFrame, points: gpd.GeoDataFrame, max_snap_m: float, weigh: bool, what: str, findings: Findings
+    reaches: gpd.GeoDataFrame,
+    points: gpd.GeoDataFrame,
+    max_snap_m: float,
+    weigh: bool,
+    what: str,
+    problems: InputProblems,
 ) -> np.ndarray:
     """The row of each point's reach, or −1. A `reach_id` that the user gave wins."""
     lines, where, ids = reaches.geometry.to_numpy(), points.geometry.to_numpy(), points.iloc[:, 0]
@@ -74,13 +79,13 @@ def choose_reaches(
     favoured = _best(point[rival], reach[rival], cost[rival], reaches, len(points))
     moved = favoured != nearest
     kind = "put on a farther reach that suits it better" if weigh else "a farther reach suits it better"
-    findings.add(what, ids[moved], kind, where[moved])
+    problems.add(what, ids[moved], kind, where[moved])
     doubtful = np.zeros(len(points), bool)
     dam = points["type"].isin(["dam"]).to_numpy()[point] if "type" in points else False
     doubtful[point[(ratio > 10) & (dam | (distance < 2 * shapely.distance(where[point], lines[near]) + _ERROR_M))]] = (
         True
     )
-    findings.add(what, ids[doubtful & ~moved], "a much larger river is nearly as close", where[doubtful & ~moved])
+    problems.add(what, ids[doubtful & ~moved], "a much larger river is nearly as close", where[doubtful & ~moved])
     return np.where(given >= 0, given, favoured if weigh else nearest)
 
 

@@ -3,20 +3,20 @@
 import geopandas as gpd
 import numpy as np
 
-from tabasco.errors import InputError
-from tabasco.findings import Findings
-from tabasco.ids import find, some
+from tabasco.common.errors import InputError
+from tabasco.common.ids import find, list_a_few
+from tabasco.common.input_problems import InputProblems
 from tabasco.network import forest
 from tabasco.network.lines import Topology, from_lines, line_ends, nearest_ends
 
 
 def connect(
-    reaches: gpd.GeoDataFrame, name: str, outlets: np.ndarray | None, tolerance_m: float, findings: Findings
+    reaches: gpd.GeoDataFrame, name: str, outlets: np.ndarray | None, tolerance_m: float, problems: InputProblems
 ) -> Topology:
     found = (
         _from_ids(reaches, name, outlets)
         if "downstream_id" in reaches
-        else from_lines(reaches, outlets, tolerance_m, findings)
+        else from_lines(reaches, outlets, tolerance_m, problems)
     )
     if "reaches_sea" in reaches:
         return found._replace(
@@ -30,14 +30,14 @@ def _from_ids(reaches: gpd.GeoDataFrame, name: str, outlets: np.ndarray | None) 
     parent = find(reaches.downstream_id, ids)
     if len(unknown := np.flatnonzero((parent < 0) & reaches.downstream_id.notna())):
         raise InputError(
-            f"{name}: the downstream_id {some(reaches.downstream_id.iloc[unknown])}, of reach "
-            f"{some(ids.iloc[unknown])}, is unknown: no reach has that id. "
+            f"{name}: the downstream_id {list_a_few(reaches.downstream_id.iloc[unknown])}, of reach "
+            f"{list_a_few(ids.iloc[unknown])}, is unknown: no reach has that id. "
             "Correct it, or leave it empty where the reach ends at the sea."
         )
     root = forest.roots(parent)
     if len(looped := np.unique(root[parent[root] >= 0])):
         raise InputError(
-            f"{name}: the reaches {some(ids.iloc[looped])} form a cycle, and never reach the sea. "
+            f"{name}: the reaches {list_a_few(ids.iloc[looped])} form a cycle, and never reach the sea. "
             "Correct the downstream_id of one of them."
         )
     position = reaches.downstream_position.fillna(1).to_numpy() if "downstream_position" in reaches else np.ones(count)

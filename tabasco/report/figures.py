@@ -8,10 +8,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
 
 if TYPE_CHECKING:
-    from tabasco.results.fit import Fit
+    from tabasco.api.fit import Fit
 
 BLUE, ORANGE = "#365c8d", "#d95f02"
 

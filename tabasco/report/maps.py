@@ -7,13 +7,13 @@ import shapely
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from tabasco.errors import InputError
-from tabasco.legends import CHANGE, RESIDUAL, Legend, density_legend, line_widths
+from tabasco.common.errors import InputError
 from tabasco.report.figures import panels, surveys_of
+from tabasco.report.legends import CHANGE, RESIDUAL, Legend, density_legend, line_widths
 
 if TYPE_CHECKING:
+    from tabasco.api.fit import Fit
     from tabasco.management.scenario import Scenario
-    from tabasco.results.fit import Fit
 
 
 def _draw(ax: Any, lines: np.ndarray, colour: str, width: float) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from tabasco.api.fit import Fit
+from tabasco.common.ids import as_text
 from tabasco.fitting.uncertainty import METHODS
-from tabasco.ids import as_text
-from tabasco.legends import ALIASES, density_legend, line_widths
-from tabasco.report import painter
-from tabasco.results.fit import Fit
+from tabasco.report import background
+from tabasco.report.legends import ALIASES, density_legend, line_widths
 
 if TYPE_CHECKING:
     from tabasco.management.scenario import Scenario
@@ -68,7 +68,7 @@ def _map_data(reaches: gpd.GeoDataFrame, surveys: gpd.GeoDataFrame) -> dict[str,
 
 def _sources(files: dict[str, bytes], scenario: "Scenario | None") -> dict[str, str]:
     if scenario and scenario.fit.network.has_geometry:
-        files |= painter.paint(["plot_change"], scenario)
+        files |= background.paint(["plot_change"], scenario)
     return {name: "data:image/png;base64," + _encoded(content) for name, content in files.items()}
 
 
@@ -76,7 +76,7 @@ def order_pictures(fit: Fit) -> Pictures:
     surveyed = len(fit._model.surveys) > 0
     plots = ["plot_stock"] + ["plot_correlation", "plot_singular_values"] * (not fit.correlation().empty)
     plots += ["plot_observed", "plot_residuals", "plot_data"] * surveyed
-    return painter.order(plots + ["plot_residual_map"] * (surveyed and fit.network.has_geometry), fit)
+    return background.order(plots + ["plot_residual_map"] * (surveyed and fit.network.has_geometry), fit)
 
 
 def write_report(

@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from tabasco.errors import InputError
-from tabasco.ids import find
+from tabasco.common.errors import InputError
+from tabasco.common.ids import find
 from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, surveys_of, whole_years
 
 if TYPE_CHECKING:
-    from tabasco.results.fit import Fit
+    from tabasco.api.fit import Fit
 
 _MOST_UNITS = 11
 

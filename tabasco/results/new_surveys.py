@@ -7,18 +7,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
-from tabasco.findings import Findings
+from tabasco.common.errors import InputError
+from tabasco.common.ids import find
+from tabasco.common.input_problems import InputProblems
+from tabasco.common.passes import pass_columns
 from tabasco.fitting.uncertainty import Uncertainty
-from tabasco.gis_io.points import read_surveys
-from tabasco.gis_io.settings import SurveySource
-from tabasco.ids import find
-from tabasco.model.population import Population, membership
+from tabasco.inputs.placing import place_surveys
+from tabasco.inputs.points import read_surveys
+from tabasco.inputs.record import Record
+from tabasco.inputs.sources import SurveySource
+from tabasco.model.population import Population
 from tabasco.model.sizes import draw_classes
-from tabasco.monitoring.passes import pass_columns
 from tabasco.network.snap import put_on
-from tabasco.results.record import Record
-from tabasco.study.placing import place_surveys
+from tabasco.numerics.arrays import membership
 
 
 def predict(population: Population, uncertainty: Uncertainty, record: Record, source: Any) -> pd.DataFrame:
@@ -35,7 +36,7 @@ def predict(population: Population, uncertainty: Uncertainty, record: Record, so
     everywhere = (
         reaches if record.other_reaches is None else pd.concat([reaches, record.other_reaches], ignore_index=True)
     )
-    surveys, excluded = place_surveys(points, settings, everywhere, reaches, Findings())
+    surveys, excluded = place_surveys(points, settings, everywhere, reaches, InputProblems())
 
     ids = points.frame.operation_id
     expected, reasons = np.full(len(ids), np.nan), np.full(len(ids), None, object)

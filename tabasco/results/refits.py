@@ -7,21 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
-from tabasco.extras import import_extra
+from tabasco.common.errors import InputError
+from tabasco.common.extras import import_extra
 from tabasco.fitting.bootstrap import refit
+from tabasco.fitting.estimate import Estimate
 from tabasco.fitting.jobs import Workers, run_job
-from tabasco.fitting.nuts import FEWEST_EFFECTIVE, MOST_RHAT, mixing
 from tabasco.fitting.optimise import optimise, spreads_mask
 from tabasco.fitting.posterior import priors_by_place, sample_posterior
 from tabasco.fitting.profile import limit
 from tabasco.fitting.search import SAME_VALUE, descend, distinct
-from tabasco.fitting.uncertainty import Z95, Uncertainty
-from tabasco.priors import Prior
-from tabasco.results.estimate import Estimate
+from tabasco.fitting.uncertainty import Uncertainty
+from tabasco.numerics.normal import Z95
+from tabasco.numerics.nuts import FEWEST_EFFECTIVE, MOST_RHAT, mixing
+from tabasco.numerics.priors import Prior
 
 if TYPE_CHECKING:
-    from tabasco.results.fit import Fit
+    from tabasco.api.fit import Fit
 
 _log = logging.getLogger(__name__)
 

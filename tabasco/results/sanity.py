@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from tabasco.fitting.nuts import FEWEST_EFFECTIVE, MOST_RHAT
-from tabasco.ids import some
+from tabasco.common.ids import list_a_few
 from tabasco.model.covariates import covariate
 from tabasco.model.recruitment import outlet_units
+from tabasco.numerics.nuts import FEWEST_EFFECTIVE, MOST_RHAT
 
 if TYPE_CHECKING:
-    from tabasco.results.fit import Fit
+    from tabasco.api.fit import Fit
 
 _MISMATCH = 1.2
 _CATCHES_PER_PARAMETER = 3
@@ -108,7 +108,7 @@ def _correlations(fit: "Fit") -> Verdict:
     if len(pairs):
         listed = [f"{matrix.index[i]} with {matrix.index[j]} ({matrix.iloc[i, j]:.2f})" for i, j in pairs]
         return Verdict(
-            f"Some estimates are strongly correlated: {some(listed)}.",
+            f"Some estimates are strongly correlated: {list_a_few(listed)}.",
             "Quote neither of a pair alone. Check them with `tabasco profile`, or fix one.",
         )
     return Verdict(f"The strongest correlation that matters is {strength.max(initial=0):.2f}.")
@@ -121,10 +121,12 @@ def _no_eels(fit: "Fit") -> Verdict:
     )
     found = []
     if unsurveyed := sorted(set(model.basin.units) - set(by_unit.index)):
-        found.append(f"No survey lies in the unit {some(unsurveyed)}, whose stock is part of the total all the same.")
+        found.append(
+            f"No survey lies in the unit {list_a_few(unsurveyed)}, whose stock is part of the total all the same."
+        )
     for words, caught in (("the unit ", by_unit), ("", by_year)):
         if len(empty := caught.index[caught == 0]):
-            found.append(f"No eel was caught in {words}{some(empty)}.")
+            found.append(f"No eel was caught in {words}{list_a_few(empty)}.")
     if found:
         return Verdict(" ".join(found), "The stock there rests on a bound or on its neighbours: do not quote it alone.")
     return Verdict("Eels were caught in every unit, and in every year that has surveys.")

@@ -8,11 +8,12 @@ import pandas as pd
 from scipy import special
 
 from tabasco.fitting.objective import log_likelihood_by_survey
-from tabasco.fitting.uncertainty import Z95, Uncertainty
+from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.model.model import Model
 from tabasco.model.movement import count_below
 from tabasco.model.passability import standing
 from tabasco.model.population import Population
+from tabasco.numerics.normal import Z95
 from tabasco.results.totals import reach_limits
 
 

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
+from tabasco.common.ids import as_text, find, list_a_few
+from tabasco.common.settings import suggestion
 from tabasco.fitting.uncertainty import Uncertainty
-from tabasco.ids import as_text, find, some
 from tabasco.model.habitat import BLOCK
-from tabasco.model.population import Population, membership
+from tabasco.model.population import Population
 from tabasco.network import Network
-from tabasco.section import suggestion
+from tabasco.numerics.arrays import membership
 
 _MOST_DRAWS = 1000
 _MOST_VALUES = 100_000_000  # of reaches × draws
@@ -46,7 +47,9 @@ def groups_of(network: Network, by: str, reach_ids: Any = None) -> Groups:
         wanted = np.array([reach_ids] if isinstance(reach_ids, str | int) else list(reach_ids), object)
         row = find(wanted, reaches.reach_id)
         if (row < 0).any() or not len(row):
-            raise InputError(f"No reach has the id {some(wanted[row < 0]) or '(none given)'}. Check the reach ids.")
+            raise InputError(
+                f"No reach has the id {list_a_few(wanted[row < 0]) or '(none given)'}. Check the reach ids."
+            )
         chosen = np.isin(np.arange(len(reaches)), row)
     group, (codes, names) = np.full(len(reaches), -1), pd.factorize(reaches[column][chosen], sort=True)
     group[chosen] = codes

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tabasco.errors import InputError
+from tabasco.common.errors import InputError
+from tabasco.common.ids import as_text, list_a_few
 from tabasco.fitting.folds import assign_folds, hold_out, log_scores, measures
 from tabasco.fitting.jobs import Workers, run_job
 from tabasco.gis_io.table_folder import save_tables
-from tabasco.ids import as_text, some
 from tabasco.results.refits import require_optimum
 from tabasco.results.totals import groups_of
 
 if TYPE_CHECKING:
-    from tabasco.results.fit import Fit
+    from tabasco.api.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def cross_validate(
         scores.append({"fold": name, "surveys": int(rows.sum())} | measures(count[rows], expected[rows]))
     warnings = []
     if failed := [k + 1 for k, each in enumerate(found) if not each["converged"]]:
-        warnings.append(f"The refit without fold {some(failed)} did not converge, so the scores may mislead.")
+        warnings.append(f"The refit without fold {list_a_few(failed)} did not converge, so the scores may mislead.")
     if not known.all():
         warnings.append(
             f"{(~known).sum():,} surveys are not scored: the other folds say nothing of their year, unit or protocol."

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from tabasco.ids import some
+from tabasco.common.ids import list_a_few
 
 if TYPE_CHECKING:
-    from tabasco.results.fit import Fit
+    from tabasco.api.fit import Fit
 
 
 def fit_warnings(fit: "Fit") -> list[str]:
@@ -13,7 +13,7 @@ def fit_warnings(fit: "Fit") -> list[str]:
     model, checks = fit._model, fit.sanity()
     warnings = [f"{row.finding} {row.advice}" for row in checks[~checks.passed].itertuples()] + fit._record.warnings
     if model.unused:
-        warnings.append(f"This model does not use {some(model.unused)}, given in [parameters].")
+        warnings.append(f"This model does not use {list_a_few(model.unused)}, given in [parameters].")
     if fit._record.priors and fit._uncertainty.method != "posterior":
         warnings.append("[priors] plays no part in this fit. Only `tabasco bayes` uses it.")
     if model.settings.engine == "markov":

@@ -10,7 +10,7 @@ import pyogrio
 import pytest
 
 import tabasco
-from tabasco import cache
+from tabasco.common import cache
 
 SCENARIOS = """
 [assumptions]

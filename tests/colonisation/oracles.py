@@ -4,8 +4,8 @@ import mpmath
 import numpy as np
 
 from tabasco.colonisation import Movement, Tree
-from tabasco.colonisation.arrays import compiled, pad
-from tabasco.colonisation.engine import CERTAIN
+from tabasco.numerics.arrays import compiled, pad
+from tabasco.numerics.parameters import CERTAIN
 
 
 def make_tree(downstream, length_km, width_m, catchment_km2):

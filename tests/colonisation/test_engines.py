@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from tabasco.colonisation import Gaussian, Markov, Mirror
-from tabasco.colonisation.arrays import compiled, padded_size
-from tabasco.colonisation.contraction import plan_sweeps
-from tabasco.colonisation.normal import log_mean_density, log_tail
+from tabasco.numerics.arrays import compiled, padded_size
+from tabasco.numerics.normal import log_mean_density, log_tail
+from tabasco.numerics.tree_sweeps import plan_sweeps
 from tests.colonisation.oracles import (
     fate_of,
     floats,

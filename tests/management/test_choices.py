@@ -6,7 +6,7 @@ import pytest
 
 import tabasco
 from tabasco import InputError, Management, Study
-from tabasco.management import budget, fronts
+from tabasco.management import budget, pareto
 from tabasco.management.preferences import compare_outcomes, weights_on_grid
 from tabasco.management.settings import Utility
 from tests.studies import PUBLISHED, TRUTH, random_rivers, surveyed
@@ -99,8 +99,8 @@ def test_the_plan_is_that_of_exhaustive_search(kind, seed, barriers):
 
 @pytest.mark.parametrize(("kind", "seed"), [("gaussian", 6), ("mirror", 7), ("mirror", 8), ("markov", 9)])
 def test_where_the_search_is_cut_short_its_bound_still_holds(kind, seed, monkeypatch):
-    monkeypatch.setattr(fronts, "_LONGEST", 3)
-    monkeypatch.setattr(fronts, "_EXACT_UP_TO", 0)
+    monkeypatch.setattr(pareto, "_LONGEST", 3)
+    monkeypatch.setattr(pareto, "_EXACT_UP_TO", 0)
     monkeypatch.setattr(budget, "_MOST_FOR_ALL_SETS", {"mirror": 0, "markov": 0})
     management = Management(simulated(kind, seed, 10), RATES | {"blocked_mortality": 0.5}, draws=0)
     plan, (costs, gains) = management.plan(22), every_set(management, 22)

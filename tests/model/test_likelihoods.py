@@ -3,9 +3,9 @@ import pytest
 from scipy import integrate, stats
 from scipy.special import expit
 
-from tabasco.colonisation.arrays import compiled
-from tabasco.fitting.counts import Counts
+from tabasco.fitting.site_likelihood import SiteLikelihood
 from tabasco.model.likelihoods import LIKELIHOODS
+from tabasco.numerics.arrays import compiled
 
 COUNT, MEAN, AREA = np.array([0, 0, 1, 7, 400.0]), np.array([0.2, 30, 2, 5, 250]), np.array([100, 250, 80, 500, 900.0])
 SHAPES = {"censored-lognormal": [0.2], "delta-lognormal": [-0.3, 0.4, 1.3], "negative-binomial": [0.3, 0.4]}
@@ -41,7 +41,7 @@ def test_draws_have_the_right_mean_and_share_of_zeros(name):
 
 def test_site_effects_are_integrated_out_as_by_quadrature():
     name, site, sd = "negative-binomial", np.array([0, 0, 1, 1, 1]), 0.9
-    counts = Counts(LIKELIHOODS[name], True, COUNT, AREA, site, np.ones(5))
+    counts = SiteLikelihood(LIKELIHOODS[name], True, COUNT, AREA, site, np.ones(5))
     found = counts.log_likelihood_by_site(np.log(MEAN), np.array([*SHAPES[name], np.log(sd)]))
 
     def joint(effect, k):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from tabasco import InputError, Study, load, removal
-from tabasco.monitoring.capture import pooled_efficiency
+from tabasco.model.capture import pooled_efficiency
 from tests.studies import PUBLISHED, TRUTH, estimates, random_rivers
 
 

@@ -18,7 +18,7 @@ from selenium.webdriver.support.ui import WebDriverWait
 
 import tabasco
 from tabasco import report
-from tabasco.legends import density_legend
+from tabasco.report.legends import density_legend
 from tests.studies import PUBLISHED
 
 NASTY = ["<script>alert(1)</script>", "=1+1", "'); drop table reaches; --\n\\."]

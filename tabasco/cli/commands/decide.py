@@ -19,8 +19,8 @@ def decide(
     seed: Seed = 0,
 ) -> None:
     """Compare a file's scenarios when preferences are known only within bounds."""
-    from tabasco.management.output import save_results
     from tabasco.management.settings import ScenarioFile
+    from tabasco.output.decisions import save_results
 
     given, management = ScenarioFile.read(file), management_of(results, file, year, draws, seed)
     table = management.compare({each.name: dict(each) for each in given.scenario}, dict(given.utility), kg=kg)

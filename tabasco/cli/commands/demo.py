@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from tabasco.cli.outcome import conclude
-from tabasco.report import painter
+from tabasco.report import background
 
 
 def demo(
@@ -12,8 +12,8 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives other rivers and surveys.")] = 1,
 ) -> None:
     """Make up a study with known answers, and fit it."""
-    painter.start()
+    background.start()
     from tabasco import Study
-    from tabasco.study.demo import TRUE_VALUES, write_demo
+    from tabasco.api.demo import TRUE_VALUES, write_demo
 
     conclude(Study.from_file(write_demo(folder, seed)).fit(), folder / "results", None, TRUE_VALUES)

@@ -13,7 +13,7 @@ def escapement(
     seed: Seed = 0,
 ) -> None:
     """Give the silver eels that escape and that die, and the EU's indicators."""
-    from tabasco.management.output import save_results
+    from tabasco.output.decisions import save_results
     from tabasco.report import plot_escapement
 
     management = management_of(results, file, year, draws, seed)

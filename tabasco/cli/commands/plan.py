@@ -21,7 +21,7 @@ def plan(
     seed: Seed = 0,
 ) -> None:
     """Choose the obstacles whose removal gains most for a budget."""
-    from tabasco.management.output import save_results
+    from tabasco.output.decisions import save_results
     from tabasco.report import plot_budget
 
     management = management_of(results, file, year, draws, seed)

@@ -15,7 +15,7 @@ def predict(
 ) -> None:
     """Give the expected counts of other surveys."""
     from tabasco import InputError, load
-    from tabasco.results.record import tally
+    from tabasco.inputs.record import tally
 
     if out.resolve() == surveys.resolve():
         raise InputError(f"--out would overwrite the surveys, {surveys}. Choose another name.")

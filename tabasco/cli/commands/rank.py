@@ -19,7 +19,7 @@ def rank(
     seed: Seed = 0,
 ) -> None:
     """Rank every obstacle by the silver eels gained if it alone went."""
-    from tabasco.management.output import save_results
+    from tabasco.output.decisions import save_results
     from tabasco.report import plot_ranking
 
     management = management_of(results, file, year, draws, seed)

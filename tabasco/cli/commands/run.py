@@ -1,11 +1,11 @@
 from tabasco.cli.options import OutFolder, StudyFile, Year
 from tabasco.cli.outcome import conclude
-from tabasco.report import painter
+from tabasco.report import background
 
 
 def run(study: StudyFile, out: OutFolder, year: Year = None) -> None:
     """Fit a study to its surveys, and write the results."""
-    painter.start()
+    background.start()
     from tabasco import Study
 
     conclude(Study.from_file(study).fit(), out, year)

@@ -1,11 +1,11 @@
 from tabasco.cli.options import OutFolder, StudyFile, Year
 from tabasco.cli.outcome import conclude
-from tabasco.report import painter
+from tabasco.report import background
 
 
 def simulate(study: StudyFile, out: OutFolder, year: Year = None) -> None:
     """Write the results that given parameters lead to."""
-    painter.start()
+    background.start()
     from tabasco import Study
 
     conclude(Study.from_file(study).simulate(), out, year)

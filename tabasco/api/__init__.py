@@ -1,0 +1,1 @@
+"""What users call. The arithmetic is in the folders below this one."""

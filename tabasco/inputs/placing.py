@@ -1,0 +1,57 @@
+"""Put obstacles and surveys on a network, and say why any are left out."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from tabasco.common.ids import as_text, find
+from tabasco.common.input_problems import InputProblems
+from tabasco.inputs.points import Points
+from tabasco.inputs.record import left_out
+from tabasco.inputs.sources import PointSource
+from tabasco.network.snap import choose_reaches, put_on
+
+OTHER_BASIN = "its basin is not in basins"
+_TOO_FAR = "it is farther than max_snap_m from any reach"
+_HUGE_SURVEY_M2 = 10_000
+
+
+def place(
+    points: Points,
+    what: str,
+    settings: PointSource,
+    reaches: gpd.GeoDataFrame,
+    kept: gpd.GeoDataFrame,
+    problems: InputProblems,
+) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
+    """The points that land on the `kept` ones among `reaches`, and the account of the others."""
+    reasons, wanted = points.reasons.copy(), points.reasons == ""
+    unknown = (find(points.frame.reach_id, reaches.reach_id) < 0) & points.frame.reach_id.notna().to_numpy()
+    points.table.refuse(unknown & wanted, "reach_id", "is unknown: no reach has that id. Correct it.")
+    frame = points.frame[wanted]
+    row = choose_reaches(reaches, frame, settings.max_snap_m, settings.snap == "evidence", what, problems)
+    faults = {
+        "it has no place": (row < 0) & frame.geometry.isna().to_numpy(),
+        _TOO_FAR: row < 0,
+        "its reach does not lead to the sea": ~reaches.reaches_sea.to_numpy()[row],
+        OTHER_BASIN: ~reaches.reach_id.isin(kept.reach_id).to_numpy(bool)[row],
+    }
+    reasons[wanted] = fault = np.select(list(faults.values()), list(faults), "")
+    problems.add(what, frame.iloc[:, 0][fault == _TOO_FAR], "too far from any reach", frame.geometry[fault == _TOO_FAR])
+    excluded = left_out(what, points.frame.iloc[:, 0][reasons != ""], reasons[reasons != ""])
+    return put_on(reaches, frame[fault == ""], row[fault == ""]), excluded
+
+
+def place_surveys(
+    points: Points, settings: PointSource, reaches: gpd.GeoDataFrame, kept: gpd.GeoDataFrame, problems: InputProblems
+) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
+    """Surveys with no `site_id` share a site when they share a place."""
+    surveys, excluded = place(points, "surveys", settings, reaches, kept, problems)
+    if surveys.site_id.isna().any():
+        spot = as_text(surveys.reach_id) + "@" + as_text(surveys.position.round(4))
+        surveys["site_id"] = as_text(surveys.site_id).fillna(spot)
+    huge = surveys[(surveys.protocol == "complete") & (surveys.area_m2 > _HUGE_SURVEY_M2)]
+    problems.add(
+        "surveys", huge.operation_id, "marked complete, but over a hectare", huge.geometry, "Consider max_area_m2."
+    )
+    return surveys, excluded

@@ -1,0 +1,58 @@
+"""How arrays cross into JAX: in float64, and padded to a few sizes so that one compilation serves many problems."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import sparse
+
+from tabasco.common import cache
+from tabasco.numerics.compile_cache import program
+
+Array = Any  # a NumPy array, a JAX array or a tracer: the same code serves all three
+
+
+def padded_size(count: int) -> int:
+    """The least allowed size above `count`, so that the last entry is always a spare one."""
+    power = max(256, 1 << count.bit_length())
+    step = power if power <= 2048 else power // 16
+    return (count // step + 1) * step
+
+
+def pad(values: Array, size: int, fill: float = 0) -> np.ndarray:
+    """`values`, lengthened to `size` along the first axis."""
+    values = np.asarray(values)
+    return np.concatenate([values, np.full((size - len(values), *values.shape[1:]), fill, values.dtype)])
+
+
+def membership(group: np.ndarray, count: int) -> sparse.csr_array:
+    """A matrix that sums by group. An entry in group −1 is in none."""
+    member = np.flatnonzero(group >= 0)
+    return sparse.csr_array((np.ones(len(member)), (group[member], member)), shape=(count, len(group)))
+
+
+def on_device(arrays: Any) -> Any:
+    """Copy a tree of arrays into JAX once, rather than at each call."""
+    with jax.enable_x64(True):
+        return jax.device_put(arrays)
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function`, whose first argument is static, to run in float64 and return NumPy arrays.
+
+    The caller's own JAX settings are left as they are.
+    """
+    jitted = jax.jit(function, static_argnums=0)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        with jax.enable_x64(True):
+            if folder := cache.compiled_folder:
+                found = program(folder, function, arguments[0], arguments[1:])(*arguments[1:])
+            else:
+                found = jitted(*arguments)
+            return jax.tree.map(np.asarray, found)
+
+    return call

@@ -1,0 +1,89 @@
+"""The results folder: files for people, and under `model/` the fit itself."""
+
+import json
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+from zipfile import BadZipFile
+
+import pandas as pd
+
+from tabasco.api.fit import Fit
+from tabasco.common.errors import InputError
+from tabasco.gis_io.atomic import replacing, restore
+from tabasco.gis_io.writing import write_csv, write_json
+from tabasco.output.qgis import views_of, write_map
+from tabasco.output.stored import FORMAT_VERSION, recall, store
+from tabasco.report.page import order_pictures, write_report
+
+if TYPE_CHECKING:
+    from tabasco.management.scenario import Scenario
+
+_SUMMARY = "summary.json"
+_SOMETIMES = (
+    *("results.qgz", "size_classes.csv", "optima.csv", "posterior.nc", "change.csv", "assumptions.csv"),
+    "model/scenario_obstacles.parquet",
+)
+
+
+def save(fit: Fit, folder: Path, year: int, scenario: "Scenario | None" = None) -> None:
+    started = time.perf_counter()
+    with replacing(folder, _SUMMARY, _SOMETIMES) as staged, ThreadPoolExecutor(1) as aside:
+        stored = aside.submit(store, fit, staged / "model")
+        pictures = order_pictures(fit)
+        reaches = scenario.reaches() if scenario else fit.reaches(year)
+        layers = {"reaches": reaches, "obstacles": fit.obstacles(year), "surveys": fit.surveys()}
+        layers["problems"] = fit.problems
+        mapped = aside.submit(write_map, layers, views_of(layers, year), staged / "results.gpkg")
+        for name, table in _tables(fit, scenario).items():
+            write_csv(table, staged / f"{name}.csv")
+        if fit._uncertainty.method == "posterior" and not scenario and find_spec("arviz"):
+            fit.to_arviz().to_netcdf(str(staged / "posterior.nc"))
+        write_report(fit, reaches, year, staged / "report.html", pictures, scenario)
+        summary = {"format_version": FORMAT_VERSION, "year": year} | fit.summary()
+        summary["warnings"] = scenario.warnings if scenario else summary["warnings"]
+        stored.result(), mapped.result()
+        summary["seconds"]["write"] = time.perf_counter() - started
+        write_json(summary, staged / _SUMMARY)
+
+
+def _tables(fit: Fit, scenario: "Scenario | None") -> dict[str, pd.DataFrame]:
+    tables = {
+        "parameters": fit.tidy(),
+        "stock": fit.stock(),
+        "trend": fit.trend(),
+        "correlation": fit.correlation().reset_index(),
+        "excluded": fit.excluded,
+    }
+    if fit._model.sizes.columns:
+        tables["size_classes"] = fit.size_classes()
+    if fit._estimate.diagnostics.get("optima"):
+        tables["optima"] = fit.optima()
+    return tables | ({"change": scenario.change(), "assumptions": scenario.assumptions} if scenario else {})
+
+
+def map_year(folder: Path) -> int:
+    """Of a folder that loads."""
+    return int(json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))["year"])
+
+
+def load(folder: str | os.PathLike[str]) -> Fit:
+    """Open a results folder. Its inputs are not needed, and nothing is fitted again."""
+    folder = Path(folder)
+    try:
+        restore(folder, _SUMMARY)
+        if not (folder / _SUMMARY).is_file():
+            raise InputError(f"{folder} is not a results folder: it has no {_SUMMARY}. Give the --out folder of a run.")
+        summary = json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))
+        if "kind" in summary:
+            raise InputError(f"{folder} holds {summary['kind']} results, and no fit. Give the --out folder of a run.")
+        if (found := summary["format_version"]) > FORMAT_VERSION:
+            raise InputError(f"{folder} has format {found}, from a later tabasco. Upgrade tabasco to open it.")
+        return recall(folder / "model", found)
+    except (OSError, ValueError, KeyError, TypeError, BadZipFile) as error:
+        raise InputError(
+            f"{folder} is damaged or incomplete ({error}). Copy it again whole, or run the study again."
+        ) from None
