@@ -19,7 +19,7 @@ def brittany(**model):
 
 def ranking_cost(name, fit):
     """One simulation is the eels of every piece, with the engine compiled and the network prepared."""
-    population, year = fit._population, fit.years[-1]
+    population, year = fit._fitted.population, fit.years[-1]
     works = [lambda: population.at(population.x).eels(year), lambda: Management(fit, RATES, draws=0).rank()]
     one, ranking = (np.median([timed(work)[0] for _ in range(9)]) for work in works)
     drawn = timed(Management(fit, RATES).rank)[0]

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Any
 from tabasco.common.errors import InputError, OutputError, TabascoError
 
 if TYPE_CHECKING:
+    from tabasco.api.compare import compare
     from tabasco.api.demo import write_demo
-    from tabasco.api.fit import Fit
+    from tabasco.api.fit import Fit, load
     from tabasco.api.management import Management
+    from tabasco.api.network import Network
     from tabasco.api.study import Study
     from tabasco.api.trap import Trap
     from tabasco.fitting.jobs import Workers
     from tabasco.monitoring.removals import removal
-    from tabasco.network import Network
-    from tabasco.output.folder import load
-    from tabasco.results.validation import compare
 
 __all__ = [
     "Fit",
@@ -37,12 +36,12 @@ __all__ = [
 _HOMES = {
     "Fit": "api.fit",
     "Management": "api.management",
-    "Network": "network",
+    "Network": "api.network",
     "Study": "api.study",
     "Trap": "api.trap",
     "Workers": "fitting.jobs",
-    "compare": "results.validation",
-    "load": "output.folder",
+    "compare": "api.compare",
+    "load": "api.fit",
     "removal": "monitoring.removals",
     "write_demo": "api.demo",
 }

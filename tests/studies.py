@@ -48,3 +48,44 @@ def surveyed(model=PUBLISHED, truth=TRUTH, seed=0, sites=500, visits=2):
 
 def estimates(fit):
     return fit.tidy().set_index("name")
+
+
+def coast(seed=1, basins=2, per=60, units="AB", barriers=0):
+    """Bare tables of `basins` random trees. Reach i of basin b has the id 1000·b + i."""
+    rng, rows = np.random.default_rng(seed), []
+    for b in range(basins):
+        parent = [-1] + [i - rng.integers(1, min(i, 5) + 1) for i in range(1, per)]
+        catchment = rng.uniform(5, 30, per)
+        for i in range(per - 1, 0, -1):
+            catchment[parent[i]] += catchment[i]
+        for i, below in enumerate(parent):
+            ids = 1000 * b + i, None if below < 0 else 1000 * b + below
+            rows.append((*ids, rng.uniform(1, 6), 0.7 * catchment[i] ** 0.5, catchment[i], units[b % len(units)]))
+    columns = ["reach_id", "downstream_id", "length_km", "width_m", "catchment_km2", "unit"]
+    reaches = pd.DataFrame(rows, columns=columns).astype({"downstream_id": "Int64"})
+    places = {"reach_id": rng.choice(reaches.reach_id, barriers), "position": 0.5}
+    obstacles = pd.DataFrame({"obstacle_id": [f"O{i}" for i in range(barriers)]} | places)
+    return reaches, obstacles if barriers else None
+
+
+def known(reaches, obstacles=None, years=(2020,), **parameters):
+    """A simulation with the mirror engine."""
+    given = {"sigma_km": 60, "nb_size": 5} | {f"log_recruitment[{year}]": 5.0 for year in years}
+    given |= {f"unit_effect[{unit}]": 0 for unit in sorted(set(reaches.unit))[1:]}
+    given |= {} if obstacles is None else {"passability": 0.7}
+    return Study(reaches, obstacles, parameters=given | parameters).simulate()
+
+
+def fished(truth, rng, reach_ids, years=(2020,), factor=lambda surveys: 1, size=5):
+    """A site on each of `reach_ids`, visited in each of `years`. `factor` multiplies the expected counts."""
+    rows = [(site, reach, year) for site, reach in enumerate(reach_ids) for year in years]
+    surveys = pd.DataFrame(rows, columns=["site_id", "reach_id", "year"])
+    surveys = surveys.assign(operation_id=range(len(rows)), area_m2=500.0, position=0.3)
+    mean = truth.predict(surveys).expected_count.to_numpy() * np.asarray(factor(surveys))
+    return surveys.assign(count=rng.poisson(rng.gamma(size, mean / size)))
+
+
+def failed_checks(fit):
+    checks = fit.sanity()
+    assert (checks.advice != "").tolist() == (~checks.passed).tolist()
+    return dict(zip(checks.check[~checks.passed], checks.finding[~checks.passed], strict=True))

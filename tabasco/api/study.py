@@ -1,30 +1,26 @@
 """A study: its inputs and its model, as a study file or Python gives them."""
 
 import os
-import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self
 
 import geopandas as gpd
 import pandas as pd
 
+from tabasco.api.fit import Fit
+from tabasco.api.network import Network, public
+from tabasco.common.arguments import as_path, as_table
 from tabasco.common.errors import InputError
 from tabasco.common.settings import Section
 from tabasco.gis_io.text import read_toml
-from tabasco.inputs.reading import Inputs, read_inputs
+from tabasco.inputs.reading import Inputs, read_inputs, sources_of
 from tabasco.inputs.sources import NetworkSource, ObstacleSource, Source, SurveySource
-from tabasco.model.settings import ModelSettings
-from tabasco.network import Network
+from tabasco.model.presets import read_settings
 from tabasco.numerics.parameters import Override
 from tabasco.numerics.priors import read_priors
-
-if TYPE_CHECKING:
-    from tabasco.api.fit import Fit
-
-S = TypeVar("S", bound=Source)
+from tabasco.results import run
 
 
 class _StudyFile(Section):
@@ -34,10 +30,6 @@ class _StudyFile(Section):
     model: dict[str, Any] | None = None
     parameters: dict[str, Any] | None = None
     priors: dict[str, Any] | None = None
-
-
-def _source(kind: type[S], given: Any, where: str) -> S:
-    return kind.parse(given if isinstance(given, Mapping | Source) else {"source": given}, where)
 
 
 def _parameter_name(key: str) -> str:
@@ -62,24 +54,17 @@ class Study:
         parameters: Mapping[str, Any] | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
-        own_obstacles = None
-        if isinstance(network, Network):
-            network, own_obstacles = network.reaches, network.obstacles if len(network.obstacles) else None
-        elif (nx := sys.modules.get("networkx")) and isinstance(network, nx.Graph):
-            from tabasco.network.graph import from_graph
-
-            network, own_obstacles = from_graph(network)
-        if obstacles is None and own_obstacles is not None:
-            obstacles = {"source": own_obstacles.drop(columns="snap_distance_m", errors="ignore"), "exclude_types": ()}
-        self._network = _source(NetworkSource, network, "[network]")
-        self._obstacles = None if obstacles is None else _source(ObstacleSource, obstacles, "[obstacles]")
-        self._surveys = None if surveys is None else _source(SurveySource, surveys, "[surveys]")
-        self._model = ModelSettings.parse(model or {}, "[model]")
+        self._network, self._obstacles = sources_of(network, obstacles)
+        self._surveys = None if surveys is None else SurveySource.of(surveys, "[surveys]")
+        self._model = read_settings(as_table(model, "model"))
         self._overrides = {
             _parameter_name(key): Override.read(value, f"[parameters] {key}")
-            for key, value in (parameters or {}).items()
+            for key, value in as_table(parameters, "parameters").items()
         }
-        self._priors = {_parameter_name(k): p.model_dump(exclude_none=True) for k, p in read_priors(priors).items()}
+        given_priors = read_priors(as_table(priors, "priors"))
+        self._priors = {
+            _parameter_name(key): prior.model_dump(exclude_none=True) for key, prior in given_priors.items()
+        }
 
     @classmethod
     def from_file(
@@ -90,20 +75,20 @@ class Study:
         parameters: Mapping[str, Any] | None = None,
     ) -> Self:
         """Read a study file. Keys given in `model` and `parameters` replace the file's."""
-        path = Path(path)
+        path = as_path(path, "path")
         file = _StudyFile.parse(read_toml(path), str(path))
 
         def source(kind: type[Source], name: str) -> Source | None:
             table = getattr(file, name)
-            return None if table is None else _source(kind, table, f"[{name}]").relative_to(path.parent)
+            return None if table is None else kind.of(table, f"[{name}]").relative_to(path.parent)
 
         try:
             return cls(
                 source(NetworkSource, "network"),
                 source(ObstacleSource, "obstacles"),
                 source(SurveySource, "surveys"),
-                model={**(file.model or {}), **(model or {})},
-                parameters={**(file.parameters or {}), **(parameters or {})},
+                model={**(file.model or {}), **as_table(model, "model")},
+                parameters={**(file.parameters or {}), **as_table(parameters, "parameters")},
                 priors=file.priors,
             )
         except InputError as error:
@@ -114,9 +99,9 @@ class Study:
         inputs = read_inputs(self._network, self._obstacles, self._surveys)
         return replace(inputs, record=replace(inputs.record, priors=self._priors))
 
-    @property
+    @cached_property
     def network(self) -> Network:
-        return self._inputs.network
+        return public(self._inputs.network)
 
     @property
     def surveys(self) -> gpd.GeoDataFrame:
@@ -147,16 +132,12 @@ class Study:
     def warnings(self) -> list[str]:
         return list(self._inputs.record.warnings)
 
-    def fit(self) -> "Fit":
+    def fit(self) -> Fit:
         """Estimate the parameters from the surveys."""
-        from tabasco.results.run import estimate
-
         if self._surveys is None:
             raise InputError("A fit needs surveys. Add a [surveys] table, or simulate from given parameters.")
-        return estimate(self._inputs, self._model, self._overrides)
+        return Fit(run.estimate(self._inputs, self._model, self._overrides))
 
-    def simulate(self) -> "Fit":
+    def simulate(self) -> Fit:
         """The results that the given parameters lead to. Surveys are scored if there are any."""
-        from tabasco.results.run import simulate
-
-        return simulate(self._inputs, self._model, self._overrides)
+        return Fit(run.simulate(self._inputs, self._model, self._overrides))

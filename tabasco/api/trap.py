@@ -16,7 +16,7 @@ from tabasco.gis_io.table_folder import save_tables
 from tabasco.inputs.catches import read_trap
 from tabasco.monitoring.fishery import FishedRun
 from tabasco.monitoring.marked import MarkedTrap
-from tabasco.numerics.nuts import FEWEST_EFFECTIVE, MOST_RHAT, mixing, run_nuts
+from tabasco.numerics.nuts import have_mixed, mixing, run_nuts
 from tabasco.numerics.priors import Prior, read_priors
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ class Trap:
     @property
     def converged(self) -> bool:
         table = self.tidy()
-        return not ((table.r_hat > MOST_RHAT) | (table.effective_draws < FEWEST_EFFECTIVE)).any()
+        return have_mixed(table.r_hat, table.effective_draws)
 
     @property
     def warnings(self) -> list[str]:

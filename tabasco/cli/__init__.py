@@ -17,9 +17,9 @@ import typer
 
 from tabasco.cli import commands, terminal
 from tabasco.common import cache
-from tabasco.common.errors import TabascoError
+from tabasco.common.errors import NotConvergedError, TabascoError
 
-BAD_INPUT = 2
+BAD_INPUT, NOT_CONVERGED = 2, 3
 
 
 def _print_version(asked: bool) -> None:
@@ -49,4 +49,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
             app(arguments, prog_name="tabasco")
     except TabascoError as error:
         terminal.error(str(error))
-        sys.exit(BAD_INPUT)
+        sys.exit(NOT_CONVERGED if isinstance(error, NotConvergedError) else BAD_INPUT)

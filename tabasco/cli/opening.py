@@ -14,15 +14,24 @@ def fit_at(path: Path) -> "Fit":
     return tabasco.Study.from_file(path).fit() if path.is_file() else tabasco.load(path)
 
 
-def management_of(results: Path, file: Path | None, year: int | None, draws: int, seed: int) -> "Management":
+def year_of(fit: "Fit", year: int | None) -> int:
+    """Checked before a long job starts."""
+    from tabasco.api.fit import fitted_model
+
+    return fitted_model(fit).year(year)
+
+
+def management_of(
+    results: Path, file: Path | None, year: int | None, draws: int, seed: int
+) -> tuple["Fit", "Management"]:
     """The year is by default that of the results' maps."""
     from tabasco.output.folder import map_year
 
     fit = fit_at(results)
     year = map_year(results) if year is None and results.is_dir() else year
     if file is None:
-        return tabasco.Management(fit, year=year, draws=draws, seed=seed)
-    return tabasco.Management.from_file(fit, file, year=year, draws=draws, seed=seed)
+        return fit, tabasco.Management(fit, year=year, draws=draws, seed=seed)
+    return fit, tabasco.Management.from_file(fit, file, year=year, draws=draws, seed=seed)
 
 
 def workers_for(count: int | None, scheduler: str | None) -> "Workers":

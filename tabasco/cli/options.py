@@ -25,3 +25,7 @@ ScenarioPath = Annotated[
 ]
 Draws = Annotated[int, typer.Option(min=0, help="Draws for the intervals; 0 for none.")]
 Kilograms = Annotated[bool, typer.Option("--kg", help="Count kilograms of silver eels, not their number.")]
+Goal = Annotated[
+    str,
+    typer.Option("--by", help="gain, in silver eels; or eels_regained or habitat_regained_m2, which assume no rate."),
+]

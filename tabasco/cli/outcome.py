@@ -1,22 +1,21 @@
 """Save results, and print the short account that ends a command."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import typer
-
 from tabasco.cli import terminal
 from tabasco.cli.input_report import print_inputs
+from tabasco.common.errors import NotConvergedError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from tabasco.api.fit import Fit
     from tabasco.api.management import Management
-    from tabasco.management.scenario import Scenario
+    from tabasco.api.scenario import Scenario
+    from tabasco.api.trap import Trap
 
-NOT_CONVERGED = 3
 _MOST_YEARS_SHOWN = 6
 
 
@@ -59,18 +58,27 @@ def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, flo
         terminal.say(f"{checks.passed.sum()} of {len(checks)} checks passed.{failed}")
     terminal.say(f"Results are in {folder}: open report.html first.")
     terminal.warn_of(fit.warnings)
-    if not fit.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    require_converged(fit)
 
 
-def conclude_management(result: "Management | Scenario", folder: Path) -> None:
+def require_converged(*fits: "Fit | Trap") -> None:
+    """The last step of every command that uses a fit, after its results are written."""
+    if not all(fit.converged for fit in fits):
+        raise NotConvergedError("The fit did not converge. These results have no intervals: do not use them.")
+
+
+def conclude_management(
+    result: "Management | Scenario", fit: "Fit", folder: Path, warnings: Sequence[str] = ()
+) -> None:
     terminal.frame(result.assumptions, "Assumed:")
     terminal.say(f"\nResults are in {folder}")
-    terminal.warn_of(result.warnings)
+    terminal.warn_of([*warnings, *result.warnings])
+    require_converged(fit)
 
 
 def efficiency_words(fit: "Fit") -> str:
-    return "not " * (fit._model.specification.efficiency is None) + "corrected for eels that surveys miss"
+    corrected = fit.summary()["corrected_for_efficiency"]
+    return f"{'' if corrected else 'not '}corrected for eels that surveys miss"
 
 
 def measure_words(in_kg: bool) -> str:

@@ -5,4 +5,7 @@ from tabasco.colonisation.gaussian import Gaussian
 from tabasco.colonisation.markov import Markov
 from tabasco.colonisation.mirror import Mirror
 
-__all__ = ["Engine", "Fate", "Gaussian", "Markov", "Mirror", "Movement", "Tree"]
+__all__ = ["ENGINES", "Engine", "Fate", "Gaussian", "Markov", "Mirror", "Movement", "Tree"]
+
+ENGINES: list[type[Engine]] = [Gaussian, Mirror, Markov]
+"""Those that `engine` in a study file may name."""

@@ -1,13 +1,16 @@
 """What every engine takes and gives."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
+from tabasco.common.settings import Section
 from tabasco.numerics.arrays import Array, pad, padded_size
-from tabasco.numerics.tree_sweeps import Forest, plan_sweeps, take
+from tabasco.numerics.parameters import Override, Parameter
+from tabasco.numerics.tree_sweeps import Forest, plan_sweeps
 
 
 class Tree(NamedTuple):
@@ -21,6 +24,11 @@ class Tree(NamedTuple):
     catchment_km2: np.ndarray
     sea_distance_km: np.ndarray
     drain_km: np.ndarray
+
+    @classmethod
+    def of(cls, pieces: Any) -> "Tree":
+        """From anything that has these fields."""
+        return cls(*(getattr(pieces, name) for name in cls._fields))
 
     def part(self, first: int, end: int) -> "Tree":
         """The pieces `first` to `end` − 1, which must be whole basins."""
@@ -40,17 +48,13 @@ class Tree(NamedTuple):
 
 
 class Movement(NamedTuple):
-    """How eels move. The first two have a value for each piece that the engine keeps; each engine reads its own."""
+    """How eels move. The first two have a value for each piece that the engine keeps."""
 
     log_sigma_km: Array
     logit_passability: Array
     """At the piece's downstream end: CERTAIN where there is no obstacle."""
-    advection_km: Array = 0.0
-    confluence_exponent: Array = 1.0
-    log_steps: Array = 0.0
-    logit_upstream: Array = 0.0
-    stay_intercept: Array = 0.0
-    stay_slope: Array = 0.0
+    own: Mapping[str, Array]
+    """The engine's own parameters, by name, on their natural scale."""
 
 
 class Fate(NamedTuple):
@@ -63,11 +67,11 @@ class Fate(NamedTuple):
     """At the obstacle at the piece's downstream end."""
     lost: Array
     """Past the piece's source."""
-    feedback: Array
+    feedback: Array = None
     """If the passability p below the piece alone changes by Δ, every density changes by its slope × Δ/(1 + feedback·Δ).
-    Zero in the Gaussian engine, where densities are linear in p; not known, and NaN, in the Markov engine."""
-    log_entry: Array
-    """ln of the density just above the piece's downstream end. Only the mirror engine has one; the others give NaN."""
+    Only an engine that `has_feedback` gives this and the next."""
+    log_entry: Array = None
+    """ln of the density just above the piece's downstream end."""
 
 
 class Prepared(NamedTuple):
@@ -79,19 +83,63 @@ class Prepared(NamedTuple):
     arrays: Any
 
 
-class Engine(Protocol):
-    """A model of movement. Engines are hashable, so JAX can compile one program for each."""
+class Task(NamedTuple):
+    """What an engine may know of a study when it is set up."""
 
-    @property
-    def keeps_blocked(self) -> bool:
-        """Whether eels that fail at an obstacle settle elsewhere, rather than nowhere."""
+    tree: Tree
+    surveyed: np.ndarray
+    """The piece of each survey."""
+    keys: Mapping[str, Any]
+    """The study's `[model]` table."""
+    overrides: Mapping[str, Override]
+    sigma_varies: bool
+    """Whether σ depends on the width or on any other trait of a piece."""
 
+
+@dataclass(frozen=True)
+class Engine(ABC):
+    """A model of movement. Engines are hashable, so JAX can compile one program for each.
+
+    The class attributes say all that the rest of the package may know of one.
+    """
+
+    name: ClassVar[str]
+    """As `engine` in a study file spells it."""
+    keys: ClassVar[type[Section]] = Section
+    """The keys of `[model]` that belong to it alone."""
+    own_parameters: ClassVar[tuple[Parameter, ...]] = ()
+    """Those besides σ and passability."""
+    in_place_of_sigma: ClassVar[str | None] = None
+    """If it has no σ, its own parameter that says how far eels go."""
+    sigma_follows_width: ClassVar[bool] = False
+    """Whether σ changes with the width in every preset."""
+    keeps_blocked: ClassVar[bool]
+    """True if eels that fail at an obstacle settle elsewhere in the basin.
+
+    False if they vanish, so that an obstacle multiplies every density above it by its passability, and changes no
+    other.
+    """
+    has_feedback: ClassVar[bool] = False
+    """Whether its `Fate` has `feedback` and `log_entry`, which give the exact effect of each removal without a run."""
+    depends_on_cuts: ClassVar[bool] = False
+    """Whether cutting a reach in two changes where eels settle."""
+    caveats: ClassVar[tuple[str, ...]] = ()
+    """Warnings that go with every result."""
+
+    @classmethod
+    def set_up(cls, task: Task) -> tuple["Engine", list[Parameter]]:
+        """The engine for one study, and its `own_parameters` with starts and bounds that suit that study."""
+        return cls(), list(cls.own_parameters)
+
+    @abstractmethod
     def prepare(self, tree: Tree, wanted: np.ndarray, least: Mapping[str, int] | None = None) -> Prepared:
         """All the work that does not depend on parameters. Trees with the same `least` sizes share a compilation."""
 
+    @abstractmethod
     def log_density(self, arrays: Any, movement: Movement) -> Array:
         """ln of the eels per m² and per recruit at the wanted pieces, padded."""
 
+    @abstractmethod
     def fate(self, arrays: Any, movement: Movement) -> Fate:
         """The whole account, for arrays prepared with every piece wanted, in order."""
 
@@ -117,59 +165,3 @@ class Subset:
     def index(self, kind: str, pieces: np.ndarray) -> np.ndarray:
         """The new numbers of some pieces, padded with the spare one."""
         return pad(self._number[pieces], self.room(kind, len(pieces)), self.size - 1).astype(np.int32)
-
-
-class Confluences(NamedTuple):
-    """The branches that compete for eels, with catchments as logs of ratios to the largest rival's."""
-
-    piece: Array
-    own: Array
-    rival: Array
-    rival_of: Array
-    """The entry of `piece` that each rival competes with; a branch is one of its own rivals."""
-
-
-def find_confluences(tree: Tree, subset: Subset) -> tuple[Confluences, np.ndarray]:
-    """The confluences of the kept pieces, and which pieces of the tree are dead ends that take no eels.
-
-    A branch with no length, beside one that has some, is such a dead end: eels in it would have no room.
-    """
-    count, parent = len(tree.end), tree.downstream
-    room = tree.drain_km - tree.sea_distance_km
-    dead = (parent >= 0) & (room <= 0) & (tree.drain_km[parent] > tree.drain_km)
-    branches = np.flatnonzero((parent >= 0) & ~dead)
-    branches = branches[np.argsort(parent[branches], kind="stable")]
-    rivals = np.bincount(parent[branches], minlength=count)
-    log_catchment, largest = np.log(tree.catchment_km2), np.full(count, -np.inf)
-    np.maximum.at(largest, parent[branches], log_catchment[branches])
-    kept = subset.kept
-    piece = kept[(parent[kept] >= 0) & ~dead[kept] & (rivals[parent[kept]] > 1)]
-    each = rivals[parent[piece]]
-    rival_of = np.repeat(np.arange(len(piece)), each)
-    first = (np.cumsum(rivals) - rivals)[parent[piece]]
-    rival = branches[np.arange(each.sum()) + np.repeat(first - (np.cumsum(each) - each), each)]
-    index, size = subset.index("branches", piece), subset.room("rivals", len(rival))
-    return Confluences(
-        index,
-        pad(log_catchment[piece] - largest[parent[piece]], len(index)),
-        pad(log_catchment[rival] - largest[parent[rival]], size),
-        pad(rival_of, size, len(index) - 1).astype(np.int32),
-    ), dead
-
-
-def log_shares(confluences: Confluences, exponent: Array, size: int) -> Array:
-    """ln(S^δ / Σ S^δ) for each piece: the share of the eels from below that choose it."""
-    weights = jnp.exp(exponent * confluences.rival)
-    total = jnp.zeros(len(confluences.piece)).at[confluences.rival_of].add(weights, mode="promise_in_bounds")
-    share = exponent * confluences.own - jnp.log(jnp.where(total > 0, total, 1.0))
-    return scatter(confluences.piece, share, size)
-
-
-def scatter(index: Array, values: Array, size: int) -> Array:
-    """An array that holds `values` at `index`, and 0 elsewhere and in the spare entry."""
-    return jnp.zeros(size).at[index].add(values, mode="promise_in_bounds").at[-1].set(0.0)
-
-
-def taker(index: Array) -> Any:
-    """A function that picks the entries `index` from any per-piece array."""
-    return lambda values: take(values, index)

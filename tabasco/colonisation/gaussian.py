@@ -8,28 +8,25 @@ along the path from the sea. Pieces of zero length need no special case, because
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tabasco.colonisation.engine import (
+from tabasco.colonisation.confluences import (
+    CONFLUENCE_EXPONENT,
     Confluences,
-    Fate,
-    Movement,
-    Prepared,
-    Subset,
-    Tree,
+    confluence_exponent_for,
     find_confluences,
     log_shares,
-    scatter,
-    taker,
 )
+from tabasco.colonisation.engine import Engine, Fate, Movement, Prepared, Subset, Task, Tree
+from tabasco.common.settings import Section
 from tabasco.numerics.arrays import Array
 from tabasco.numerics.normal import log_mean_density, log_tail
-from tabasco.numerics.parameters import CERTAIN
-from tabasco.numerics.tree_sweeps import Forest, from_above, sweep_upstream, take
+from tabasco.numerics.parameters import CERTAIN, Parameter
+from tabasco.numerics.tree_sweeps import Forest, from_above, scatter, sweep_upstream, take
 
 
 class _Arrays(NamedTuple):
@@ -45,12 +42,29 @@ class _Arrays(NamedTuple):
     drain_km: Array
 
 
+class _Keys(Section):
+    spread: Literal["constant", "drain"] = "constant"
+    drains: Literal["finite", "open"] = "finite"
+
+
+_ADVECTION = Parameter("advection_km", 0, -2000, 2000, scale=0.01, fixed=True)
+
+
 @dataclass(frozen=True)
-class Gaussian:
+class Gaussian(Engine):
     finite_drains: bool = True
     local_sigma: bool = False
     """Whether σ may differ between pieces that have the same drain length."""
+
+    name = "gaussian"
+    keys = _Keys
+    own_parameters = (CONFLUENCE_EXPONENT, _ADVECTION)
     keeps_blocked = False
+
+    @classmethod
+    def set_up(cls, task: Task) -> tuple[Engine, list[Parameter]]:
+        engine = cls(finite_drains=task.keys["drains"] == "finite", local_sigma=task.sigma_varies)
+        return engine, [confluence_exponent_for(task.tree), _ADVECTION]
 
     def prepare(self, tree: Tree, wanted: np.ndarray, least: Mapping[str, int] | None = None) -> Prepared:
         subset = Subset(tree, tree.leading_to(wanted), least)
@@ -89,30 +103,34 @@ class Gaussian:
             source = from_above(arrays.forest, jnp.ones_like(start)) == 0
             lost = jnp.where(source, jnp.exp(amplitude + self._log_remaining(movement, log_sigma, drain, drain)), 0.0)
         settled = jnp.exp(log_density) * 1000 * arrays.length_km * arrays.width_m
-        return Fate(log_density, settled, blocked, lost, jnp.zeros_like(start), jnp.full_like(start, jnp.nan))
+        return Fate(log_density, settled, blocked, lost)
 
     def _log_remaining(self, movement: Movement, log_sigma: Array, start: Array, drain: Array) -> Array:
         """ln T(start), per km of room where drains are finite."""
         if self.finite_drains:
             return _log_share_per_km(movement, log_sigma, start, jnp.maximum(drain - start, 0.0))
-        return log_tail((start - movement.advection_km) * jnp.exp(-log_sigma))
+        return log_tail((start - movement.own["advection_km"]) * jnp.exp(-log_sigma))
 
     def _log_amplitude(self, arrays: _Arrays, movement: Movement) -> Array:
         size = len(arrays.length_km)
         below = take(arrays.forest.downstream, arrays.turns)
-        both = taker(jnp.stack([arrays.turns, below]))
+        both = jnp.stack([arrays.turns, below])
         start = take(arrays.sea_distance_km, arrays.turns)
-        own, under = self._log_remaining(movement, both(movement.log_sigma_km), start, both(arrays.drain_km))
+        own, under = self._log_remaining(
+            movement, take(movement.log_sigma_km, both), start, take(arrays.drain_km, both)
+        )
         jump = (
             arrays.fixed_jump
             + scatter(arrays.turns, jnp.where(below == size - 1, 0.0, under) - own, size)
-            + log_shares(arrays.confluences, movement.confluence_exponent, size)
+            + log_shares(arrays.confluences, movement.own["confluence_exponent"], size)
             + jax.nn.log_sigmoid(movement.logit_passability)
         )
         return sweep_upstream(arrays.forest, jump)
 
     def _log_density(self, arrays: _Arrays, movement: Movement, amplitude: Array) -> Array:
-        at = taker(arrays.wanted)
+        def at(values: Array) -> Array:
+            return take(values, arrays.wanted)
+
         share = _log_share_per_km(movement, at(movement.log_sigma_km), at(arrays.sea_distance_km), at(arrays.length_km))
         return at(amplitude) + share - jnp.log(1000 * at(arrays.width_m))
 
@@ -120,4 +138,4 @@ class Gaussian:
 def _log_share_per_km(movement: Movement, log_sigma: Array, start: Array, length: Array) -> Array:
     """ln((Q(start) − Q(start + length)) / length)."""
     scale = jnp.exp(-log_sigma)
-    return log_mean_density((start - movement.advection_km) * scale, length * scale) - log_sigma
+    return log_mean_density((start - movement.own["advection_km"]) * scale, length * scale) - log_sigma

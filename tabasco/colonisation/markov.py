@@ -1,27 +1,30 @@
 """The Markov engine: eels start in the outlet piece and hop between neighbouring pieces for a number of steps.
 
+In a step an eel stays with the chance logistic(stay_intercept + stay_slope·d/L). Otherwise it tries upstream with
+`upstream_probability`, or goes downstream. A try that fails at an obstacle, a source or the sea leaves it in place.
+
 A piece of zero length is no place to stay: an eel crosses it, and any obstacles on it, within one step.
 """
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tabasco.colonisation.engine import (
+from tabasco.colonisation.confluences import (
+    CONFLUENCE_EXPONENT,
     Confluences,
-    Fate,
-    Movement,
-    Prepared,
-    Subset,
-    Tree,
+    confluence_exponent_for,
     find_confluences,
     log_shares,
 )
+from tabasco.colonisation.engine import Engine, Fate, Movement, Prepared, Subset, Task, Tree
 from tabasco.numerics.arrays import Array
+from tabasco.numerics.parameters import Parameter
 from tabasco.numerics.tree_sweeps import Forest, from_above, from_below, sweep_upstream, take
 
 _BLOCK = 32  # steps between checkpoints, which bound the memory that derivatives take
@@ -40,10 +43,36 @@ class _Arrays(NamedTuple):
     relative_position: Array
 
 
+_STEPS = Parameter("steps", 4, 1, 200, "log", needs_value=True, has_kinks=True)
+_WALK = (
+    Parameter("upstream_probability", 0.6, 0.01, 0.99, "logit", needs_value=True),
+    Parameter("stay_intercept", 0, -10, 10, needs_value=True),
+    Parameter("stay_slope", 0, -20, 20),
+)
+
+
 @dataclass(frozen=True)
-class Markov:
+class Markov(Engine):
     most_steps: int
+
+    name = "markov"
+    own_parameters = (CONFLUENCE_EXPONENT, _STEPS, *_WALK)
+    in_place_of_sigma = "upstream_probability"
     keeps_blocked = True
+    depends_on_cuts = True
+    caveats = ("The Markov engine moves eels from piece to piece, so its results depend on how reaches are cut.",)
+
+    @classmethod
+    def set_up(cls, task: Task) -> tuple[Engine, list[Parameter]]:
+        # With fewer steps than there are pieces below a survey, no eel could reach it.
+        counted = task.tree.length_km > 0
+        depth = np.cumsum(counted - np.bincount(task.tree.end, counted, len(counted) + 1)[:-1])
+        fewest = float(max(1, depth[task.surveyed].max(initial=1)))
+        steps = replace(_STEPS, start=4 * fewest, lower=fewest, upper=max(200.0, 30.0 * depth.max()))
+        given = steps.overridden(task.overrides["steps"]) if "steps" in task.overrides else steps
+        most = given.start if given.fixed else given.upper
+        engine = cls(most_steps=2 ** math.ceil(math.log2(most + 1)))
+        return engine, [confluence_exponent_for(task.tree), steps, *_WALK]
 
     def prepare(self, tree: Tree, wanted: np.ndarray, least: Mapping[str, int] | None = None) -> Prepared:
         subset = Subset(tree, tree.basins_of(wanted), least)
@@ -75,11 +104,12 @@ class Markov:
 
         log_passability = jax.nn.log_sigmoid(movement.logit_passability)
         crossed = from_below(forest, jnp.where(arrays.is_state, 0.0, 1.0))
-        log_chosen = log_shares(arrays.confluences, movement.confluence_exponent, size)
+        log_chosen = log_shares(arrays.confluences, movement.own["confluence_exponent"], size)
         log_way = sweep_upstream(forest, log_chosen + log_passability, crossed)
 
-        moving = jax.nn.sigmoid(-movement.stay_intercept - movement.stay_slope * arrays.relative_position)
-        upstream = jax.nn.sigmoid(movement.logit_upstream)
+        stay_odds = movement.own["stay_intercept"] + movement.own["stay_slope"] * arrays.relative_position
+        moving = jax.nn.sigmoid(-stay_odds)
+        upstream = movement.own["upstream_probability"]
         linked = arrays.is_state & ~outlet
         up = jnp.where(linked, from_below(hops, moving) * upstream * jnp.exp(log_way), 0.0)
         down = jnp.where(linked, moving * (1 - upstream), 0.0)
@@ -88,11 +118,10 @@ class Markov:
         def step(eels: Array) -> Array:
             return stay * eels + up * from_below(hops, eels) + from_above(hops, down * eels)
 
-        eels = self._after(step, jnp.where(arrays.is_state & outlet, 1.0, 0.0), jnp.exp(movement.log_steps))
+        eels = self._after(step, jnp.where(arrays.is_state & outlet, 1.0, 0.0), movement.own["steps"])
         log_density = take(jnp.log(jnp.maximum(eels, _FEWEST) / arrays.area_m2), arrays.state)
         failing = jnp.where(arrays.is_dead, 0.0, jnp.exp(log_way - movement.logit_passability))
-        unknown = jnp.full(size, jnp.nan)
-        return Fate(log_density, eels, from_below(hops, eels) * failing, jnp.zeros(size), unknown, unknown)
+        return Fate(log_density, eels, from_below(hops, eels) * failing, jnp.zeros(size))
 
     def _after(self, step: Array, start: Array, steps: Array) -> Array:
         """The eels after a real number of steps: a mix of the whole numbers on either side."""

@@ -2,7 +2,12 @@
 
 On a piece of width w the density c obeys λ²c″ = c, with λ = σ/√2. Write G = wλ, z = l/λ, and Y for the flux upstream
 divided by the density. Y at the bottom of a piece is a Möbius map of Y at its top, so one sweep down gives every Y,
-and one sweep up gives every ln c.
+and one sweep up gives every ln c:
+
+    Y_bottom = G (Y_top + G tanh z) / (G + Y_top tanh z)     Y_top = 0 at a source, and branches add up
+    c_top    = c_bottom / (cosh z + (Y_top / G) sinh z)      c = recruits / Y at the sea
+
+Across an obstacle, c_above = passability × c_below and Y_below = passability × Y_above.
 """
 
 import math
@@ -14,7 +19,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from tabasco.colonisation.engine import Fate, Movement, Prepared, Subset, Tree
+from tabasco.colonisation.engine import Engine, Fate, Movement, Prepared, Subset, Tree
 from tabasco.numerics.arrays import Array
 from tabasco.numerics.tree_sweeps import Forest, from_below, sweep_mobius, sweep_upstream, take
 
@@ -40,8 +45,11 @@ class _Solution(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mirror:
+class Mirror(Engine):
+    name = "mirror"
+    sigma_follows_width = True
     keeps_blocked = True
+    has_feedback = True
 
     def prepare(self, tree: Tree, wanted: np.ndarray, least: Mapping[str, int] | None = None) -> Prepared:
         subset = Subset(tree, tree.basins_of(wanted), least)  # every side branch reflects eels, so none can be left out

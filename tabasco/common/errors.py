@@ -9,5 +9,9 @@ class InputError(TabascoError):
     """A study file, a layer or an argument is wrong."""
 
 
+class NotConvergedError(InputError):
+    """What was asked for cannot start from a fit that did not converge. The command line exits 3."""
+
+
 class OutputError(TabascoError):
     """Results could not be written. Earlier results are left whole."""

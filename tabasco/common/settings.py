@@ -1,11 +1,12 @@
 """The base of every table of settings, and the wording of its errors."""
 
 import difflib
-from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
+from tabasco.common.arguments import as_list, as_plain
 from tabasco.common.errors import InputError
 
 
@@ -16,6 +17,28 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if near:
         return f"Did you mean '{near[0]}'?"
     return f"Known: {', '.join(choices[:20])}{', …' if len(choices) > 20 else ''}."
+
+
+def _as_typed(value: Any) -> Any:
+    """Take `preset = 2016` without quotes, and `engine = "Mirror"`."""
+    return str(value).strip().lower() if isinstance(value, str | int) and not isinstance(value, bool) else value
+
+
+AS_TYPED = BeforeValidator(_as_typed)
+ONE_OR_MANY = BeforeValidator(as_list)
+ONCE_EACH = AfterValidator(lambda names: tuple(dict.fromkeys(names)))
+Names = Annotated[tuple[str, ...], ONE_OR_MANY, ONCE_EACH]
+
+
+def one_of(choices: Callable[[], Iterable[str]]) -> AfterValidator:
+    """For a key whose choices are in a list that may grow."""
+
+    def check(name: str) -> str:
+        if name not in list(choices()):
+            raise ValueError(f"'{name}' is not known. {suggestion(name, choices())}")
+        return name
+
+    return AfterValidator(check)
 
 
 class Section(BaseModel):
@@ -37,7 +60,7 @@ class Section(BaseModel):
                 raise ValueError(f"unknown key '{key}'. {suggestion(name, cls.model_fields)}")
             if name in values:
                 raise ValueError(f"the key '{name}' is given twice. Keep one.")
-            values[name] = value
+            values[name] = as_plain(value)
         return values
 
     @classmethod

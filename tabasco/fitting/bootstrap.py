@@ -16,7 +16,7 @@ def refit(objective: Objective, x: np.ndarray, number: int, by_site: bool, seed:
         changes = {"weight": model.weights * np.bincount(rng.integers(sites, size=sites), minlength=sites)[model.site]}
     else:
         log_expected, log_shares = objective.predict(x)
-        count = model.draw_counts(x, log_expected, model.site, rng)
+        count = model.noise.draw_counts(x[model.noise.at], log_expected, model.site, rng)
         measured = np.minimum(objective.measured.sum(axis=0), count).astype(int)
         changes = {"count": count, "measured": draw_classes(measured, log_shares, rng)}
     optimum = optimise(objective.changed(penalty=objective.penalty.redrawn(x, rng), **changes), x, spreads_mask(model))

@@ -22,9 +22,9 @@ def confounded_groups(model: Model, jacobian: np.ndarray, used: np.ndarray) -> n
     # Random effects are meant to lean on each other, but a year or a unit that has surveys should stand alone.
     examined = ~parameters.fixed & (~shrunk | levels & has_effect)
     examined &= [not parameter.is_assumed for parameter in parameters.items]
-    examined[model.noise_at] = examined[model.sd_at] = False
+    examined[model.noise.at] = examined[model.sd_at] = False
     if model.sizes.columns:  # lengths tell these apart, and the Hessian judges that
-        examined[model.movement_at] = False
+        examined[model.movement.at] = False
 
     groups, active = np.full(len(parameters), -1), examined & has_effect
     columns = jacobian[:, active] / np.linalg.norm(jacobian[:, active], axis=0)

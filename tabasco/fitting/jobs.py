@@ -21,6 +21,7 @@ from zipfile import BadZipFile
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from tabasco.common.arguments import as_whole
 from tabasco.common.errors import InputError, TabascoError
 from tabasco.common.extras import import_extra
 from tabasco.common.threads import cores, one_of_many
@@ -48,14 +49,20 @@ class Workers:
     checkpoint: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
-        if self.count is not None and (self.count < 1 or self.scheduler):
-            raise InputError("Give a number of workers of 1 or more, or a scheduler's address, and not both.")
+        if self.count is not None:
+            object.__setattr__(self, "count", as_whole(self.count, "The number of workers", 1))
+            if self.scheduler:
+                raise InputError("Give a number of workers, or a scheduler's address, and not both.")
+
+
+def as_workers(given: Any) -> Workers:
+    """A number stands for that many threads."""
+    return given if isinstance(given, Workers) else Workers(given)
 
 
 def run_job(
-    task: Task, objective: Objective, x: np.ndarray, count: int, arguments: tuple[Any, ...], workers: Workers | None
+    task: Task, objective: Objective, x: np.ndarray, count: int, arguments: tuple[Any, ...], workers: Workers
 ) -> list[Result]:
-    workers = workers or Workers()
     folder = Path(workers.checkpoint, _fingerprint(task, objective, x, arguments)) if workers.checkpoint else None
     done = _saved(folder, count) if folder else {}
     if done:

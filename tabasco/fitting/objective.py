@@ -39,10 +39,10 @@ class Objective:
     def __init__(self, model: Model) -> None:
         self.model, self.penalty, surveys = model, Penalty(model), model.surveys
         wanted, self._place = np.unique(model.surveyed, return_inverse=True)
-        self._rivers = NetworkEngine(model.movement, model.network, wanted)
-        epochs = self._rivers.epochs(surveys.year.to_numpy())
+        self._engine = NetworkEngine(model.movement, model.network, wanted)
+        epochs = self._engine.epochs(surveys.year.to_numpy())
         self._epochs = [(int(epoch), np.flatnonzero(epochs == epoch)) for epoch in np.unique(epochs)]
-        self._offset, self._design = model.linear_part(surveys, model.surveyed)
+        self._offset, self._design = model.linear_part(surveys, model.network.pieces.reach[model.surveyed])
         self._area_m2, self._by_site = surveys.area_m2.to_numpy(float), membership(model.site, model.site.max() + 1)
         self.measured = surveys.reindex(columns=model.sizes.columns or [""], fill_value=0).to_numpy(float).T
         self.count, self.weight = surveys["count"].to_numpy(float), model.weights
@@ -52,7 +52,7 @@ class Objective:
     def _prepare(self) -> None:
         model, site_effects = self.model, bool(self.model.settings.site_effects)
         self._counts = SiteLikelihood(
-            model.likelihood, site_effects, self.count, self._area_m2, model.site, self.weight
+            model.noise.likelihood, site_effects, self.count, self._area_m2, model.site, self.weight
         )
         self._sized = effective(self.measured) * self.weight
 
@@ -74,17 +74,17 @@ class Objective:
         return found
 
     def _predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        sizes, movement = self.model.sizes, x[self.model.movement_at]
+        sizes, movement = self.model.sizes, x[self.model.movement.at]
         by_class = np.repeat(sizes.log_shares(movement)[:, None], len(self._place), axis=1)
         for (year, rows), (k, places) in product(self._epochs, enumerate(sizes.places)):
-            by_class[k, rows] += self._rivers.log_density(movement[places], year)[self._place[rows]]
+            by_class[k, rows] += self._engine.log_density(movement[places], year)[self._place[rows]]
         total = special.logsumexp(by_class, axis=0) if sizes.columns else by_class[0]
         return self._offset + self._design @ x + total, by_class - total
 
     def log_likelihood_by_site(self, x: np.ndarray) -> np.ndarray:
         log_expected, log_shares = self.predict(x)
         of_lengths = self._by_site @ (self._sized * log_shares).sum(axis=0)
-        return self._counts.log_likelihood_by_site(log_expected, x[self.model.noise_at]) + of_lengths
+        return self._counts.log_likelihood_by_site(log_expected, x[self.model.noise.at]) + of_lengths
 
     def value(self, x: np.ndarray) -> float:
         """−ln L plus the penalty."""
@@ -95,12 +95,12 @@ class Objective:
 
         Unless `engine_curvature`, the Hessian leaves out the engine's own curvature, whose expected share of it is 0.
         """
-        model, count, moving = self.model, len(self._place), self.model.movement_at
+        model, count, moving = self.model, len(self._place), self.model.movement.at
         log_expected, log_shares = self.predict(x)
-        local = self._counts.derivatives(log_expected, x[model.noise_at])
+        local = self._counts.derivatives(log_expected, x[model.noise.at])
         shares, pull = np.exp(log_shares), local.by_site.sum(axis=0)[:count] + self._sized.sum(axis=0)
         slopes, bend = self._movement_derivatives(x[moving], pull * shares - self._sized)
-        jacobian = np.vstack([self._design, np.eye(len(x))[model.noise_at]])
+        jacobian = np.vstack([self._design, np.eye(len(x))[model.noise.at]])
         jacobian[:count, moving] = mean = (shares[:, :, None] * slopes).sum(axis=0)
         hessian, scores = jacobian.T @ (local.hessian @ jacobian), local.by_site @ jacobian
         hessian[moving, moving] += engine_curvature * bend
@@ -117,8 +117,8 @@ class Objective:
         of_shares, bend = model.sizes.share_derivatives(movement)
         slopes, bend = np.repeat(of_shares[:, None], len(self._place), axis=1), bend * pull.sum()
         for (year, rows), (k, places) in product(self._epochs, enumerate(model.sizes.places)):
-            weights = np.bincount(self._place[rows], pull[k, rows], self._rivers.count)
-            first, second = self._rivers.curvature(movement[places], year, model.free_movement, weights)
+            weights = np.bincount(self._place[rows], pull[k, rows], self._engine.count)
+            first, second = self._engine.curvature(movement[places], year, model.free_movement, weights)
             slopes[k][np.ix_(rows, places)] += first[self._place[rows]]
             bend[np.ix_(places, places)] += second
         return slopes, bend
@@ -134,12 +134,12 @@ class Objective:
 
     def traced(self, x: Array) -> Array:
         """`value` as a JAX expression, for methods that differentiate it themselves. It needs float64 switched on."""
-        sizes, movement = self.model.sizes, x[self.model.movement_at]
+        sizes, movement = self.model.sizes, x[self.model.movement.at]
         by_class = jnp.zeros(self._sized.shape) + sizes.traced_shares(movement)[:, None]
         for (year, rows), (k, places) in product(self._epochs, enumerate(sizes.places)):
-            by_class = by_class.at[k, rows].add(self._rivers.traced(movement[places], year)[self._place[rows]])
+            by_class = by_class.at[k, rows].add(self._engine.traced(movement[places], year)[self._place[rows]])
         total = jax.nn.logsumexp(by_class, axis=0)
-        of_counts = self._counts.traced(jnp.dot(self._design, x) + self._offset + total, x[self.model.noise_at])
+        of_counts = self._counts.traced(jnp.dot(self._design, x) + self._offset + total, x[self.model.noise.at])
         return of_counts - (self._sized * (by_class - total)).sum() + self.penalty.traced(x)
 
 
@@ -150,6 +150,6 @@ def log_likelihood_by_survey(
     count, area_m2 = (surveys[name].to_numpy(float) for name in ("count", "area_m2"))
     alone = np.arange(len(surveys))
     counts = SiteLikelihood(
-        model.likelihood, bool(model.settings.site_effects), count, area_m2, alone, np.ones(len(alone))
+        model.noise.likelihood, bool(model.settings.site_effects), count, area_m2, alone, np.ones(len(alone))
     )
-    return counts.log_likelihood_by_site(log_expected, x[model.noise_at])
+    return counts.log_likelihood_by_site(log_expected, x[model.noise.at])

@@ -65,13 +65,17 @@ def _minimise(objective: Objective, start: np.ndarray, free: np.ndarray) -> Opti
     settings, parameters = objective.model.settings, objective.model.parameters
     minimise = _optimiser(settings.optimiser)
     optimum = minimise(objective, start, free, settings.max_iterations)
-    steps = parameters.index.get("steps")
-    if optimum.converged or steps is None or not free[steps]:
+    kinked = free & [parameter.has_kinks for parameter in parameters.items]
+    if optimum.converged or not kinked.any():
         return optimum
-    # The Markov likelihood has a kink at each whole number of steps. An optimum on one has no zero gradient.
-    x, others = optimum.x.copy(), free & (np.arange(len(free)) != steps)
-    x[steps] = np.log(np.round(np.exp(x[steps])))
-    on_kink = minimise(objective, x, others, settings.max_iterations)
-    nudge = 1e-4 * np.exp(-x[steps]) * (np.arange(len(x)) == steps)
-    lowest = objective.value(on_kink.x) <= min(objective.value(on_kink.x + nudge), objective.value(on_kink.x - nudge))
+
+    # An optimum on a kink has no zero gradient. So hold the parameter there, and see whether both sides are higher.
+    x, nudges = optimum.x.copy(), []
+    for k in np.flatnonzero(kinked):
+        parameter = parameters.items[k]
+        x[k] = parameter.to_optimiser(np.round(parameter.to_natural(x[k])))
+        nudge = 1e-4 / parameter.slope(x[k]) * (np.arange(len(x)) == k)
+        nudges += [nudge, -nudge]
+    on_kink = minimise(objective, x, free & ~kinked, settings.max_iterations)
+    lowest = objective.value(on_kink.x) <= min(objective.value(on_kink.x + nudge) for nudge in nudges)
     return on_kink if on_kink.converged and lowest else optimum

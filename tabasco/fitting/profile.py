@@ -1,5 +1,7 @@
 """Profile-likelihood limits: how far one parameter can be pushed while the others make up for it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tabasco.fitting.jobs import Result
@@ -10,36 +12,57 @@ from tabasco.numerics.normal import Z95
 _CLOSE = 0.004  # in the root of the likelihood ratio
 
 
+class Limit(NamedTuple):
+    x: np.ndarray
+    """The parameters at the limit; or at the bound, if there is no limit before it."""
+    found: bool
+    settled: bool
+    """Whether the last refit converged."""
+    fall: float
+    """How much better than the estimate any refit was."""
+
+
+def push(
+    objective: Objective, x: np.ndarray, at: int, stride: float, inflation: float = 1.0, close: float = _CLOSE
+) -> Limit:
+    """Move parameter `at` by growing strides, up or down as `stride` says, then close in on where
+
+    root = √(2 × rise in the objective / inflation) = 1.96
+    """
+    parameters, best = objective.model.parameters, objective.value(x)
+    lower, upper = parameters.lower[at], parameters.upper[at]
+    held = spreads_mask(objective.model)
+    held[at] = True
+    inside, inside_root = x, 0.0
+    outside, outside_root = None, np.inf
+    lowest, settled = best, True
+    for _ in range(60):
+        if outside is None:
+            if inside[at] == (upper if stride > 0 else lower):
+                return Limit(inside, False, settled, best - lowest)
+            value = np.clip(inside[at] + stride, lower, upper)
+            stride *= 1.5
+        else:
+            share = np.clip((Z95 - inside_root) / (outside_root - inside_root), 0.05, 0.95)
+            value = inside[at] + share * (outside[at] - inside[at])
+        optimum = optimise(objective, np.where(np.arange(len(x)) == at, value, inside), held)
+        reached = np.nan_to_num(objective.value(optimum.x), nan=np.inf)
+        root = min(np.sqrt(2 * max(reached - best, 0) / inflation), 50.0)
+        lowest = min(lowest, reached)
+        settled = optimum.converged
+        if abs(root - Z95) < close:
+            return Limit(optimum.x, True, settled, best - lowest)
+        if root < Z95:
+            inside, inside_root = optimum.x, root
+        else:
+            outside, outside_root = optimum.x, root
+    return Limit(inside, True, False, best - lowest)
+
+
 def limit(
     objective: Objective, x: np.ndarray, number: int, places: np.ndarray, strides: np.ndarray, inflation: np.ndarray
 ) -> Result:
-    """The lower limit of parameter `places[number // 2]` for an even number, and the upper for an odd one.
-
-    NaN if the likelihood does not fall far enough before the bound. The ratio is divided by `inflation`.
-    """
-    k, side = divmod(number, 2)
-    at, parameters, best = places[k], objective.model.parameters, objective.value(x)
-    bound, held = (parameters.lower, parameters.upper)[side][at], spreads_mask(objective.model)
-    held[at] = True
-    inside, outside, start = (x[at], 0.0), None, x
-    stride, lowest, settled, value = strides[k], best, True, x[at]
-    for _ in range(60):
-        if outside is None:
-            if inside[0] == bound:
-                return {"limit": np.nan, "settled": settled, "fall": best - lowest}
-            value = min(inside[0] + stride, bound) if side else max(inside[0] - stride, bound)
-            stride *= 1.5
-        else:
-            share = np.clip((Z95 - inside[1]) / (outside[1] - inside[1]), 0.05, 0.95)
-            value = inside[0] + share * (outside[0] - inside[0])
-        optimum = optimise(objective, np.where(np.arange(len(x)) == at, value, start), held)
-        reached = np.nan_to_num(objective.value(optimum.x), nan=np.inf)
-        root, lowest = min(np.sqrt(2 * max(reached - best, 0) / inflation[k]), 50.0), min(lowest, reached)
-        settled = optimum.converged
-        if abs(root - Z95) < _CLOSE:
-            return {"limit": value, "settled": settled, "fall": best - lowest}
-        if root < Z95:
-            inside, start = (value, root), optimum.x
-        else:
-            outside = (value, root)
-    return {"limit": value, "settled": False, "fall": best - lowest}
+    """The lower limit of parameter `places[number // 2]` for an even number, and the upper for an odd one."""
+    k, upwards = divmod(number, 2)
+    end = push(objective, x, places[k], strides[k] if upwards else -strides[k], inflation[k])
+    return {"limit": end.x[places[k]] if end.found else np.nan, "settled": end.settled, "fall": end.fall}

@@ -1,6 +1,6 @@
 """How sure the estimates are: which parameters the data determine, and the covariance of those."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from tabasco.fitting.objective import Expansion, Objective
 from tabasco.fitting.optimise import spreads_mask
 from tabasco.fitting.optimum import Optimum
 from tabasco.numerics.normal import Z95
+from tabasco.numerics.rank import rank_threshold
 
 METHODS = {
     "none": "none",
@@ -58,10 +59,7 @@ class Uncertainty:
         parameters, estimated = model.parameters, ~model.parameters.fixed
         at_bound = estimated & ((x <= parameters.lower + 1e-6) | (x >= parameters.upper - 1e-6))
         inner = estimated & ~spreads_mask(model)
-        # The Markov engine's curvature in `steps` lies in kinks at whole numbers, which no exact Hessian sees.
-        expansion = (
-            objective.expand(x, engine_curvature=False) if model.settings.engine == "markov" else optimum.expansion
-        )
+        expansion = _expansion_at(objective, optimum)
         hessian = np.where(np.outer(inner, inner), np.nan_to_num(objective.penalised(x, expansion)[2]), 0.0)
         root, flat = _invert(hessian, inner & ~at_bound)
         covariance, penalty = root @ root.T, objective.penalty.matrix(x)
@@ -114,12 +112,35 @@ class Uncertainty:
         return np.linalg.svd(self.hessian[np.ix_(self.in_hessian, self.in_hessian)], compute_uv=False)
 
     @property
-    def rank_threshold(self) -> float:
-        return int(self.in_hessian.sum()) * float(self.singular_values.max(initial=0)) * 1e-9
-
-    @property
     def rank(self) -> int:
-        return int((self.singular_values > self.rank_threshold).sum())
+        values = self.singular_values
+        return int((values > rank_threshold(values)).sum())
+
+    def withdrawn(self) -> Self:
+        """For a fit that did not converge, where nothing has an interval."""
+        return replace(self, status=np.where(self.status == "ok", "unidentified", self.status))
+
+
+def _expansion_at(objective: Objective, optimum: Optimum) -> Expansion:
+    """Curvature that lies in kinks is seen by no exact Hessian, so there the Gauss–Newton form stands in."""
+    if any(parameter.has_kinks for parameter in objective.model.parameters.items):
+        return objective.expand(optimum.x, engine_curvature=False)
+    return optimum.expansion
+
+
+def unseen_by_resampling(objective: Objective, optimum: Optimum) -> np.ndarray:
+    """R, where R·Rᵀ is the covariance that a bootstrap by site lacks beside what independent visits give.
+
+    A year that rests on one site is fitted to that site in every resample, and would look exact.
+    """
+    parameters, expansion = objective.model.parameters, _expansion_at(objective, optimum)
+    inside = (optimum.x > parameters.lower + 1e-6) & (optimum.x < parameters.upper - 1e-6)
+    free = inside & ~parameters.fixed & ~spreads_mask(objective.model)
+    root = _invert(np.nan_to_num(objective.penalised(optimum.x, expansion)[2]), free)[0]
+    if not root.size:
+        return root
+    axes, ratios = _against_independence(objective, expansion, root, objective.penalty.matrix(optimum.x), 0)
+    return axes * np.sqrt(np.maximum(1 - ratios, 0))
 
 
 def _invert(hessian: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -142,11 +163,21 @@ def _sandwich(
     """
     if not root.size:
         return root @ root.T
-    scores, weight = expansion.site_scores @ root, objective.weight
+    axes, ratios = _against_independence(objective, expansion, root, penalty, fitted)
+    half = axes * np.sqrt(np.maximum(ratios, 1))
+    return half @ half.T
+
+
+def _against_independence(
+    objective: Objective, expansion: Expansion, root: np.ndarray, penalty: np.ndarray, fitted: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Axes A and ratios r: independent visits give the covariance A·Aᵀ, and the sites' scatter gives A·diag(r)·Aᵀ."""
+    scores = expansion.site_scores @ root
     scores -= scores.mean(axis=0)
     prior = root.T @ penalty @ root
-    found = scores.T @ scores * len(scores) / max(len(scores) - fitted, len(scores) / 2) + prior
-    worth = weight @ weight / weight.sum()
-    ratios, axes = linalg.eigh(found, floor := worth * np.eye(len(prior)) + (1 - worth) * prior)
-    half = root @ floor @ axes * np.sqrt(np.maximum(ratios, 1))
-    return half @ half.T
+    sites = len(scores)
+    scatter = scores.T @ scores * sites / max(sites - fitted, sites / 2) + prior
+    mean_weight = objective.weight @ objective.weight / objective.weight.sum()
+    independent = mean_weight * np.eye(len(prior)) + (1 - mean_weight) * prior
+    ratios, axes = linalg.eigh(scatter, independent)
+    return root @ independent @ axes, ratios

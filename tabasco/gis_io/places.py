@@ -1,5 +1,7 @@
 """Coordinates and their reference systems."""
 
+from contextlib import suppress
+
 import geopandas as gpd
 import numpy as np
 import pyproj
@@ -38,6 +40,18 @@ def in_metres(geometry: gpd.GeoSeries, name: str) -> gpd.GeoSeries:
         if crs.axis_info[0].unit_conversion_factor == 1 and abs(scale.areal_scale - 1) < 0.04:
             return geometry
     return geometry.to_crs(geometry.estimate_utm_crs())
+
+
+def crs_if_needed(table: Table, usual: str | int | None, rivers: gpd.GeoSeries) -> str | int | None:
+    """`usual`, unless the table's own word on its coordinates puts its points near the rivers."""
+    if usual is None or rivers.crs is None:
+        return None
+    says_own = ("lon" in table and "lat" in table) if table.geometry is None else table.geometry.crs is not None
+    if says_own:
+        with suppress(InputError):
+            if _any_near(read_points(table, None, rivers), rivers):
+                return None
+    return usual
 
 
 def read_points(table: Table, crs: str | int | None, rivers: gpd.GeoSeries) -> gpd.GeoSeries | None:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from tabasco.common.ids import as_text, find
 from tabasco.common.input_problems import InputProblems
+from tabasco.common.protocols import is_complete
 from tabasco.inputs.points import Points
 from tabasco.inputs.record import left_out
 from tabasco.inputs.sources import PointSource
@@ -50,7 +51,10 @@ def place_surveys(
     if surveys.site_id.isna().any():
         spot = as_text(surveys.reach_id) + "@" + as_text(surveys.position.round(4))
         surveys["site_id"] = as_text(surveys.site_id).fillna(spot)
-    huge = surveys[(surveys.protocol == "complete") & (surveys.area_m2 > _HUGE_SURVEY_M2)]
+    huge = surveys[
+        surveys.protocol.isin([name for name in surveys.protocol.unique() if is_complete(name)])
+        & (surveys.area_m2 > _HUGE_SURVEY_M2)
+    ]
     problems.add(
         "surveys", huge.operation_id, "marked complete, but over a hectare", huge.geometry, "Consider max_area_m2."
     )

@@ -12,8 +12,9 @@ import pandas as pd
 from tabasco.common.errors import InputError
 from tabasco.common.ids import find
 from tabasco.common.passes import PASS_COLUMNS
+from tabasco.common.protocols import is_complete, spelling
 from tabasco.gis_io.files import file_digest
-from tabasco.gis_io.places import PLACE_COLUMNS, read_points
+from tabasco.gis_io.places import PLACE_COLUMNS, crs_if_needed, read_points
 from tabasco.gis_io.tables import Table
 from tabasco.inputs.catches import read_lengths, read_passes
 from tabasco.inputs.layouts.aspe import Operations, from_aspe, from_hubeau
@@ -69,7 +70,9 @@ def _points(
     values: dict[str, pd.Series],
     rules: dict[str, pd.Series],
 ) -> Points:
-    points, position = read_points(table, settings.crs, rivers), table.numbers("position")
+    crs = settings.crs or crs_if_needed(table, settings.usual_crs, rivers)
+    points = read_points(table, crs, rivers)
+    position = table.numbers("position")
     if points is None:
         if "reach_id" not in table and len(table.frame):
             others = "lon and lat, or x and y, or " if rivers.crs else "(since the network has no geometry) "
@@ -165,12 +168,10 @@ def _surveys(
         catch["efficiency"] = share = table.numbers("efficiency")
         table.refuse((share <= 0) | (share > 1), "efficiency", "is not above 0 and up to 1. Give a share.")
     table.refuse((count > 0) & (count % 1 != 0), "count", "is not a whole number. Give the eels caught, not a density.")
-    protocol = table.text("protocol").str.lower().fillna("unknown" if "protocol" in table else "complete")
+    protocol = _spelt_alike(table.text("protocol").str.lower().fillna("unknown" if "protocol" in table else "complete"))
     first, last = settings.years or (-np.inf, np.inf)
     rules = rules | {
-        "its protocol is not in protocols": ~protocol.isin(
-            [name.lower() for name in settings.protocols or protocol.unique()]
-        ),
+        "its protocol is not in protocols": ~_among(protocol, settings.protocols),
         "it has no date": year.isna(),
         "it is outside the study's years": ~year.between(first, last),
         "it has no area": ~(area > 0),
@@ -187,3 +188,18 @@ def _surveys(
         **catch,
     }
     return _points(table, settings, rivers, values | ({"date": table.text("date")} if "date" in table else {}), rules)
+
+
+def _spelt_alike(protocol: pd.Series) -> pd.Series:
+    """Names that differ only in accents or spaces become one: the plainest of them."""
+    names = sorted(protocol.unique(), key=lambda name: (name != spelling(name), name), reverse=True)
+    chosen = {spelling(name): name for name in names}
+    return protocol.map({name: chosen[spelling(name)] for name in names}).astype("str")
+
+
+def _among(protocol: pd.Series, wanted: Sequence[str] | None) -> pd.Series:
+    """If no protocol is spelt `complete`, that word stands for any that means it."""
+    names = protocol.unique()
+    asked = {spelling(name) for name in wanted or names}
+    by_meaning = "complete" in asked and "complete" not in map(spelling, names)
+    return protocol.isin([name for name in names if spelling(name) in asked or (by_meaning and is_complete(name))])

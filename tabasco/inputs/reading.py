@@ -1,8 +1,10 @@
 """From the sources that a study names to a network, the surveys on it, and an account of every row."""
 
 import logging
+import sys
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -26,6 +28,23 @@ class Inputs:
     surveys: gpd.GeoDataFrame
     lengths: pd.DataFrame | None
     record: Record
+
+
+def sources_of(network: Any, obstacles: Any) -> tuple[NetworkSource, ObstacleSource | None]:
+    """A `Network` or a networkx graph brings its own obstacles, unless others are given."""
+    own = None
+    if isinstance(network, Network):
+        own = network.obstacles if len(network.obstacles) else None
+        network = network.reaches
+    elif (nx := sys.modules.get("networkx")) and isinstance(network, nx.Graph):
+        from tabasco.network.graph import from_graph
+
+        network, own = from_graph(network)
+    if obstacles is None and own is not None:
+        obstacles = {"source": own.drop(columns="snap_distance_m", errors="ignore"), "exclude_types": ()}
+    return NetworkSource.of(network, "[network]"), None if obstacles is None else ObstacleSource.of(
+        obstacles, "[obstacles]"
+    )
 
 
 def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, surveys: SurveySource | None) -> Inputs:

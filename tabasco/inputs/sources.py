@@ -1,12 +1,13 @@
 """The `[network]`, `[obstacles]` and `[surveys]` tables of a study file."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tabasco.common.settings import Section
+from tabasco.common.settings import ONE_OR_MANY, Names, Section
 from tabasco.gis_io.postgis import is_database
 
 _PATH_KEYS = ("source", "attributes", "outlets", "units", "observations", "lengths")
@@ -19,6 +20,11 @@ class Source(Section):
     query: str | None = Field(default=None, exclude=True)
     columns: dict[str, str] = Field(default_factory=dict)
     crs: str | int | None = None
+
+    @classmethod
+    def of(cls, given: Any, where: str) -> Self:
+        """From a dict of keys, or from the source alone."""
+        return cls.parse(given if isinstance(given, Mapping | Source) else {"source": given}, where)
 
     @model_validator(mode="after")
     def _readable(self) -> Self:
@@ -56,7 +62,7 @@ class NetworkSource(Source):
     outlets: Any = None
     units: Any = None
     tolerance_m: Annotated[float, Field(gt=0)] = 1
-    basins: tuple[int | str, ...] | None = None
+    basins: Annotated[tuple[int | str, ...], ONE_OR_MANY] | None = None
 
     @model_validator(mode="after")
     def _separate_files(self) -> Self:
@@ -89,17 +95,28 @@ class NetworkSource(Source):
 class PointSource(Source):
     max_snap_m: Annotated[float, Field(gt=0)] = 500
     snap: Literal["evidence", "nearest"] = "evidence"
+    _usual_crs: str | int | None = None
+
+    @property
+    def usual_crs(self) -> str | int | None:
+        """Unlike `crs`, it serves only a source that does not say, or says wrongly, what its coordinates are."""
+        return self._usual_crs
+
+    def with_usual_crs(self, crs: str | int | None) -> Self:
+        other = self.model_copy()
+        other._usual_crs = crs
+        return other
 
 
 class ObstacleSource(PointSource):
-    exclude_types: tuple[str, ...] = ("bridge", "dyke", "groyne")
+    exclude_types: Names = ("bridge", "dyke", "groyne")
 
 
 class SurveySource(PointSource):
     max_snap_m: Annotated[float, Field(gt=0)] = 1000
     observations: Any = None
     lengths: Any = None
-    protocols: tuple[str, ...] | None = None
+    protocols: Names | None = None
     years: tuple[int, int] | None = None
     max_area_m2: Annotated[float, Field(gt=0)] | None = None
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tabasco.common.arguments import as_list
 from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text
 from tabasco.common.settings import suggestion
@@ -15,7 +16,6 @@ from tabasco.model.model import Model
 
 PLACEHOLDER = "a placeholder, not a measurement"
 _NONE = Rate(value=0, source="none is assumed")
-_SILVERING_MM = 300
 _OBSTACLE = "obstacle, plant or type"
 
 
@@ -28,7 +28,7 @@ class _Kind(NamedTuple):
 _KINDS = {
     "silvering_rate": _Kind(Rate(value=0.05, source="the rate that EDA has used"), "size class"),
     "silver_weight_kg": _Kind(Rate(value=0.3, range=(0.1, 0.8), source=PLACEHOLDER), "unit", False),
-    "blocked_mortality": _Kind(None, ""),
+    "blocked_mortality": _Kind(Rate(value=0.3, range=(0.05, 0.8), source=PLACEHOLDER), ""),
     "turbine_share": _Kind(Rate(value=0.5, range=(0.2, 0.9), source=PLACEHOLDER), _OBSTACLE),
     "turbine_mortality": _Kind(Rate(value=0.25, range=(0.05, 0.6), source=PLACEHOLDER), _OBSTACLE),
     "glass_fishing": _Kind(_NONE, "unit"),
@@ -53,15 +53,20 @@ class Assumptions:
         given = {self._spelt(key): value for key, value in given.items()}
         obstacle_ids = pd.concat([as_text(obstacles.obstacle_id), obstacles.plant_id.dropna(), left_out.id])
         self.b0_years = self._period(given.pop("b0_years", None))
-        engine = f"what the {model.settings.engine} engine itself assumes"
         self.rates = {name: kind.default for name, kind in _KINDS.items() if kind.default}
-        self.rates["blocked_mortality"] = Rate(value=not model.movement.engine.keeps_blocked, source=engine)
+        if not model.engine.keeps_blocked:
+            self.rates["blocked_mortality"] = Rate(
+                value=1, source=f"what the {model.engine.name} engine itself assumes"
+            )
         self.given = set(given)
         for key, value in given.items():
             self.rates[key] = Rate.parse(
                 value if isinstance(value, Mapping) else {"value": value}, f"[assumptions] {key}"
             )
             self._check(key, obstacle_ids)
+        weighed = any(key.startswith("silver_weight_kg") for key in given)
+        self.weighs_classes = bool(model.sizes.columns) and not weighed
+        """Whether the weights of silver eels come from the size classes."""
         if self.b0_years and any(key.startswith("b0_kg") for key in given):
             raise InputError("[assumptions] b0_kg and b0_years both give B0. Keep one.")
 
@@ -73,8 +78,8 @@ class Assumptions:
     def _period(self, years: Any) -> list[int]:
         if years is None:
             return []
-        known = self._model.years
-        if not (isinstance(years, list | tuple) and len(years) == 2 and all(year in known for year in years)):
+        known, years = self._model.years, as_list(years)
+        if not (len(years) == 2 and all(year in known for year in years)):
             raise InputError(f"[assumptions] b0_years: give two of the model's years, as in [{known[0]}, {known[-1]}].")
         return [year for year in known if min(years) <= year <= max(years)]
 
@@ -92,8 +97,8 @@ class Assumptions:
         if parts[2] is not None:
             known = {
                 "size class": self._model.sizes.labels if self._model.sizes.columns else [],
-                "unit": self._model.basin.units,
-                "unit or basin": [*self._model.basin.units, *as_text(network.basins)],
+                "unit": self._model.basins.units,
+                "unit or basin": [*self._model.basins.units, *as_text(network.basins)],
                 _OBSTACLE: [*self._types, *obstacle_ids],
             }.get(kind.varies_by, [])
             if parts[2] not in list(known):
@@ -104,22 +109,32 @@ class Assumptions:
     def central(self) -> Values:
         return {key: rate.value for key, rate in self.rates.items()}
 
-    def drawn(self, seed: int, draw: int) -> Values:
-        """Each assumption has its own stream, so adding one leaves the draws of the others as they were."""
-        return {
-            key: np.random.default_rng([seed, draw, *key.encode()]).triangular(low, rate.value, high)
-            if low < high
-            else rate.value
-            for key, rate in self.rates.items()
-            for low, high in [rate.ends]
-        }
+    def drawn(self, seed: int, count: int) -> list[Values]:
+        """Each range gives `count` evenly spaced quantiles of its triangle, in an order of its own.
+
+        So few draws already follow it closely, and adding an assumption leaves the draws of the others as they were.
+        """
+        columns = {}
+        for key, rate in self.rates.items():
+            order = np.random.default_rng([seed, *key.encode()]).permutation(count)
+            columns[key] = rate.quantiles((order + 0.5) / count)
+        return [{key: float(column[k]) for key, column in columns.items()} for k in range(count)]
+
+    def grown_share(self, eels_by_class: np.ndarray) -> float:
+        """Of all eels, those long enough to turn silver."""
+        return float(self._model.sizes.grown_shares @ eels_by_class / max(eels_by_class.sum(), 1e-300))
 
     def silvering(self, values: Values, eels_by_class: np.ndarray) -> np.ndarray:
-        """By size class. The plain rate is of all eels, and is borne by the classes long enough to turn silver."""
-        labels, rate = self._model.sizes.labels, values["silvering_rate"]
-        able = np.array([*self._model.specification.breaks_mm, np.inf]) > _SILVERING_MM
-        plain = able * min(1.0, rate * eels_by_class.sum() / max(eels_by_class[able].sum(), 1e-300))
-        return np.array([values.get(f"silvering_rate[{label}]", own) for label, own in zip(labels, plain, strict=True)])
+        """By size class. The plain rate is of all eels, and is borne by those of 300 mm or more, whatever the breaks:
+
+        rate of a class = its share of such eels × plain rate / the share of such eels in the whole stock
+        """
+        sizes = self._model.sizes
+        of_grown_eels = min(1.0, values["silvering_rate"] / max(self.grown_share(eels_by_class), 1e-300))
+        plain = sizes.grown_shares * of_grown_eels
+        return np.array(
+            [values.get(f"silvering_rate[{label}]", own) for label, own in zip(sizes.labels, plain, strict=True)]
+        )
 
     def table(self, unused: set[str]) -> pd.DataFrame:
         rows = [

@@ -1,182 +1,124 @@
-"""The best set of obstacles to remove for a budget.
+"""The best set of obstacles to remove for a budget. Basins are independent, and each takes the first way that suits it:
 
-In the Gaussian engine escapement is linear in each obstacle, and a recursion over the tree of obstacles finds the best
-set. In the others, opening a river draws eels from the rest of its basin. There a small basin has every set worked
-out; a large one has likely sets run through the engine, under a bound from an easier problem.
+1. Where the goal is linear in each obstacle, a recursion over the tree of obstacles finds the best set.
+2. A basin with few candidates has every set worked out.
+3. Any other has likely sets run through the engine, under a bound from an easier problem if the goal knows one.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from tabasco.management.gains import escape_gains, reshuffled, turns
-from tabasco.management.pareto import Front, Steps, as_bits, combined, front_of, linear_fronts, members
-from tabasco.management.silver_eels import Ledger
+from tabasco.management.goals import Goal, SetValues
+from tabasco.management.pareto import Front, Steps, as_bits, combined, front_of, members
+from tabasco.model.openings import turns
 
-_MOST_FOR_ALL_SETS = {"mirror": 15, "markov": 6}
+_MOST_BY_JUMPS = 15  # candidates, for every set to be worked out by a linear system
+_MOST_BY_RUNS = 7  # and by a run of the engine for each
 _MOST_TRIED = 150
 _MOST_GREEDY = 300
 
 
-def best_sets(ledger: Ledger, cost: np.ndarray, budget: float, in_kg: bool) -> Front:
-    """Values are escapement. An obstacle that may not go costs infinity."""
-    segments, p, s = ledger.segments, ledger.passability, ledger.survival
-    cost = np.where(((p < 1) | (s < 1)) & (cost <= budget), cost, np.inf)
-    worth, basin = ledger.worth(in_kg) * (1 - ledger.rates.silver_fishing) * ledger.recruits, segments.basin
-    own = (ledger.setting.unhindered * worth[:, basin]).sum(axis=0)
-    survivors = (1 - ledger.rates.blocked_mortality) * (1 - p) * segments.above(own[None])[0, : len(p)]
-    linear = linear_fronts(segments, own, p * s, survivors, cost, budget)
-    if not ledger.setting.keeps_blocked:
-        return combined(linear, budget)
-
-    engine = str(ledger.setting.population.model.settings.engine)
-    counts = np.bincount(basin[: len(p)], np.isfinite(cost), segments.basins).astype(int)
-    small = counts <= _MOST_FOR_ALL_SETS[engine]
-    turn = turns(basin[: len(p)], np.isfinite(cost) & small[basin[: len(p)]])
-    fronts = (_all_mirror_sets if engine == "mirror" else _all_sets)(ledger, turn, cost, budget, in_kg)
-    if not small.all():
-        open_to_it = np.where(small[basin[: len(p)]], np.inf, cost)
-        tried = _tried(ledger, linear, open_to_it, budget, in_kg, greedy=engine == "mirror")
-        bounds = _bounds(ledger, worth, open_to_it, budget, engine == "mirror")
-        for b in np.flatnonzero(~small):
-            (costs, values), sets = tried[b]
-            cheapest = cost[basin[: len(p)] == b].min()  # for less than that, nothing changes
-            envelope = Steps(np.append(0, np.maximum(bounds[b].cost, cheapest)), np.append(values[0], bounds[b].value))
-            fronts[b] = front_of(Steps(costs, values), sets, envelope, budget, counts[b])
-    return combined(fronts, budget)
+class Choice(NamedTuple):
+    front: Front
+    is_bounded: bool
+    """Whether no set exceeds the front's envelope."""
 
 
-def _subsets(ledger: Ledger, turn: np.ndarray, b: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A basin's candidates; which of them each set holds; and the sets as bits."""
-    rows = np.flatnonzero((turn >= 0) & (ledger.segments.basin[: len(turn)] == b))
+def best_sets(goal: Goal, cost: np.ndarray, budget: float) -> Choice:
+    """An obstacle that may not go costs infinity."""
+    basin = goal.segments.obstacle_basin
+    cost = np.where(cost <= budget, cost, np.inf)
+    fronts = goal.linear_fronts(cost, budget)
+    hinders = (goal.ledger.passability < 1) | (goal.ledger.survival < 1)
+    candidate = np.isfinite(cost) & hinders
+    counts = goal.segments.by_basin(candidate)
+
+    left = ~goal.is_linear()
+    by_jumps = left & goal.quick_basins() & (counts <= _MOST_BY_JUMPS)
+    by_runs = left & ~by_jumps & (counts <= _MOST_BY_RUNS)
+    searched = left & ~by_jumps & ~by_runs
+    bounds = None
+    if searched.any():
+        own_cost = np.where(candidate & searched[basin], cost, np.inf)
+        bounds = goal.bounds(own_cost, budget)
+        search = _Search(goal, own_cost, budget)
+        search.try_likely_sets([front if wanted else None for front, wanted in zip(fronts, searched, strict=True)])
+        for b in np.flatnonzero(searched).tolist():
+            fronts[b] = search.front(b, bounds[b] if bounds else None)
+    for basins, solver in ((by_jumps, goal.all_sets), (by_runs, lambda turn: _by_runs(goal, turn))):
+        if basins.any():
+            values_of = solver(turns(basin, candidate & basins[basin]))
+            for b in np.flatnonzero(basins).tolist():
+                fronts[b] = _front_of_all_sets(values_of, b, np.flatnonzero(candidate & (basin == b)), cost, budget)
+    return Choice(combined(fronts, budget), bounds is not None or not searched.any())
+
+
+def _front_of_all_sets(values_of: SetValues, basin: int, rows: np.ndarray, cost: np.ndarray, budget: float) -> Front:
     sets = np.zeros(1, object)
     for row in rows.tolist():
         sets = np.append(sets, sets | 1 << row)
-    return rows, (np.arange(len(sets))[:, None] >> np.arange(len(rows)) & 1).astype(bool), sets
+    gone = (np.arange(len(sets))[:, None] >> np.arange(len(rows)) & 1).astype(bool)
+    affordable = gone @ cost[rows] <= budget
+    gone = gone[affordable]
+    return front_of(Steps(gone @ cost[rows], values_of(basin, rows, gone)), sets[affordable], None, budget, len(rows))
 
 
-def _all_sets(ledger: Ledger, turn: np.ndarray, cost: np.ndarray, budget: float, in_kg: bool) -> list[Front]:
+def _by_runs(goal: Goal, turn: np.ndarray) -> SetValues:
+    """Run number n removes, in every basin, the candidates whose turns are the bits of n."""
     numbers = range(2 ** (turn.max(initial=-1) + 1))
-    values = np.array(
-        [ledger.without((turn >= 0) & (k >> np.maximum(turn, 0) & 1 > 0)).escaped(in_kg) for k in numbers]
-    )
-    subsets = (_subsets(ledger, turn, b) for b in range(ledger.segments.basins))
-    return [
-        front_of(Steps(gone @ cost[rows], values[: len(sets), b]), sets, None, budget, len(rows))
-        for b, (rows, gone, sets) in enumerate(subsets)
-    ]
+    values = np.array([goal.value((turn >= 0) & (number >> np.maximum(turn, 0) & 1 > 0)) for number in numbers])
+    return lambda basin, rows, gone: values[gone @ 2 ** np.arange(len(rows)), basin]
 
 
-def _all_mirror_sets(ledger: Ledger, turn: np.ndarray, cost: np.ndarray, budget: float, in_kg: bool) -> list[Front]:
-    """An obstacle is a jump in density, and the rest of the model is linear in such jumps.
+class _Search:
+    """Sets with their exact values, the empty set first. One run tries a set in every basin."""
 
-    So one run with all candidates open, and one with each half shut, give every set by a small linear system.
-    """
-    segments, p, s = ledger.segments, ledger.passability, ledger.survival
-    opened = ledger.without(turn >= 0)
-    runs = [opened] + [
-        opened.with_(passability=np.where(turn == k, 0.5, opened.passability)) for k in range(turn.max(initial=-1) + 1)
-    ]
-    entry = np.array([[fate.log_entry[segments.piece] for fate in run.fates] for run in runs])
-    arriving = np.array([run.settled for run in runs]) * segments.through(opened.survival)
-    reaching = ledger.setting.unhindered * segments.through(opened.passability)
-    worth, fronts = ledger.worth(in_kg) * (1 - ledger.rates.silver_fishing) * ledger.recruits, []
-    for b in range(segments.basins):
-        rows, gone, sets = _subsets(ledger, turn, b)
-        kept = gone @ cost[rows] <= budget
-        gone, sets, n, nodes = gone[kept], sets[kept], len(rows), np.flatnonzero(segments.basin == b)
-        beneath = np.array([segments.through(np.arange(len(p)) != row)[nodes] == 0 for row in rows], bool).reshape(
-            n, len(nodes)
-        )
-        paths, group = np.unique(beneath.T, axis=0, return_inverse=True)
-        passed, survived = (np.where(gone[:, None] | ~paths, 1.0, share[rows]).prod(axis=2) for share in (p, s))
-        shut, values = np.where(gone, 0.0, 1 - p[rows]), np.zeros(len(sets))
-        for k in range(len(worth)):
-            # Densities just below each candidate, against those with all open; by candidate, then by run.
-            relative = np.exp(entry[1 : n + 1, k][:, rows] - entry[0, k, rows]).T * (1 + np.eye(n))
-            jump = -np.diag(relative) / 2
-            jumps = np.linalg.solve(np.eye(n) + shut[:, :, None] * (relative - 1) / jump, -shut[:, :, None])[..., 0]
-            eels = np.array([np.bincount(group.ravel(), each[k, nodes]) for each in arriving[: n + 1]])
-            value = ((eels[0] + jumps / jump @ (eels[1:] - eels[0])) * survived).sum(axis=1)
-            free = (
-                passed
-                @ np.bincount(group.ravel(), reaching[k, nodes])
-                / max(ledger.setting.unhindered[k, nodes].sum(), 1e-300)
-            )
-            values += worth[k, b] * np.maximum(1 - ledger.rates.blocked_mortality * (1 - free), 1e-12) * value
-        fronts.append(front_of(Steps(gone @ cost[rows], values), sets, None, budget, n))
-    return fronts
+    def __init__(self, goal: Goal, cost: np.ndarray, budget: float) -> None:
+        self._goal, self._cost, self._budget = goal, cost, budget
+        self._basin = goal.segments.obstacle_basin
+        self._sets: list[np.ndarray] = []
+        self._spent: list[np.ndarray] = []
+        self._values: list[np.ndarray] = []
 
+    def _run(self, removed: np.ndarray) -> None:
+        self._sets.append(removed)
+        self._spent.append(self._goal.segments.by_basin(np.where(removed, self._cost, 0.0)))
+        self._values.append(self._goal.value(removed))
 
-def _tried(
-    ledger: Ledger, linear: list[Front], cost: np.ndarray, budget: float, in_kg: bool, greedy: bool
-) -> list[tuple[Steps, np.ndarray]]:
-    """For each basin, sets and their exact values, the empty set first. One run tries a set in every basin."""
-    basin, count = ledger.segments.basin[: len(cost)], ledger.segments.basins
-    found: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-
-    def run(removed: np.ndarray) -> Ledger:
-        after = ledger.without(removed)
-        found.append((np.bincount(basin[removed], cost[removed], count), after.escaped(in_kg), removed))
-        return after
-
-    def spent() -> np.ndarray:
-        return found[-1][0][basin]
-
-    def climb(removed: np.ndarray) -> None:
-        after = run(removed)
-        for _ in range(_MOST_GREEDY if greedy else 0):
-            merit = np.where(~removed & (spent() + cost <= budget), escape_gains(after, in_kg) / (cost + 1e-300), 0)
-            order = np.lexsort((-merit, basin))
-            best = order[np.unique(basin[order], return_index=True)[1]]
-            if not len(best := best[merit[best] > 0]):
+    def _climb(self, removed: np.ndarray) -> None:
+        """Add, in each basin, the obstacle that gains most for its cost, until none is left."""
+        self._run(removed)
+        slow = self._goal.needs_runs[self._basin[np.isfinite(self._cost)]].all()
+        for _ in range(0 if slow else _MOST_GREEDY):
+            affordable = ~removed & (self._spent[-1][self._basin] + self._cost <= self._budget)
+            merit = np.where(affordable, self._goal.gains(removed) / (self._cost + 1e-200), 0)
+            order = np.lexsort((-merit, self._basin))
+            best = order[np.unique(self._basin[order], return_index=True)[1]]
+            best = best[merit[best] > 0]
+            if not len(best):
                 return
-            removed = removed | np.isin(np.arange(len(cost)), best)
-            after = run(removed)
+            removed = removed | np.isin(np.arange(len(removed)), best)
+            self._run(removed)
 
-    def linear_sets(share: float) -> np.ndarray:
-        bits = sum(front.sets[round(share * (len(front.sets) - 1))] for front in linear)
-        return members(bits, len(cost)) & np.isfinite(cost)
+    def try_likely_sets(self, linear: list[Front | None]) -> None:
+        fronts = [front for front in linear if front]
 
-    climb(np.zeros(len(cost), bool))
-    for share in np.linspace(0, 1, min(_MOST_TRIED, max(len(front.sets) for front in linear))):
-        run(linear_sets(share))
-    for share in (0.25, 0.5, 0.75, 1):
-        climb(linear_sets(share))
-    costs, values, removed = (np.array(part) for part in zip(*found, strict=True))
-    return [
-        (Steps(costs[:, b], values[:, b]), np.array([as_bits(rows[each]) for each in removed[:, rows]], object))
-        for b, rows in ((b, np.flatnonzero(basin == b)) for b in range(count))
-    ]
+        def linear_sets(share: float) -> np.ndarray:
+            bits = sum(front.sets[round(share * (len(front.sets) - 1))] for front in fronts)
+            return members(bits, len(self._cost)) & np.isfinite(self._cost)
 
+        self._climb(np.zeros(len(self._cost), bool))
+        for share in np.linspace(0, 1, min(_MOST_TRIED, max(len(front.sets) for front in fronts))):
+            self._run(linear_sets(share))
+        for share in (0.25, 0.5, 0.75, 1):
+            self._climb(linear_sets(share))
 
-def _bounds(ledger: Ledger, worth: np.ndarray, cost: np.ndarray, budget: float, mirror: bool) -> list[Steps]:
-    """Escapement is the share spared at obstacles × what the settled eels bring to the sea. Bound each in turn.
-
-    The first is linear. The second is at most what any obstacles, at no cost, can make it.
-    """
-    segments, candidate, p = ledger.segments, np.isfinite(cost), ledger.passability
-    survival = segments.through(np.where(candidate, 1.0, ledger.survival))
-    most = np.zeros_like(worth)
-    for k in range(len(worth)):
-        if (
-            mirror
-        ):  # whether to open an obstacle is a local choice in a Markov chain, so policy iteration finds the best
-            opened = np.zeros(len(p), bool)
-            for _ in range(100):
-                value, change = reshuffled(
-                    ledger.with_(passability=np.where(opened, np.maximum(p, 1 - 1e-9), p)), survival
-                )
-                better = np.where(candidate & (change[k] != 0), change[k] > 0, opened)
-                if (better == opened).all():
-                    break
-                opened = better
-            most[k] = value[k] * (1 + 1e-7)
-        else:
-            recruits = segments.by_basin(segments.gather(np.array([ledger.fates[k].settled])))[0]
-            np.maximum.at(
-                most[k], segments.basin[segments.of_piece], ledger.setting.scale * survival[segments.of_piece]
-            )
-            most[k] *= recruits
-    everyone = np.maximum(segments.by_basin(ledger.setting.unhindered), 1e-300)
-    own = (ledger.setting.unhindered * (worth * most / everyone)[:, segments.basin]).sum(axis=0)
-    survivors = (1 - ledger.rates.blocked_mortality) * (1 - p) * segments.above(own[None])[0, : len(p)]
-    return [front.envelope for front in linear_fronts(segments, own, p, survivors, cost, budget)]
+    def front(self, basin: int, bound: Steps | None) -> Front:
+        rows = np.flatnonzero((self._basin == basin) & np.isfinite(self._cost))
+        steps = Steps(*(np.array([each[basin] for each in runs]) for runs in (self._spent, self._values)))
+        sets = np.array([as_bits(rows[removed[rows]]) for removed in self._sets], object)
+        if bound:  # for less than the cheapest obstacle, nothing changes
+            costs = np.maximum(bound.cost, self._cost[rows].min())
+            bound = Steps(np.append(0, costs), np.append(steps.value[0], bound.value))
+        return front_of(steps, sets, bound, self._budget, len(rows))

@@ -1,61 +1,71 @@
-"""What each obstacle would gain if it alone went, for all obstacles at once."""
+"""The silver eels that each obstacle would gain at sea if it alone went, for all the obstacles at once.
+
+    gain = worth of an eel × (blocked_mortality × eels no longer stopped − extra deaths in turbines)
+
+Without turbines the second part is 0, so no removal can lose eels.
+"""
 
 import numpy as np
 
 from tabasco.management.silver_eels import Ledger
+from tabasco.model.openings import Openings, in_turn, without_shortcut
+
+
+def has_turbines(ledger: Ledger) -> np.ndarray:
+    """By basin: whether any eel dies on the way down."""
+    return ledger.segments.by_basin(1 - ledger.survival) > 0
 
 
 def escape_gains(ledger: Ledger, in_kg: bool) -> np.ndarray:
-    """The exact change in escapement."""
-    segments, count = ledger.segments, ledger.segments.obstacles
-    if ledger.setting.population.model.settings.engine == "markov":
-        return _in_turn(ledger, in_kg)
-    basin, p, s, mortality = segments.basin[:count], ledger.passability, ledger.survival, ledger.rates.blocked_mortality
-    worth, unhindered = (ledger.worth(in_kg) * (1 - ledger.rates.silver_fishing))[:, basin], ledger.setting.unhindered
-    if not ledger.setting.keeps_blocked:
-        # Escapement is linear in each obstacle's two shares.
-        arriving = segments.above(ledger.living, s)[:, :count]
-        gains = segments.below(s) * (arriving * (1 / p - s) - ledger.waiting)
-        return (gains * worth).sum(axis=0)
+    """The exact change in escapement, by obstacle."""
+    segments, passability = ledger.segments, ledger.passability
+    basin = segments.obstacle_basin
+    stopped_here_alone = segments.above(ledger.free.eels, passability)[:, : segments.obstacles] * (1 - passability)
+    freed = stopped_here_alone * segments.below(passability) * ledger.recruits[:, basin]
+    saved = ledger.rates.blocked_mortality * freed
 
-    value, changed = reshuffled(ledger, segments.through(s))
-    damping = 1 + np.array([fate.feedback[segments.piece[:count]] for fate in ledger.fates]) * (1 - p)
-    changed += segments.above(ledger.settled, s)[:, :count] / p / damping * segments.below(s) * (1 - s)
-    freed = segments.above(unhindered, p)[:, :count] * segments.below(p) * (1 - p)
-    spared = mortality * freed / np.maximum(segments.by_basin(unhindered), 1e-300)[:, basin]
-    gains = (ledger.spared[:, basin] + spared) * changed + spared * value[:, basin]
-    return (gains * ledger.recruits[:, basin] * worth).sum(axis=0)
+    with_turbines = has_turbines(ledger)[basin]
+    by_runs = with_turbines & without_shortcut(ledger.population, segments, ledger.free.year)
+    if (with_turbines & ~by_runs).any():
+        saved = saved - np.where(with_turbines, _extra_turbine_deaths(ledger, freed), 0.0)
+    gains = (saved * ledger.worth_at_sea(in_kg)[:, basin]).sum(axis=0)
+
+    def change(removed: np.ndarray) -> np.ndarray:
+        return (ledger.without(removed).escaped(in_kg) - ledger.escaped(in_kg))[basin]
+
+    hinders = (passability < 1) | (ledger.survival < 1)
+    return np.where(by_runs, in_turn(segments, by_runs & hinders, change), gains)
 
 
-def reshuffled(ledger: Ledger, by_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In the mirror engine: each basin's sum of settled eels × `by_node`, and its change if each obstacle alone opened.
+def mean_loss(ledger: Ledger, openings: Openings, survival: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean loss to turbines of each basin's settled eels; and by obstacle, Σ (loss − that mean) × change in eels.
 
-    Opening one changes every density by its slope × Δ/(1 + feedback·Δ), so one pass backwards gives them all.
+    The second has the sign of the change in the first, if the obstacle alone were opened and its turbine stayed.
     """
-    segments, population, p = ledger.segments, ledger.setting.population, ledger.passability
-    weights, changes = ledger.settled_by_piece * by_node[segments.of_piece], []
-    for movement, fate, own in zip(population.movements, ledger.fates, weights, strict=True):
-        by_logit = population.rivers.by_obstacle(movement, ledger.setting.year, p, own)
-        changes.append(by_logit / p / (1 + fate.feedback[segments.piece[: len(p)]] * (1 - p)))
-    return segments.by_basin(ledger.settled * by_node), np.array(changes)
+    segments, pieces = ledger.segments, ledger.population.network.pieces
+    loss = 1 - segments.through(survival)[segments.of_piece]
+    mean = pieces.sum_by_basin(openings.eels * loss) / np.maximum(pieces.sum_by_basin(openings.eels), 1e-300)
+    return mean, openings.change(loss - mean[:, pieces.basin])
 
 
-def _in_turn(ledger: Ledger, in_kg: bool) -> np.ndarray:
-    """The Markov engine has no such shortcut. Basins are independent, so each run opens one obstacle in each."""
-    basin = ledger.segments.basin[: ledger.segments.obstacles]
-    turn, gains, now = (
-        turns(basin, (ledger.passability < 1) | (ledger.survival < 1)),
-        np.zeros(len(basin)),
-        ledger.escaped(in_kg),
-    )
-    for number in range(turn.max(initial=-1) + 1):
-        gains[turn == number] = (ledger.without(turn == number).escaped(in_kg) - now)[basin[turn == number]]
-    return gains
+def _extra_turbine_deaths(ledger: Ledger, freed: np.ndarray) -> np.ndarray:
+    """By class and obstacle. Deaths are the settled eels × their mean loss, and those of the eels that wait."""
+    segments, survival, basin = ledger.segments, ledger.survival, ledger.segments.obstacle_basin
+    openings = Openings(ledger.population, segments, ledger.free.year)
+    below = segments.below(survival)
+    mean, reshuffled = mean_loss(ledger, openings, survival)
+    spared_here = openings.above(survival) * openings.growth * below * (1 - survival)
+    change_in_mean = (reshuffled - spared_here) / np.maximum(openings.totals()[1], 1e-300)
 
+    settled = (segments.by_basin(ledger.settled) * ledger.kept)[:, basin]
+    more = freed * (ledger.rates.blocked_mortality if ledger.free.keeps_blocked else 1)
+    extra = more * mean[:, basin] + (settled + more) * change_in_mean
+    if ledger.free.keeps_blocked:
+        return extra
 
-def turns(basin: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Number the `wanted` obstacles of each basin from 0. The others get −1."""
-    rows = np.flatnonzero(wanted)
-    rows, turn = rows[np.argsort(basin[rows], kind="stable")], np.full(len(basin), -1)
-    turn[rows] = np.arange(len(rows)) - np.searchsorted(basin[rows], basin[rows])
-    return turn
+    just_ajar = ledger.changed(passability=openings.passability)
+    waiting = segments.above(just_ajar.waiting_by_node)[:, : segments.obstacles]
+    arriving = segments.above(just_ajar.waiting_by_node, survival)[:, : segments.obstacles]
+    deaths_before = waiting - arriving * survival * below + ledger.waiting * (1 - below)
+    deaths_after = (waiting - arriving * below) / openings.passability
+    return extra + deaths_after - deaths_before

@@ -1,15 +1,18 @@
 """Put hydropower plants, and dams that a scenario builds, among a network's obstacles."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
+from tabasco.common.arguments import as_ids
 from tabasco.common.errors import InputError
-from tabasco.common.ids import as_text, find
+from tabasco.common.ids import as_text, find, list_a_few
 from tabasco.common.input_problems import InputProblems
+from tabasco.common.settings import suggestion
 from tabasco.inputs.placing import place
 from tabasco.inputs.points import read_obstacles
 from tabasco.inputs.sources import ObstacleSource, PointSource
@@ -17,6 +20,19 @@ from tabasco.management.settings import Dam
 from tabasco.network import Network
 
 _SAME_WORK_M = 500
+
+
+def named(obstacles: pd.DataFrame, ids: Any, where: str) -> np.ndarray:
+    """A mask of the obstacles with these ids. A plant's own id serves too."""
+    wanted = np.array(as_ids(ids, "obstacle_id"), object)
+    plants = obstacles.plant_id.dropna()
+    row = find(wanted, obstacles.obstacle_id)
+    row = np.where(row < 0, np.append(plants.index, -1)[find(wanted, plants)], row)
+    if (row < 0).any():
+        hint = suggestion(str(wanted[row < 0][0]), as_text(obstacles.obstacle_id)) if len(obstacles) else ""
+        unknown = list_a_few(wanted[row < 0])
+        raise InputError(f"{where}: no obstacle has the id {unknown}. See if excluded.csv lists it. {hint}".strip())
+    return np.isin(np.arange(len(obstacles)), row)
 
 
 def _placed(settings: ObstacleSource, network: Network, what: str) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:

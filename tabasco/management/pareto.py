@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tabasco.management.segments import Segments
+from tabasco.model.segments import Segments
 
 _LONGEST = 700
 _EXACT_UP_TO = 15  # obstacles, whose front is never thinned
@@ -33,6 +33,10 @@ class Front(NamedTuple):
     envelope: Steps
     obstacles: int
     """How many there were to choose from."""
+
+    def shifted(self, value: float) -> "Front":
+        real, envelope = (Steps(steps.cost, steps.value + value) for steps in (self.real, self.envelope))
+        return self._replace(real=real, envelope=envelope)
 
 
 def members(bits: int, count: int) -> np.ndarray:
@@ -105,16 +109,25 @@ def linear_fronts(
     above: list[list[Front]] = [[] for _ in segments.parent]
     basins: list[Front] = []
     for node in np.argsort(-segments.piece).tolist():
-        front = combined(above[node], budget)
+        front = combined(above[node], budget).shifted(own[node])
         above[node].clear()
-        real, envelope = (Steps(steps.cost, steps.value + own[node]) for steps in (front.real, front.envelope))
         if node >= segments.obstacles:
-            basins.append(front._replace(real=real, envelope=envelope))
+            basins.append(front)
             continue
         real, envelope = (
-            Steps(np.append(c, c + cost[node]), np.append(share[node] * v + aside[node], v))
-            for c, v in (real, envelope)
+            Steps(np.append(costs, costs + cost[node]), np.append(share[node] * values + aside[node], values))
+            for costs, values in (front.real, front.envelope)
         )
-        sets, count = np.append(front.sets, front.sets | 1 << node), front.obstacles + int(cost[node] <= budget)
+        sets = np.append(front.sets, front.sets | 1 << node)
+        count = front.obstacles + int(cost[node] <= budget)
         above[segments.parent[node]].append(front_of(real, sets, envelope, budget, count))
     return basins[::-1]
+
+
+def separate_fronts(segments: Segments, value: np.ndarray, cost: np.ndarray, budget: float) -> list[Front]:
+    """Each basin's front, where every obstacle has a `value` of its own, whatever is done to the others."""
+    alone: list[list[Front]] = [[] for _ in range(segments.basins)]
+    for row in np.flatnonzero(cost <= budget).tolist():
+        steps = Steps(np.array([0, cost[row]]), np.array([0, value[row]]))
+        alone[segments.obstacle_basin[row]].append(front_of(steps, np.array([0, 1 << row], object), None, budget, 1))
+    return [combined(fronts, budget) for fronts in alone]

@@ -1,19 +1,20 @@
 """The scenario file: assumptions, hydropower plants, scenarios and preferences."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from tabasco.common.arguments import as_ids
 from tabasco.common.errors import InputError
-from tabasco.common.settings import Section
+from tabasco.common.settings import ONE_OR_MANY, Section
 from tabasco.gis_io.text import read_toml
 from tabasco.inputs.sources import PointSource
 
 Share = Annotated[float, Field(ge=0, le=1)]
-Ids = tuple[int | str, ...]
+Ids = Annotated[tuple[str, ...], BeforeValidator(lambda ids: [str(each) for each in as_ids(ids, "obstacle_id")])]
 
 
 class Rate(Section):
@@ -33,11 +34,17 @@ class Rate(Section):
     def ends(self) -> tuple[float, float]:
         return self.range or (self.value, self.value)
 
+    def quantiles(self, chances: np.ndarray) -> np.ndarray:
+        low, high = self.ends
+        rising = low + np.sqrt(chances * (high - low) * (self.value - low))
+        falling = high - np.sqrt((1 - chances) * (high - low) * (high - self.value))
+        return np.where(rising < self.value, rising, falling)
+
 
 class Dam(Section):
     """Without a `passability`, the fitted model gives it one from its height and type."""
 
-    obstacle_id: str | None = None
+    obstacle_id: int | str | None = None
     reach_id: int | str | None = None
     position: Share | None = None
     lon: float | None = None
@@ -59,15 +66,13 @@ class Actions(Section):
     add_pass: Ids = ()
     add_screen: Ids = ()
     stop_turbine: Ids = ()
-    build: tuple[Dam, ...] = ()
+    build: Annotated[tuple[Dam, ...], ONE_OR_MANY] = ()
     recruitment: Annotated[float, Field(gt=0)] | dict[str, Annotated[float, Field(gt=0)]] = 1.0
 
-    @field_validator("remove", "add_pass", "add_screen", "stop_turbine", mode="before")
+    @field_validator("recruitment", mode="before")
     @classmethod
-    def _listed(cls, ids: Any) -> Any:
-        if isinstance(ids, str | int):
-            return (ids,)
-        return [each if isinstance(each, str) else str(each) for each in ids] if hasattr(ids, "__iter__") else ids
+    def _units_as_text(cls, given: Any) -> Any:
+        return {str(unit): factor for unit, factor in given.items()} if hasattr(given, "items") else given
 
 
 class Utility(Section):
@@ -81,13 +86,8 @@ class Utility(Section):
 class ScenarioFile(Section):
     assumptions: dict[str, Any] = Field(default_factory=dict)
     plants: PointSource | None = None
-    scenario: tuple[Actions, ...] = ()
+    scenario: Annotated[tuple[Actions, ...], ONE_OR_MANY] = ()
     utility: Utility = Utility()
-
-    @field_validator("scenario", mode="before")
-    @classmethod
-    def _one_or_many(cls, given: Any) -> Any:
-        return [given] if isinstance(given, Mapping) else given
 
     @model_validator(mode="after")
     def _named_apart(self) -> Self:

@@ -1,9 +1,14 @@
 """The account of silver eels, for one set of parameters and assumed rates.
 
-An eel is stopped at the first obstacle that it fails to pass, on the way to where it would settle in a free river. In
-the Gaussian engine those are its `blocked` eels, which are missing from the stock: any that do not die are added, at
-the foot of the obstacle. In the others, stopped eels settle elsewhere and the surveys see them, so the fitted stock is
-the survivors, and those that die come on top of it.
+An eel is stopped at the first obstacle that it fails to pass, on the way to where it would settle in a free river:
+
+    stopped(obstacle) = eels above it in a free river × Π passability below it × (1 − its passability)
+
+A share `blocked_mortality` of the stopped eels die. If the engine lets blocked eels vanish, they are missing from the
+stock, so those that live are added at the foot of the obstacle. If it keeps them, they settle elsewhere and the surveys
+see them. The fitted stock is then the survivors, and those that die come on top of it.
+
+Whatever is done to the obstacles, each basin keeps its recruits.
 """
 
 from dataclasses import dataclass, replace
@@ -12,19 +17,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tabasco.colonisation import Fate
-from tabasco.management.segments import Segments
 from tabasco.model.population import Population
-
-SHUT = 1e-30
-"""Stands for a passability of 0, so that what lies above can still be divided by it."""
+from tabasco.model.segments import Segments
 
 
 class Rates(NamedTuple):
     silvering: np.ndarray
-    """By size class."""
+    """By size class: the share of eels that turn silver in a year."""
     weight_kg: np.ndarray
-    """By size class and basin."""
+    """Of a silver eel, by size class and basin."""
     blocked_mortality: float
     before_surveys: np.ndarray
     """By basin: the share of eels that the glass and yellow eel fisheries leave."""
@@ -32,132 +33,178 @@ class Rates(NamedTuple):
     """By basin."""
 
 
-class Setting:
-    """What one set of parameters says of a year, whatever is done to the obstacles. Arrays are by size class."""
+class SilverAccount(NamedTuple):
+    """Silver eels (or kg) in a year, by basin."""
+
+    produced: np.ndarray
+    turbine_deaths: np.ndarray
+    fished: np.ndarray
+    escaped: np.ndarray
+    blocked_deaths: np.ndarray
+    unfished: np.ndarray
+    """What would escape with no fishery."""
+    best: np.ndarray
+    """What would escape with no fishery and no obstacle."""
+
+
+class FreeRiver:
+    """Where the recruits of one year would settle with no obstacle. Arrays are by size class."""
 
     def __init__(self, population: Population, segments: Segments, year: int) -> None:
-        self.population, self.segments, self.year = population, segments, year
-        self.keeps_blocked, self.scale = population.rivers.engine.keeps_blocked, np.exp(population.log_scale(year))
-        self.unhindered_by_piece = self.eels(self.fates(np.ones(segments.obstacles)))
-        self.unhindered = segments.gather(self.unhindered_by_piece)
-        self.unhindered_above = segments.above(self.unhindered)[:, : segments.obstacles]
-
-    def fates(self, passability: np.ndarray) -> list[Fate]:
-        return self.population.with_passability(passability).fates(self.year)
-
-    def eels(self, fates: list[Fate]) -> np.ndarray:
-        return np.array([fate.settled for fate in fates]) * self.scale
+        self.population = population
+        """The river as it is."""
+        self.segments = segments
+        self.year = year
+        self.keeps_blocked = population.model.engine.keeps_blocked
+        free = population.with_passability(np.ones(segments.obstacles)) if segments.obstacles else population
+        if self.keeps_blocked:
+            by_piece = free.eels_by_class(year)
+        else:  # such an engine stops eels on their way, before habitat has any say
+            by_piece = free.shares(year) * population.recruits(year)[:, population.network.pieces.basin]
+        self.eels = segments.gather(by_piece)
+        """By node."""
+        self.above = segments.above(self.eels)[:, : segments.obstacles]
+        """By obstacle."""
+        self.by_basin = np.maximum(segments.by_basin(self.eels), 1e-300)
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """Arrays are by size class, and by node, obstacle or basin. `passability` and `survival` are by obstacle."""
+    """Arrays are by size class, and then by piece, node, obstacle or basin."""
 
-    setting: Setting
+    free: FreeRiver
     rates: Rates
     passability: np.ndarray
+    """By obstacle, on the way up."""
     survival: np.ndarray
-    """Of a silver eel on its way down."""
+    """By obstacle, of a silver eel on its way down."""
     recruitment: np.ndarray
-    """Against the fit's, by basin."""
+    """By basin, against the fit's."""
     present: "Ledger | None" = None
-    """The river as it was fitted, unless this is it."""
+    """The river as it is, unless this is it."""
 
-    def with_(self, **changes: np.ndarray) -> "Ledger":
+    def changed(self, **changes: np.ndarray) -> "Ledger":
         return replace(self, present=self.present or self, **changes)  # type: ignore[arg-type]
 
     def without(self, removed: np.ndarray) -> "Ledger":
-        return self.with_(
-            passability=np.where(removed, 1.0, self.passability), survival=np.where(removed, 1.0, self.survival)
-        )
+        passability = np.where(removed, 1.0, self.passability)
+        return self.changed(passability=passability, survival=np.where(removed, 1.0, self.survival))
 
     @property
     def segments(self) -> Segments:
-        return self.setting.segments
+        return self.free.segments
 
     @cached_property
-    def fates(self) -> list[Fate]:
-        return self.setting.fates(self.passability)
+    def population(self) -> Population:
+        now = self.free.population
+        return now.with_passability(self.passability) if self.present else now
 
-    @cached_property
+    @property
     def settled_by_piece(self) -> np.ndarray:
-        """As the engine has them, at the fitted recruitment."""
-        if self.setting.keeps_blocked:
-            return self.setting.eels(self.fates)
-        return self.setting.unhindered_by_piece * self.segments.through(self.passability)[self.segments.of_piece]
+        """The eels that the engine settles, at the fitted recruitment."""
+        return self.population.eels_by_class(self.free.year)
 
     @cached_property
     def settled(self) -> np.ndarray:
+        """The same by node."""
         return self.segments.gather(self.settled_by_piece)
 
     @cached_property
-    def _stopped(self) -> np.ndarray:
-        return self.setting.unhindered_above * self.segments.below(self.passability) * (1 - self.passability)
+    def finds_room(self) -> np.ndarray:
+        """By basin: whether stopped eels settle elsewhere. In a sealed basin they cannot, whatever the engine."""
+        if not self.free.keeps_blocked:
+            return np.zeros(self.segments.basins, bool)
+        return ~self.population.sealed(self.free.year)
 
     @cached_property
-    def spared(self) -> np.ndarray:
-        """By basin, the share of recruits that do not die at an obstacle."""
-        stopped, everyone = self.segments.by_basin(self._stopped), self.segments.by_basin(self.setting.unhindered)
-        return np.maximum(1 - self.rates.blocked_mortality * stopped / np.maximum(everyone, 1e-300), 1e-12)
+    def _stopped_at_fitted_recruitment(self) -> np.ndarray:
+        return self.free.above * self.segments.below(self.passability) * (1 - self.passability)
+
+    @cached_property
+    def _spared(self) -> np.ndarray:
+        """By basin: the share of the settled eels that is left after deaths at obstacles."""
+        stopped = self.segments.by_basin(self._stopped_at_fitted_recruitment) / self.free.by_basin
+        return np.where(self.finds_room, np.maximum(1 - self.rates.blocked_mortality * stopped, 1e-12), 1.0)
 
     @cached_property
     def recruits(self) -> np.ndarray:
-        """By basin, against the engine's."""
-        now = (self.present or self).spared
-        return self.recruitment / (now if self.setting.keeps_blocked else np.ones_like(now))
+        """By basin, against the engine's. Where the fit saw only survivors, there were more."""
+        return self.recruitment / (self.present or self)._spared
 
     @cached_property
     def kept(self) -> np.ndarray:
-        """By basin, what multiplies `settled`."""
-        return self.recruits * self.spared if self.setting.keeps_blocked else self.recruits
+        """By basin: what multiplies the settled eels to give the living ones."""
+        return self.recruits * self._spared
 
     @cached_property
     def stopped(self) -> np.ndarray:
-        return self._stopped * self.recruits[:, self.segments.basin[: self.segments.obstacles]]
+        """By obstacle."""
+        return self._stopped_at_fitted_recruitment * self.recruits[:, self.segments.obstacle_basin]
 
     @cached_property
     def waiting(self) -> np.ndarray:
-        """By obstacle, the stopped eels that live on at its foot, and are not among the settled."""
-        return self.stopped * (0 if self.setting.keeps_blocked else 1 - self.rates.blocked_mortality)
+        """By obstacle: the stopped eels that live on at its foot, and are not among the settled."""
+        return self.stopped * (1 - self.rates.blocked_mortality) * ~self.finds_room[self.segments.obstacle_basin]
+
+    @cached_property
+    def waiting_by_node(self) -> np.ndarray:
+        foot = self.segments.parent[: self.segments.obstacles]
+        return np.array([np.bincount(foot, row, len(self.segments.parent)) for row in self.waiting], float)
 
     @cached_property
     def living(self) -> np.ndarray:
-        living, segments = self.settled * self.kept[:, self.segments.basin], self.segments
-        return living + [
-            np.bincount(segments.parent[: segments.obstacles], row, len(segments.parent)) for row in self.waiting
-        ]
+        """By node."""
+        return self.settled * self.kept[:, self.segments.basin] + self.waiting_by_node
+
+    def living_by_piece(self) -> np.ndarray:
+        pieces, segments = self.population.network.pieces, self.segments
+        foot = pieces.downstream[segments.piece[: segments.obstacles]]
+        waiting = [np.bincount(foot, row, len(pieces.end)) for row in self.waiting]
+        return self.settled_by_piece * self.kept[:, pieces.basin] + waiting
 
     def worth(self, in_kg: bool) -> np.ndarray:
         """By basin: the silver eels, or their kilograms, that one eel stands for in a year."""
         return self.rates.silvering[:, None] * (self.rates.weight_kg if in_kg else np.ones_like(self.rates.weight_kg))
 
+    def worth_at_sea(self, in_kg: bool) -> np.ndarray:
+        """The same, past the silver eel fishery."""
+        return self.worth(in_kg) * (1 - self.rates.silver_fishing)
+
     def passing(self, in_kg: bool = False) -> np.ndarray:
-        """By node, the silver eels that come down to its lower end."""
+        """By node, for all classes together: the silver eels that come down to its lower end."""
         silver = (self.living * self.worth(in_kg)[:, self.segments.basin]).sum(axis=0, keepdims=True)
         return self.segments.above(silver, self.survival)[0]
 
     def escaped(self, in_kg: bool) -> np.ndarray:
-        """By basin."""
+        """Silver eels (or kg) that reach the sea in a year, by basin: those at the mouth × (1 − silver_fishing)."""
         return self.passing(in_kg)[self.segments.obstacles :] * (1 - self.rates.silver_fishing)
 
     def deaths(self, in_kg: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """By obstacle, in silver eels: of those stopped on the way up, and of those killed on the way down."""
-        count = self.segments.obstacles
-        upstream = self.rates.blocked_mortality * (self.stopped * self.worth(in_kg)[:, self.segments.basin[:count]])
-        return upstream.sum(axis=0), self.passing(in_kg)[:count] * (1 - self.survival)
+        worth = self.worth(in_kg)[:, self.segments.obstacle_basin]
+        upstream = self.rates.blocked_mortality * (self.stopped * worth).sum(axis=0)
+        downstream = self.passing(in_kg)[: self.segments.obstacles] * (1 - self.survival)
+        return upstream, downstream
 
-    def account(self, in_kg: bool) -> dict[str, np.ndarray]:
-        """By basin. `unfished` is what would escape with no fishery, and `best` with no obstacle either."""
-        segments, worth, rates = self.segments, self.worth(in_kg), self.rates
-        upstream, downstream = map(segments.by_basin, self.deaths(in_kg))
+    def account(self, in_kg: bool) -> SilverAccount:
+        segments, rates = self.segments, self.rates
+        blocked_deaths, turbine_deaths = map(segments.by_basin, self.deaths(in_kg))
         at_mouth = self.passing(in_kg)[segments.obstacles :]
-        return {
-            "produced": (segments.by_basin(self.living) * worth).sum(axis=0),
-            "turbine_deaths": downstream,
-            "fished": at_mouth * rates.silver_fishing,
-            "escaped": at_mouth * (1 - rates.silver_fishing),
-            "blocked_deaths": upstream,
-            "unfished": at_mouth / rates.before_surveys,
-            "best": (segments.by_basin(self.setting.unhindered) * self.recruits * worth).sum(axis=0)
-            / rates.before_surveys,
-        }
+        return SilverAccount(
+            produced=(segments.by_basin(self.living) * self.worth(in_kg)).sum(axis=0),
+            turbine_deaths=turbine_deaths,
+            fished=at_mouth * rates.silver_fishing,
+            escaped=at_mouth * (1 - rates.silver_fishing),
+            blocked_deaths=blocked_deaths,
+            unfished=at_mouth / rates.before_surveys,
+            best=(at_mouth + turbine_deaths + blocked_deaths) / rates.before_surveys,
+        )
+
+    def survival_by_reach(self) -> np.ndarray:
+        """Past turbines and the silver eel fishery, for the mean eel of each reach."""
+        segments, network = self.segments, self.population.network
+        by_node = segments.through(self.survival) * (1 - self.rates.silver_fishing)[segments.basin]
+        eels = self.settled_by_piece.sum(axis=0) + 1e-200 * (network.pieces.length_km + 1e-12)  # by length if none
+        total = np.bincount(network.pieces.reach, eels, len(network.reaches))
+        arriving = np.bincount(network.pieces.reach, eels * by_node[segments.of_piece], len(network.reaches))
+        return arriving / np.where(total > 0, total, np.nan)

@@ -1,7 +1,7 @@
 """Columns of the reaches, ready to enter a model."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,9 +55,27 @@ def covariate(network: Network, term: str, key: str, limits: Sequence[float] = (
     return Covariate(np.nan_to_num((values - mean) / sd, posinf=0, neginf=0), sd)
 
 
-def surveyed_range(network: Network, term: str, key: str, reaches: np.ndarray) -> tuple[float, float] | None:
-    """From the 2nd to the 98th percentile of the surveyed `reaches`: a slope is not known beyond. None if all alike."""
-    values = covariate_values(network, term, key)[np.unique(reaches)]
-    low, high = np.quantile(values, 0.02, method="lower"), np.quantile(values, 0.98, method="higher")
-    low, high = (low, high) if low < high else (values.min(), values.max())
-    return (float(low), float(high)) if low < high else None
+def surveyed_ranges(network: Network, terms: Sequence[str], key: str, reaches: np.ndarray) -> dict[str, list[float]]:
+    """From the 2nd to the 98th percentile of the surveyed `reaches`, beyond which a slope is not known.
+
+    A covariate that is the same in all of them has no range.
+    """
+    ranges = {}
+    for term in terms:
+        values = covariate_values(network, term, key)[np.unique(reaches)]
+        low = np.quantile(values, 0.02, method="lower")
+        high = np.quantile(values, 0.98, method="higher")
+        if low == high:
+            low, high = values.min(), values.max()
+        if low < high:
+            ranges[term] = [float(low), float(high)]
+    return ranges
+
+
+def covariate_columns(
+    network: Network, terms: Sequence[str], key: str, ranges: Mapping[str, Sequence[float]]
+) -> tuple[np.ndarray, list[float]]:
+    """The standardised covariates by reach, held level beyond their `ranges`; and the standard deviation of each."""
+    found = [covariate(network, term, key, ranges.get(term, (-np.inf, np.inf))) for term in terms]
+    columns = np.column_stack([np.empty((len(network.reaches), 0)), *(each.standardised for each in found)])
+    return columns, [each.sd for each in found]

@@ -18,8 +18,8 @@ from scipy.special import expit, logit
 from tabasco.colonisation import Engine, Fate, Movement, Tree
 from tabasco.colonisation.engine import Prepared
 from tabasco.common.threads import in_threads
-from tabasco.model.movement import SCALARS, MovementTerm
 from tabasco.model.passability import standing
+from tabasco.model.terms.movement import MovementTerm
 from tabasco.network import Network
 from tabasco.network.forest import basin_groups
 from tabasco.numerics.arrays import Array, compiled, on_device, pad
@@ -27,17 +27,18 @@ from tabasco.numerics.parameters import CERTAIN
 
 R = TypeVar("R")
 
-_SCALAR_FIELDS = Movement._fields[2:]
 _WORTH_THREADS = 20_000  # pieces
 
 
-def _unpack(inputs: Array) -> Movement:
-    size = (len(inputs) - len(_SCALAR_FIELDS)) // 2
-    return Movement(inputs[:size], inputs[size : 2 * size], *inputs[2 * size :])
+def _unpack(engine: Engine, inputs: Array) -> Movement:
+    """An engine's inputs travel as one vector: ln σ by piece, logit passability by piece, then its own parameters."""
+    size = (len(inputs) - len(engine.own_parameters)) // 2
+    own = {p.name: p.to_natural_in_jax(inputs[2 * size + k]) for k, p in enumerate(engine.own_parameters)}
+    return Movement(inputs[:size], inputs[size : 2 * size], own)
 
 
 def _evaluate(engine: Engine, arrays: Any, inputs: Array) -> Array:
-    return engine.log_density(arrays, _unpack(inputs))
+    return engine.log_density(arrays, _unpack(engine, inputs))
 
 
 _log_density = compiled(_evaluate)
@@ -45,7 +46,7 @@ _log_density = compiled(_evaluate)
 
 @compiled
 def _fate(engine: Engine, arrays: Any, inputs: Array) -> Fate:
-    return engine.fate(arrays, _unpack(inputs))
+    return engine.fate(arrays, _unpack(engine, inputs))
 
 
 @compiled
@@ -70,14 +71,23 @@ class _Group:
     """Some whole basins, and the linear map from the parameters to the engine's inputs there."""
 
     def __init__(self, term: MovementTerm, network: Network, first: int, rows: slice, prepared: Prepared) -> None:
-        kept, size = prepared.kept + first, prepared.sizes["pieces"]
-        self.arrays, self.rows, self._room = on_device(prepared.arrays), rows, prepared.sizes["wanted"]
+        kept = prepared.kept + first
+        size = prepared.sizes["pieces"]
+        self.arrays = on_device(prepared.arrays)
+        self.rows = rows
+        """Which of the wanted pieces are in this group."""
         self.count = rows.stop - rows.start
-        self.offset = np.concatenate([np.zeros(size), np.full(size, CERTAIN), np.zeros(len(_SCALAR_FIELDS))])
+        self._room = prepared.sizes["wanted"]
+        self.own = slice(2 * size, None)
+        self.offset = np.concatenate(
+            [np.zeros(size), np.full(size, CERTAIN), np.zeros(len(term.engine.own_parameters))]
+        )
         self.offset[: len(kept)], spread = term.log_sigma(network, kept)
         self.spread = np.ascontiguousarray(spread.T)
         barred = np.flatnonzero(network.pieces.obstacle[kept] >= 0)
-        self.gates, self.obstacles = size + barred, network.pieces.obstacle[kept][barred]
+        self.gates = size + barred
+        """Where each obstacle's logit stands among the inputs."""
+        self.obstacles = network.pieces.obstacle[kept][barred]
 
     def padded(self, weights: np.ndarray) -> np.ndarray:
         return pad(weights[self.rows], self._room)
@@ -90,26 +100,24 @@ class NetworkEngine:
     """
 
     def __init__(self, term: MovementTerm, network: Network, wanted: np.ndarray | None = None) -> None:
-        pieces, self.engine, self._obstacles = network.pieces, term.engine, network.obstacles
-        wanted = np.arange(len(pieces.end)) if wanted is None else wanted
+        self.engine = term.engine
+        self._obstacles = network.obstacles
+        wanted = np.arange(len(network.pieces.end)) if wanted is None else wanted
         self.count = len(wanted)
         self._changes = np.unique(self._obstacles[["year_built", "year_removed"]].to_numpy(float))
         self._groups = self._prepare(term, network, wanted)
         self._threaded = sum(len(group.offset) for group in self._groups) > 2 * _WORTH_THREADS
 
         self._spread_at = slice(len(term.spread))
-        self._gate_at = slice(len(term.spread), len(term.parameters) - len(term.scalars))
+        self._gate_at = slice(len(term.spread), len(term.spread) + len(term.passability.parameters))
+        self._own_at = slice(self._gate_at.stop, None)
         known = term.passability.known(self._obstacles)
         self._gate_offset = np.nan_to_num(_logit(known))
         self._gate_design = term.passability.rows(self._obstacles) * np.isnan(known)[:, None]
-        self._scalar_design = np.zeros((len(term.parameters), len(_SCALAR_FIELDS)))
-        for row, parameter in enumerate(term.scalars, self._gate_at.stop):
-            field, unit = SCALARS[parameter.name]
-            self._scalar_design[row, _SCALAR_FIELDS.index(field)] = unit
 
     @staticmethod
     def _prepare(term: MovementTerm, network: Network, wanted: np.ndarray) -> list[_Group]:
-        tree = Tree(*(getattr(network.pieces, name) for name in Tree._fields))
+        tree = Tree.of(network.pieces)
         spans = [(*ends, slice(*np.searchsorted(wanted, ends))) for ends in basin_groups(tree.downstream)]
         spans = [span for span in spans if span[2].stop > span[2].start]
 
@@ -149,14 +157,13 @@ class NetworkEngine:
         for k in used:
             direction[: group.spread.shape[1]] += x[k] * group.spread[k]
         direction[group.gates] = gate_design[group.obstacles] @ x[self._gate_at]
-        direction[-len(_SCALAR_FIELDS) :] = x @ self._scalar_design
+        direction[group.own] = x[self._own_at]
         return direction
 
     def _transposed(self, group: _Group, by_input: np.ndarray, gate_design: np.ndarray) -> np.ndarray:
-        found = self._scalar_design @ by_input[-len(_SCALAR_FIELDS) :]
-        found[self._spread_at] = np.einsum("kn,n->k", group.spread, by_input[: group.spread.shape[1]])
-        found[self._gate_at] = by_input[group.gates] @ gate_design[group.obstacles]
-        return found
+        of_spread = np.einsum("kn,n->k", group.spread, by_input[: group.spread.shape[1]])
+        of_gates = by_input[group.gates] @ gate_design[group.obstacles]
+        return np.concatenate([of_spread, of_gates, by_input[group.own]])
 
     def passability(self, x: np.ndarray, year: int, passability: np.ndarray | None = None) -> np.ndarray:
         offset, design = self._gates(year, passability)
@@ -174,10 +181,11 @@ class NetworkEngine:
     def fate(self, x: np.ndarray, year: int, passability: np.ndarray | None = None) -> Fate:
         gates = self._gates(year, passability)
 
-        def of_group(group: _Group) -> list[np.ndarray]:
-            return [part[: group.count] for part in _fate(self.engine, group.arrays, self._inputs(group, x, gates))]
+        def of_group(group: _Group) -> Fate:
+            padded = _fate(self.engine, group.arrays, self._inputs(group, x, gates))
+            return jax.tree.map(lambda by_piece: by_piece[: group.count], padded)
 
-        return Fate(*map(np.concatenate, zip(*self._each(of_group, self._groups), strict=True)))
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *self._each(of_group, self._groups))
 
     def by_obstacle(self, x: np.ndarray, year: int, passability: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The slope of `weights @ log_density` in each obstacle's logit, from one pass backwards."""

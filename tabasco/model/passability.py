@@ -22,7 +22,11 @@ def _log_height(obstacles: pd.DataFrame) -> pd.Series:
     return np.log(obstacles.height_m.astype(float).clip(lower=0) + _HEIGHT_OFFSET_M)
 
 
-class PassabilityTerm:
+class Passability:
+    """logit p = logit(passability) + passability_height × ln(height + 0.5 m)
+    + passability_type[type] + passability_fish_pass
+    """
+
     def __init__(self, settings: ModelSettings, obstacles: pd.DataFrame, overrides: Mapping[str, Override]) -> None:
         self._named = _named_obstacles(obstacles, overrides)
         modelled = obstacles[np.isnan(self.known(obstacles))]
@@ -40,7 +44,7 @@ class PassabilityTerm:
 
         self.parameters: list[Parameter] = []
         if len(modelled):
-            start, limit, prior_sd = (0.5, 5, None) if settings.preset == "2016" else (0.9, 10, 3.0)
+            start, limit, prior_sd = (0.5, 5, None) if settings.is_published else (0.9, 10, 3.0)
             self.parameters.append(
                 Parameter(
                     "passability", start, expit(-limit), expit(limit), "logit", needs_value=True, prior_sd=prior_sd

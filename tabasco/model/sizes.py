@@ -1,8 +1,9 @@
 """Size classes: each has its own share of the recruits, and its own reach upstream."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,15 +13,18 @@ from scipy import special
 
 from tabasco.common.errors import InputError
 from tabasco.common.ids import find
-from tabasco.model.movement import MovementTerm
 from tabasco.numerics.arrays import Array
 from tabasco.numerics.parameters import Parameter
 
 EDA_BREAKS_MM = (150.0, 300.0, 450.0, 600.0, 750.0)
 
+SILVERING_MM = 300.0
+"""Shorter eels do not turn silver."""
+
 _USUAL_FIT = (2.896, -12.66)  # ln g on ln mm, from 634 Breton eels in the OFB's ASPE database
 _WEIGHED_ENOUGH = 30
 _SHORTEST_MM = 60.0
+_LONGEST_MM = 1100.0
 _KINSHIP = 0.1  # the correlation of size class between two eels of one survey
 
 
@@ -49,19 +53,56 @@ def with_measured(surveys: pd.DataFrame, lengths: pd.DataFrame | None, breaks: S
     return surveys.assign(**dict(zip(columns, measured.T, strict=True)))
 
 
-def mean_weights_g(lengths: pd.DataFrame | None, breaks: Sequence[float]) -> tuple[float, ...]:
-    """Of each class, from its eels' lengths. The length–weight curve is the study's own where eels were weighed."""
-    ends = np.array([min(_SHORTEST_MM, breaks[0] / 2), *breaks, 1.15 * breaks[-1]])
-    curve, length = np.array(_USUAL_FIT), np.empty(0) if lengths is None else lengths.length_mm.to_numpy(float)
-    if lengths is not None and (weighed := (lengths.weight_g >= 2) & (length > 0)).sum() >= _WEIGHED_ENOUGH:
-        log_length, weight = np.log(length[weighed]), lengths.weight_g[weighed].to_numpy(float)
+def _weight_curve(lengths: pd.DataFrame | None) -> np.ndarray:
+    """The slope and the intercept of ln g on ln mm: the study's own, where enough eels were weighed."""
+    curve = np.array(_USUAL_FIT)
+    if lengths is None:
+        return curve
+    weighed = lengths[(lengths.weight_g >= 2) & (lengths.length_mm > 0)]
+    if len(weighed) >= _WEIGHED_ENOUGH:
+        log_length = np.log(weighed.length_mm.to_numpy(float))
+        weight = weighed.weight_g.to_numpy(float)
         if log_length.std() > 0.1:  # eels of one size give no slope
             curve = np.polyfit(log_length, np.log(weight), 1)
         curve[1] += np.log(weight.sum() / np.exp(np.polyval(curve, log_length)).sum())
-    length = length[length > 0]
-    member = np.digitize(length, breaks)
-    typical = [length[member == k] if k in member else np.linspace(*ends[k : k + 2]) for k in range(len(breaks) + 1)]
-    return tuple(float(np.exp(np.polyval(curve, np.log(each))).mean()) for each in typical)
+    return curve
+
+
+def describe_classes(lengths: pd.DataFrame | None, breaks: Sequence[float]) -> dict[str, list[float]]:
+    """For each class: its mean weight, the share of its eels that are long enough to turn silver, and their weight.
+
+    A class in which no eel was measured is taken to have lengths spread evenly between its ends.
+    """
+    curve = _weight_curve(lengths)
+    measured = np.empty(0) if lengths is None else lengths.length_mm[lengths.length_mm > 0].to_numpy(float)
+    member = np.digitize(measured, breaks)
+    longest = 1.15 * breaks[-1] if breaks[-1] >= SILVERING_MM else 1.5 * SILVERING_MM
+    ends = [min(_SHORTEST_MM, breaks[0] / 2), *breaks, longest]
+    rows = []
+    for k, (low, high) in enumerate(pairwise(ends)):
+        length = measured[member == k] if k in member else np.linspace(low, high)
+        weight = np.exp(np.polyval(curve, np.log(length)))
+        grown = (length >= SILVERING_MM) & (high > SILVERING_MM)
+        rows.append((weight.mean(), grown.mean(), weight[grown].mean() if grown.any() else weight.mean()))
+    return dict(zip(("weights_g", "grown_shares", "grown_weights_g"), np.transpose(rows).tolist(), strict=True))
+
+
+def _grown_from_weight(low: float, high: float, mean_weight_g: float) -> tuple[float, float]:
+    """The share of a class that is long enough to turn silver, and its weight, for results that stored neither.
+
+    Numbers are taken to change exponentially with length, at the rate that gives the class its mean weight.
+    """
+    if not low < SILVERING_MM < high:
+        return float(low >= SILVERING_MM), mean_weight_g
+    from scipy import optimize  # slow to import, and seldom needed
+
+    length = np.arange(max(low, _SHORTEST_MM), min(high, _LONGEST_MM)) + 0.5
+    weight = np.exp(np.polyval(_USUAL_FIT, np.log(length)))
+    rate = optimize.minimize_scalar(
+        lambda rate: np.log(special.softmax(rate * length) @ weight / mean_weight_g) ** 2, bounds=(-0.1, 0.1)
+    ).x
+    grown = special.softmax(rate * length) * (length >= SILVERING_MM)
+    return float(grown.sum()), float(grown @ weight / grown.sum())
 
 
 def effective(measured: np.ndarray) -> np.ndarray:
@@ -74,28 +115,47 @@ def draw_classes(measured: np.ndarray, log_shares: np.ndarray, rng: np.random.Ge
     return rng.multinomial(measured, special.softmax(log_shares, axis=0).T).T.astype(float)
 
 
-class SizeTerm:
-    """`parameters` are those of movement for all classes together. Without classes there is one, of all eels."""
+class SizeClasses:
+    """Class k has the share exp(class_effect[k]) / Σ exp(class_effect) of the recruits, and its own `how_far`.
 
-    def __init__(self, movement: MovementTerm, breaks: Sequence[float], surveys: pd.DataFrame) -> None:
-        self.labels, self.columns = class_labels(breaks) or ["all"], measured_columns(breaks)
-        self.parameters = list(movement.parameters)
-        own = np.arange(len(self.parameters))
-        self.places, self._shares_at = own[None], slice(0)
+    `parameters` are those of movement for all classes together. Without breaks there is one class, of all eels.
+    """
+
+    def __init__(
+        self,
+        of_one_class: Sequence[Parameter],
+        how_far: str,
+        breaks: Sequence[float],
+        surveys: pd.DataFrame,
+        stored: Mapping[str, Any],
+    ) -> None:
+        self.labels = class_labels(breaks) or ["all"]
+        self.columns = measured_columns(breaks)
+        self.parameters = list(of_one_class)
+        own = np.arange(len(of_one_class))
+        self.places = own[None]
         """For each class, where its own movement parameters are among `parameters`."""
-        if breaks:
-            varied = [parameter.name for parameter in self.parameters].index(movement.reach_parameter)
-            common = self.parameters.pop(varied)
-            self.places = np.array(
-                [np.where(own == varied, len(own) - 1 + k, own - (own > varied)) for k in range(len(self.labels))]
-            )
-            self.parameters += [replace(common, name=f"{common.name}[{label}]") for label in self.labels]
-            self._shares_at = slice(len(self.parameters), None)
-            reference = np.argmax(surveys[self.columns].to_numpy().sum(axis=0)) if self.columns[0] in surveys else 0
-            self.parameters += [
-                Parameter(f"class_effect[{label}]", 0, -15, 15, fixed=k == reference, prior_sd=3.0)
-                for k, label in enumerate(self.labels)
-            ]
+        self._shares_at = slice(0)
+        self.weights_g = np.array(stored.get("weights_g", ()))
+        self.grown_shares = np.array(stored.get("grown_shares", [1.0]))
+        self.grown_weights_g = np.array(stored.get("grown_weights_g", ()))
+        if not breaks:
+            return
+
+        varied = [parameter.name for parameter in of_one_class].index(how_far)
+        common = self.parameters.pop(varied)
+        self.places = np.tile(own - (own > varied), (len(self.labels), 1))
+        self.places[:, varied] = len(self.parameters) + np.arange(len(self.labels))
+        self.parameters += [replace(common, name=f"{how_far}[{label}]") for label in self.labels]
+        self._shares_at = slice(len(self.parameters), None)
+        reference = np.argmax(surveys[self.columns].to_numpy().sum(axis=0)) if self.columns[0] in surveys else 0
+        self.parameters += [
+            Parameter(f"class_effect[{label}]", 0, -15, 15, fixed=k == reference, prior_sd=3.0)
+            for k, label in enumerate(self.labels)
+        ]
+        if "grown_shares" not in stored:
+            classes = zip([0, *breaks], [*breaks, np.inf], self.weights_g, strict=True)
+            self.grown_shares, self.grown_weights_g = np.transpose([_grown_from_weight(*each) for each in classes])
 
     def log_shares(self, x: np.ndarray) -> np.ndarray:
         """ln of each class's share of the recruits."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -12,12 +12,9 @@ from tabasco.common.errors import InputError
 from tabasco.common.ids import find, list_a_few
 from tabasco.network.pieces import Pieces, cut
 
-if TYPE_CHECKING:
-    import networkx as nx
-
 
 class Network:
-    """Get one from `Study.network` or `Fit.network`. `reaches` and `obstacles` are not to be changed in place."""
+    """`reaches` and `obstacles` are not to be changed in place."""
 
     def __init__(self, reaches: gpd.GeoDataFrame, obstacles: gpd.GeoDataFrame) -> None:
         self.reaches, self.obstacles = reaches.reset_index(drop=True), obstacles.reset_index(drop=True)
@@ -64,17 +61,3 @@ class Network:
     def locate(self, reach_ids: Any, positions: Any) -> np.ndarray:
         """The piece at each place. A place exactly on an obstacle is on its downstream side."""
         return self.pieces.at(find(reach_ids, self.reaches.reach_id), np.asarray(positions, float))
-
-    def to_networkx(self, basin: Any = None) -> "nx.DiGraph":
-        """One basin, or all. Nodes are reaches, with their columns and `obstacles`; edges point downstream."""
-        from tabasco.network.graph import to_graph
-
-        network = self if basin is None else self.select([basin])
-        return to_graph(network.reaches, network.obstacles)
-
-    @staticmethod
-    def from_networkx(graph: "nx.DiGraph") -> "Network":
-        """The reverse of `to_networkx`. Nodes need `length_km` or `geometry`."""
-        from tabasco.api.study import Study
-
-        return Study(graph).network

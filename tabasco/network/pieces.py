@@ -33,6 +33,26 @@ class Pieces:
     """The row of the obstacle at the downstream end, or −1."""
 
     @cached_property
+    def outlets(self) -> np.ndarray:
+        """The lowest piece of each basin."""
+        return np.flatnonzero(self.downstream < 0)
+
+    @cached_property
+    def basin(self) -> np.ndarray:
+        """The basin of each piece, numbered from 0."""
+        return np.cumsum(self.downstream < 0) - 1
+
+    def sum_by_basin(self, values: np.ndarray) -> np.ndarray:
+        """Along the last axis, which has the pieces."""
+        return np.add.reduceat(values, self.outlets, axis=-1)
+
+    def count_below(self, obstacles: np.ndarray) -> np.ndarray:
+        """For each piece, how many of the obstacles that a mask marks stand between it and the sea."""
+        marks = np.append(obstacles, False)[self.obstacle].astype(int)
+        ending = np.bincount(self.end, marks, len(marks) + 1)[:-1].astype(int)
+        return np.cumsum(marks - ending)
+
+    @cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
         order = np.argsort(self.reach, kind="stable")
         return order, (self.reach + 1j * self.bottom)[order]  # complex numbers sort by one part, then by the other

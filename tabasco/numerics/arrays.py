@@ -33,6 +33,16 @@ def membership(group: np.ndarray, count: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(member)), (group[member], member)), shape=(count, len(group)))
 
 
+def membership_and_total(group: np.ndarray, count: int, included: np.ndarray | None = None) -> sparse.csr_array:
+    """The same, with a last row that sums all the entries, or all that are `included`."""
+    everyone = np.zeros(len(group), int) if included is None else np.where(included, 0, -1)
+    return sparse.vstack([membership(group, count), membership(everyone, 1)], format="csr")
+
+
+def dense(matrix: np.ndarray | sparse.sparray) -> np.ndarray:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
 def on_device(arrays: Any) -> Any:
     """Copy a tree of arrays into JAX once, rather than at each call."""
     with jax.enable_x64(True):

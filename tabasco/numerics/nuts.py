@@ -8,8 +8,8 @@ import numpy as np
 
 from tabasco.common.errors import InputError
 
-MOST_RHAT = 1.02
-FEWEST_EFFECTIVE = 200
+_MOST_RHAT = 1.02
+_FEWEST_EFFECTIVE = 200
 
 
 class Chains(NamedTuple):
@@ -49,3 +49,8 @@ def mixing(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     with np.errstate(divide="ignore", invalid="ignore"):
         return split_gelman_rubin(values), effective_sample_size(values)
+
+
+def have_mixed(r_hat: Any, effective_draws: Any) -> bool:
+    """Whether every quantity is within the limits. One that never changes, and so has NaN, is passed over."""
+    return not (np.any(r_hat > _MOST_RHAT) or np.any(effective_draws < _FEWEST_EFFECTIVE))

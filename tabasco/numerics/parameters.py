@@ -5,12 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from pydantic import model_validator
 from scipy.special import expit, logit
 
 from tabasco.common.errors import InputError
 from tabasco.common.settings import Section, suggestion
+from tabasco.numerics.arrays import Array
 
 CERTAIN = 750.0
 """A logit whose probability rounds to exactly 1, and whose opposite rounds to exactly 0."""
@@ -57,6 +60,10 @@ class Parameter:
     """Whether it multiplies the recruits of a year or a unit."""
     is_assumed: bool = False
     """Whether it rests on its prior by design, because counts cannot tell it."""
+    has_kinks: bool = False
+    """Whether the likelihood has a corner at each of its whole values."""
+    harmless_bound: Literal["lower", "upper"] | None = None
+    """A bound that only says that part of the model is not needed, such as a spread of 0."""
     listed: bool = True
     """False for one that means nothing to a reader, such as a coefficient of the smooth."""
 
@@ -74,6 +81,10 @@ class Parameter:
         x = x / self.scale
         with np.errstate(over="ignore"):
             return expit(x) if self.link == "logit" else np.exp(x) if self.link == "log" else x
+
+    def to_natural_in_jax(self, x: Array) -> Array:
+        x = x / self.scale
+        return jax.nn.sigmoid(x) if self.link == "logit" else jnp.exp(x) if self.link == "log" else x
 
     def slope(self, x: float) -> float:
         """The derivative of `to_natural`."""
@@ -115,7 +126,7 @@ class RandomEffect:
 
 def sd_parameter(name: str, start: float = 0.5, upper: float = 5.0) -> Parameter:
     """The standard deviation of a random effect."""
-    return Parameter(name, start, 0.01, upper, "log")
+    return Parameter(name, start, 0.01, upper, "log", harmless_bound="lower")
 
 
 def contrasts_without(*free: np.ndarray) -> np.ndarray:

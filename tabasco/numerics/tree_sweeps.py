@@ -58,6 +58,11 @@ def take(values: Array, index: Array) -> Array:
     return jnp.asarray(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def scatter(index: Array, values: Array, size: int) -> Array:
+    """An array that holds `values` at `index`, and 0 elsewhere and in the spare entry."""
+    return jnp.zeros(size).at[index].add(values, mode="promise_in_bounds").at[-1].set(0.0)
+
+
 def _put(values: Array, index: Array, new: Array) -> Array:
     """Set entries, all but the spare one."""
     return values.at[jnp.where(index == len(values) - 1, len(values), index)].set(new, mode="drop")

@@ -5,18 +5,25 @@ from pathlib import Path
 
 import pandas as pd
 
-from tabasco.api.fit import Fit
 from tabasco.common.errors import InputError
 from tabasco.common.settings import suggestion
 from tabasco.gis_io.exporting import FORMATS, export_files, export_postgis
 from tabasco.gis_io.postgis import is_database
+from tabasco.results.fitted import FittedModel
 
 _YEARLY = ["year", "reach_id", "eels", "density_100m2", "density_lower", "density_upper"]
 _YEARLY += ["eels_no_obstacles", "density_100m2_no_obstacles"]
 
 
 def export(
-    fit: Fit, to: str | os.PathLike[str], kind: str, year: int, all_years: bool, schema: str, replace: bool
+    fit: FittedModel,
+    warnings: list[str],
+    to: str | os.PathLike[str],
+    kind: str,
+    year: int,
+    all_years: bool,
+    schema: str,
+    replace: bool,
 ) -> None:
     if kind not in FORMATS:
         raise InputError(f"The format '{kind}' is not known. {suggestion(kind, FORMATS)}")
@@ -25,15 +32,15 @@ def export(
     tables = {
         "reaches": fit.reaches(year).assign(map_year=year),
         "obstacles": fit.obstacles(year).assign(map_year=year),
-        "surveys": fit.surveys(),
-        "parameters": fit.tidy(),
+        "surveys": fit.surveys,
+        "parameters": fit.parameters,
         "stock": fit.stock(),
-        "warnings": pd.DataFrame({"warning": fit.warnings}, dtype="str"),
+        "warnings": pd.DataFrame({"warning": warnings}, dtype="str"),
     }
-    if fit._model.sizes.columns:
+    if fit.model.sizes.columns:
         tables["size_classes"] = fit.size_classes()
     if all_years:
-        tables["reach_years"] = pd.concat(fit.reaches(each).assign(year=each)[_YEARLY] for each in fit.years)
+        tables["reach_years"] = pd.concat(fit.reaches(each).assign(year=each)[_YEARLY] for each in fit.model.years)
     if is_database(to):
         export_postgis(tables, str(to), schema, replace)
     else:

@@ -1,26 +1,22 @@
 """The results folder: files for people, and under `model/` the fit itself."""
 
 import json
-import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
 from zipfile import BadZipFile
 
 import pandas as pd
 
-from tabasco.api.fit import Fit
 from tabasco.common.errors import InputError
 from tabasco.gis_io.atomic import replacing, restore
 from tabasco.gis_io.writing import write_csv, write_json
 from tabasco.output.qgis import views_of, write_map
 from tabasco.output.stored import FORMAT_VERSION, recall, store
 from tabasco.report.page import order_pictures, write_report
-
-if TYPE_CHECKING:
-    from tabasco.management.scenario import Scenario
+from tabasco.report.subjects import FitSubject, ScenarioSubject
+from tabasco.results.fitted import FittedModel
 
 _SUMMARY = "summary.json"
 _SOMETIMES = (
@@ -29,18 +25,20 @@ _SOMETIMES = (
 )
 
 
-def save(fit: Fit, folder: Path, year: int, scenario: "Scenario | None" = None) -> None:
+def save_folder(
+    fit: FitSubject, fitted: FittedModel, folder: Path, year: int, scenario: ScenarioSubject | None = None
+) -> None:
     started = time.perf_counter()
     with replacing(folder, _SUMMARY, _SOMETIMES) as staged, ThreadPoolExecutor(1) as aside:
-        stored = aside.submit(store, fit, staged / "model")
         pictures = order_pictures(fit)
+        stored = aside.submit(store, fitted, staged / "model")
         reaches = scenario.reaches() if scenario else fit.reaches(year)
         layers = {"reaches": reaches, "obstacles": fit.obstacles(year), "surveys": fit.surveys()}
         layers["problems"] = fit.problems
         mapped = aside.submit(write_map, layers, views_of(layers, year), staged / "results.gpkg")
-        for name, table in _tables(fit, scenario).items():
+        for name, table in _tables(fit, fitted, scenario).items():
             write_csv(table, staged / f"{name}.csv")
-        if fit._uncertainty.method == "posterior" and not scenario and find_spec("arviz"):
+        if fitted.uncertainty.method == "posterior" and not scenario and find_spec("arviz"):
             fit.to_arviz().to_netcdf(str(staged / "posterior.nc"))
         write_report(fit, reaches, year, staged / "report.html", pictures, scenario)
         summary = {"format_version": FORMAT_VERSION, "year": year} | fit.summary()
@@ -50,7 +48,7 @@ def save(fit: Fit, folder: Path, year: int, scenario: "Scenario | None" = None) 
         write_json(summary, staged / _SUMMARY)
 
 
-def _tables(fit: Fit, scenario: "Scenario | None") -> dict[str, pd.DataFrame]:
+def _tables(fit: FitSubject, fitted: FittedModel, scenario: ScenarioSubject | None) -> dict[str, pd.DataFrame]:
     tables = {
         "parameters": fit.tidy(),
         "stock": fit.stock(),
@@ -58,9 +56,9 @@ def _tables(fit: Fit, scenario: "Scenario | None") -> dict[str, pd.DataFrame]:
         "correlation": fit.correlation().reset_index(),
         "excluded": fit.excluded,
     }
-    if fit._model.sizes.columns:
+    if fitted.model.sizes.columns:
         tables["size_classes"] = fit.size_classes()
-    if fit._estimate.diagnostics.get("optima"):
+    if fitted.estimate.diagnostics.get("optima"):
         tables["optima"] = fit.optima()
     return tables | ({"change": scenario.change(), "assumptions": scenario.assumptions} if scenario else {})
 
@@ -70,9 +68,7 @@ def map_year(folder: Path) -> int:
     return int(json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))["year"])
 
 
-def load(folder: str | os.PathLike[str]) -> Fit:
-    """Open a results folder. Its inputs are not needed, and nothing is fitted again."""
-    folder = Path(folder)
+def load_folder(folder: Path) -> FittedModel:
     try:
         restore(folder, _SUMMARY)
         if not (folder / _SUMMARY).is_file():

@@ -17,7 +17,7 @@ from tabasco import report
 from tabasco.common.threads import cores
 
 if TYPE_CHECKING:
-    from tabasco.api.fit import Fit
+    from tabasco.report.subjects import FitSubject
 
 _waiting: list[subprocess.Popen[bytes]] = []
 
@@ -31,7 +31,7 @@ def start() -> None:
             _waiting.append(subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL))
 
 
-def _likeness(fit: "Fit") -> SimpleNamespace:
+def _likeness(fit: "FitSubject") -> SimpleNamespace:
     """All that the plots ask of a fit, and none of the model."""
     reaches, surveys = fit.network.reaches, fit.surveys()
     needed = reaches.reach_id.isin(surveys.reach_id) | reaches.index.isin(reaches.catchment_km2.nlargest(8000).index)
@@ -40,7 +40,6 @@ def _likeness(fit: "Fit") -> SimpleNamespace:
     }
     return SimpleNamespace(
         network=SimpleNamespace(reaches=reaches[needed], has_geometry=fit.network.has_geometry),
-        _uncertainty=SimpleNamespace(rank_threshold=fit._uncertainty.rank_threshold),
         **tables,
     )
 
@@ -51,7 +50,7 @@ def paint(plots: Sequence[str], subject: Any) -> dict[str, bytes]:
     return {name: png(getattr(report, name)(subject)) for name in plots}
 
 
-def order(plots: Sequence[str], fit: "Fit") -> Callable[[], dict[str, bytes]]:
+def order(plots: Sequence[str], fit: "FitSubject") -> Callable[[], dict[str, bytes]]:
     """Ask for the plots of these names as PNG files. The function returned waits for them."""
     likeness = _likeness(fit)
     if not _waiting:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from tabasco.management.escapement import TARGET
 from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, whole_years
+from tabasco.report.legends import gain_words
 
 
 def plot_escapement(table: pd.DataFrame) -> Figure:
@@ -33,28 +34,37 @@ def plot_escapement(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def plot_ranking(ranking: pd.DataFrame, top: int = 20, measure: str = "Silver eels") -> Figure:
-    """From `Management.rank`: the first obstacles, with 95% intervals."""
-    first = ranking.head(top)
-    figure, (ax,) = panels(1, 1, 8, 1.2 + 0.22 * len(first))
+def plot_ranking(ranking: pd.DataFrame, top: int = 20, measure: str = "Silver eels", *, by: str = "gain") -> Figure:
+    """From `Management.rank`: the first obstacles, with 95% intervals. A hollow point has its place in doubt."""
+    first = ranking.sort_values(by, ascending=False, kind="stable").head(top)
+    figure, (ax,) = panels(1, 1, 8, 1.4 + 0.22 * len(first))
     rows, labels = np.arange(len(first)), first.obstacle_id.astype(str)
     if "name" in first:
         labels = labels + " " + first["name"].astype("str").fillna("").str[:32]
-    ax.hlines(rows, first.gain_lower, first.gain_upper, color=BLUE, alpha=0.5)
-    ax.plot(first.gain, rows, "o", color=BLUE, markersize=4)
+    if f"{by}_lower" in first:
+        ax.hlines(rows, first[f"{by}_lower"], first[f"{by}_upper"], color=BLUE, alpha=0.5)
+    doubtful = first.reindex(columns=["place_in_doubt"]).place_in_doubt.fillna("").to_numpy() != ""
+    ax.plot(first[by][~doubtful], rows[~doubtful], "o", color=BLUE, markersize=5)
+    if doubtful.any():
+        hollow = {"color": ORANGE, "markerfacecolor": "white", "markersize": 5}
+        ax.plot(first[by][doubtful], rows[doubtful], "o", label="its place on the river is in doubt", **hollow)
+        ax.legend(frameon=False, loc="lower right")
     ax.axvline(0, color="k", linewidth=0.8)
     ax.set_yticks(rows, [literal(label) for label in labels])
-    ax.set(xlabel=f"{measure} gained in a year, if it alone went", ylim=(len(first) - 0.5, -0.5))
+    ax.set(xlabel=f"{gain_words(by, measure)}, if it alone went", ylim=(len(first) - 0.5, -0.5))
     in_thousands(ax.xaxis)
     return figure
 
 
-def plot_budget(curve: pd.DataFrame, measure: str = "Silver eels") -> Figure:
+def plot_budget(curve: pd.DataFrame, measure: str = "Silver eels", *, by: str = "gain") -> Figure:
     """From a plan's `curve`."""
     figure, (ax,) = panels(1, 1, 7, 3.8)
-    ax.step(curve.budget, curve.most_possible, where="post", color=ORANGE, linestyle="--", label="no set gains more")
+    if curve.most_possible.notna().any():
+        ax.step(
+            curve.budget, curve.most_possible, where="post", color=ORANGE, linestyle="--", label="no set gains more"
+        )
     ax.step(curve.budget, curve.gain, where="post", color=BLUE, label="the best set found")
-    ax.set(xlabel="Budget", ylabel=f"{measure} gained in a year")
+    ax.set(xlabel="Budget", ylabel=gain_words(by, measure))
     in_thousands(ax.xaxis)
     in_thousands(ax.yaxis)
     ax.legend(frameon=False, loc="lower right")

@@ -1,7 +1,7 @@
 """What all plots share."""
 
 import io
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from tabasco.common.errors import InputError
-
-if TYPE_CHECKING:
-    from tabasco.api.fit import Fit
+from tabasco.report.subjects import FitSubject
 
 BLUE, ORANGE = "#365c8d", "#d95f02"
 
@@ -52,7 +50,7 @@ def whole_years(ax: Any, most: int = 4) -> None:
     ax.xaxis.set_major_formatter("{x:.0f}")
 
 
-def surveys_of(fit: "Fit") -> gpd.GeoDataFrame:
+def surveys_of(fit: FitSubject) -> gpd.GeoDataFrame:
     surveys = fit.surveys()
     if surveys.empty:
         raise InputError("This plot needs surveys, and the study has none.")

@@ -37,6 +37,13 @@ def line_widths(width_m: Any) -> np.ndarray:
     return np.array([0.5, 0.9, 1.5, 2.4])[np.digitize(width_m, (4, 12, 35))]
 
 
+def gain_words(by: str, measure: str = "Silver eels") -> str:
+    """What a ranking or a plan counts."""
+    return {"eels_regained": "Eels regained above", "habitat_regained_m2": "Water regained (m²)"}.get(
+        by, f"{measure} gained in a year"
+    )
+
+
 LOSS = Legend(
     "Share lost to obstacles",
     (-0.05, 0.05, 0.25, 0.5, 0.75),
@@ -84,6 +91,9 @@ ALIASES = {
     "obstacle_id": "Obstacle",
     "height_m": "Height (m)",
     "passability": "Passability (0 to 1)",
+    "eels_regained": "Regained above it (eels)",
+    "habitat_regained_m2": "Water up to the next obstacles (m²)",
+    "place_in_doubt": "Why its place is in doubt",
     "blocked": "Blocked (eels)",
     "position": "Position in the reach (0 to 1)",
     "snap_distance_m": "Moved (m)",

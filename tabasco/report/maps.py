@@ -1,6 +1,6 @@
 """Maps as figures."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
@@ -10,10 +10,7 @@ from matplotlib.lines import Line2D
 from tabasco.common.errors import InputError
 from tabasco.report.figures import panels, surveys_of
 from tabasco.report.legends import CHANGE, RESIDUAL, Legend, density_legend, line_widths
-
-if TYPE_CHECKING:
-    from tabasco.api.fit import Fit
-    from tabasco.management.scenario import Scenario
+from tabasco.report.subjects import FitSubject, ScenarioSubject
 
 
 def _draw(ax: Any, lines: np.ndarray, colour: str, width: float) -> None:
@@ -22,7 +19,7 @@ def _draw(ax: Any, lines: np.ndarray, colour: str, width: float) -> None:
     ax.plot(*points.T, color=colour, linewidth=width, solid_capstyle="round", zorder=1 + width / 10)
 
 
-def _canvas(fit: "Fit") -> tuple[Figure, Any]:
+def _canvas(fit: FitSubject) -> tuple[Figure, Any]:
     if not fit.network.has_geometry:
         raise InputError("A map needs reaches with geometry, and this network is a bare table.")
     west, south, east, north = fit.network.reaches.total_bounds
@@ -44,7 +41,7 @@ def _colour(ax: Any, reaches: Any, column: str, legend: Legend) -> None:
         _draw(ax, drawn, legend.colours[int(k)], width * (2 if len(lines) < 10_000 else 0.7))
 
 
-def plot_change(scenario: "Scenario") -> Figure:
+def plot_change(scenario: ScenarioSubject) -> Figure:
     """How a scenario changes the eels in each reach."""
     figure, ax = _canvas(scenario.fit)
     _colour(ax, scenario.reaches(), "relative_change", CHANGE)
@@ -52,7 +49,7 @@ def plot_change(scenario: "Scenario") -> Figure:
     return figure
 
 
-def plot_density(fit: "Fit", year: int | None = None, *, obstacles: bool = True, surveys: bool = False) -> Figure:
+def plot_density(fit: FitSubject, year: int | None = None, *, obstacles: bool = True, surveys: bool = False) -> Figure:
     """The density in each reach; without `obstacles`, as it would be with none, in the same colours."""
     (figure, ax), reaches = _canvas(fit), fit.reaches(year)
     legend = density_legend(reaches.density_100m2)
@@ -75,7 +72,7 @@ def plot_density(fit: "Fit", year: int | None = None, *, obstacles: bool = True,
     return figure
 
 
-def plot_residual_map(fit: "Fit") -> Figure:
+def plot_residual_map(fit: FitSubject) -> Figure:
     """The mean residual of each site."""
     (figure, ax), surveys, reaches = _canvas(fit), surveys_of(fit), fit.network.reaches
     _draw(ax, reaches.nlargest(8000, "catchment_km2").geometry.to_numpy(), "#c9d6e2", 0.5)

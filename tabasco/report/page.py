@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import geopandas as gpd
 import jinja2
@@ -11,14 +11,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from tabasco.api.fit import Fit
 from tabasco.common.ids import as_text
 from tabasco.fitting.uncertainty import METHODS
 from tabasco.report import background
 from tabasco.report.legends import ALIASES, density_legend, line_widths
-
-if TYPE_CHECKING:
-    from tabasco.management.scenario import Scenario
+from tabasco.report.subjects import FitSubject, ScenarioSubject
 
 Pictures = Callable[[], dict[str, bytes]]
 
@@ -66,34 +63,39 @@ def _map_data(reaches: gpd.GeoDataFrame, surveys: gpd.GeoDataFrame) -> dict[str,
     }
 
 
-def _sources(files: dict[str, bytes], scenario: "Scenario | None") -> dict[str, str]:
+def _sources(files: dict[str, bytes], scenario: ScenarioSubject | None) -> dict[str, str]:
     if scenario and scenario.fit.network.has_geometry:
         files |= background.paint(["plot_change"], scenario)
     return {name: "data:image/png;base64," + _encoded(content) for name, content in files.items()}
 
 
-def order_pictures(fit: Fit) -> Pictures:
-    surveyed = len(fit._model.surveys) > 0
+def order_pictures(fit: FitSubject) -> Pictures:
+    surveyed = not fit.surveys().empty
     plots = ["plot_stock"] + ["plot_correlation", "plot_singular_values"] * (not fit.correlation().empty)
     plots += ["plot_observed", "plot_residuals", "plot_data"] * surveyed
     return background.order(plots + ["plot_residual_map"] * (surveyed and fit.network.has_geometry), fit)
 
 
 def write_report(
-    fit: Fit, reaches: gpd.GeoDataFrame, year: int, path: Path, pictures: Pictures, scenario: "Scenario | None"
+    fit: FitSubject,
+    reaches: gpd.GeoDataFrame,
+    year: int,
+    path: Path,
+    pictures: Pictures,
+    scenario: ScenarioSubject | None,
 ) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tabasco.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["figure"] = _figure
-    stock, surveys = fit.stock(), fit.surveys()
+    stock, surveys, summary = fit.stock(), fit.surveys(), fit.summary()
     page = environment.get_template("report.html").render(
         fit=fit,
         scenario=scenario,
         warnings=(scenario or fit).warnings,
-        intervals=METHODS[fit._uncertainty.method],
-        sizes=fit.size_classes() if fit._model.sizes.columns else None,
-        summary=fit.summary(),
+        intervals=METHODS[summary["intervals"]],
+        sizes=fit.size_classes() if summary["model"]["size_classes"] else None,
+        summary=summary,
         year=year,
         stock=stock[stock.year == year].merge(fit.trend(), on="unit", suffixes=("", "_change")),
         surveys=surveys,

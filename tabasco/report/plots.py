@@ -1,7 +1,6 @@
 """Plots of the stock, the parameters, the residuals and the data."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from tabasco.common.errors import InputError
 from tabasco.common.ids import find
+from tabasco.numerics.rank import rank_threshold
 from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, surveys_of, whole_years
-
-if TYPE_CHECKING:
-    from tabasco.api.fit import Fit
+from tabasco.report.subjects import FitSubject
 
 _MOST_UNITS = 11
 
 
-def plot_stock(fit: "Fit") -> Figure:
+def plot_stock(fit: FitSubject) -> Figure:
     """Eels by year, with 95% intervals and the trend: in all, and in the largest units."""
     stock, trend = fit.stock(), fit.trend().set_index("unit")
     units = stock.groupby("unit").eels.sum().drop("all").nlargest(_MOST_UNITS).index
@@ -45,7 +43,7 @@ def plot_stock(fit: "Fit") -> Figure:
     return figure
 
 
-def plot_correlation(fit: "Fit") -> Figure:
+def plot_correlation(fit: FitSubject) -> Figure:
     """Correlations between the estimates. Of many years, only the first and the last are shown."""
     matrix = fit.correlation()
     if matrix.empty:
@@ -61,9 +59,10 @@ def plot_correlation(fit: "Fit") -> Figure:
     return figure
 
 
-def plot_singular_values(fit: "Fit") -> Figure:
+def plot_singular_values(fit: FitSubject) -> Figure:
     """The Hessian's singular values. One below the line is a direction that the data do not determine."""
-    values, threshold = fit.singular_values(), fit._uncertainty.rank_threshold
+    values = fit.singular_values()
+    threshold = rank_threshold(values)
     if not threshold:
         raise InputError("This plot needs parameters that were estimated.")
     figure, (ax,) = panels(1, 1, 6, 2.6)
@@ -74,7 +73,7 @@ def plot_singular_values(fit: "Fit") -> Figure:
     return figure
 
 
-def plot_observed(fit: "Fit") -> Figure:
+def plot_observed(fit: FitSubject) -> Figure:
     """Eels caught against eels expected, with the means of twelve groups of surveys."""
     surveys = surveys_of(fit).sort_values("expected_count")
     figure, (ax,) = panels(1, 1, 5.5, 4.5)
@@ -98,7 +97,7 @@ def plot_observed(fit: "Fit") -> Figure:
     return figure
 
 
-def plot_residuals(fit: "Fit") -> Figure:
+def plot_residuals(fit: FitSubject) -> Figure:
     """Residuals by distance to the sea and to the source, by unit and by year. Their means should stay near 0."""
     surveys = surveys_of(fit)
     reaches = fit.network.reaches.iloc[find(surveys.reach_id, fit.network.reaches.reach_id)].reset_index(drop=True)
@@ -124,7 +123,7 @@ def plot_residuals(fit: "Fit") -> Figure:
     return figure
 
 
-def plot_data(fit: "Fit") -> Figure:
+def plot_data(fit: FitSubject) -> Figure:
     """The surveys used in each year."""
     surveys = surveys_of(fit)
     total, found = surveys.groupby("year").size(), (surveys["count"] > 0).groupby(surveys.year).sum()

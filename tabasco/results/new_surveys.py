@@ -11,85 +11,80 @@ from tabasco.common.errors import InputError
 from tabasco.common.ids import find
 from tabasco.common.input_problems import InputProblems
 from tabasco.common.passes import pass_columns
-from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.inputs.placing import place_surveys
 from tabasco.inputs.points import read_surveys
-from tabasco.inputs.record import Record
 from tabasco.inputs.sources import SurveySource
+from tabasco.model.gradients import log_gradients
 from tabasco.model.population import Population
 from tabasco.model.sizes import draw_classes
+from tabasco.model.terms.term import Role
 from tabasco.network.snap import put_on
-from tabasco.numerics.arrays import membership
+from tabasco.numerics.arrays import dense, membership
+from tabasco.results.doubt import Summed
+from tabasco.results.fitted import FittedModel
 
 
-def predict(population: Population, uncertainty: Uncertainty, record: Record, source: Any) -> pd.DataFrame:
-    model, reaches = population.model, population.network.reaches
-    rules = {
-        key: value
-        for key, value in record.sources.get("surveys", {}).items()
-        if key not in ("layer", "observations", "lengths")
-    }
-    settings = SurveySource.parse(
-        rules | dict(source if isinstance(source, Mapping) else {"source": source}), "surveys"
-    )
+def predict(fit: FittedModel, source: Any) -> pd.DataFrame:
+    model, record, reaches = fit.model, fit.record, fit.network.reaches
+    of_the_source = ("layer", "observations", "lengths", "crs", "layout")
+    study_keys = record.sources.get("surveys", {})
+    rules = {key: value for key, value in study_keys.items() if key not in of_the_source}
+    given = source if isinstance(source, Mapping) else {"source": source}
+    settings = SurveySource.parse(rules | dict(given), "surveys").with_usual_crs(study_keys.get("crs"))
     points = read_surveys(settings, reaches.geometry, need_count=False)
-    everywhere = (
-        reaches if record.other_reaches is None else pd.concat([reaches, record.other_reaches], ignore_index=True)
-    )
+    everywhere = pd.concat([reaches, record.other_reaches], ignore_index=True)
     surveys, excluded = place_surveys(points, settings, everywhere, reaches, InputProblems())
+    surveys["protocol"] = model.catch.known(surveys.protocol)
 
     ids = points.frame.operation_id
-    expected, reasons = np.full(len(ids), np.nan), np.full(len(ids), None, object)
+    reasons = np.full(len(ids), None, object)
     reasons[find(excluded.id, ids)] = excluded.reason
-    reasons[find(surveys.operation_id[~surveys.protocol.isin(model.catch.protocols)], ids)] = (
-        "the model has no such protocol"
-    )
-    reasons[find(surveys.operation_id[~surveys.year.isin(model.years)], ids)] = (
-        "the model has no recruitment for its year"
-    )
-    surveys = surveys[pd.isna(reasons[find(surveys.operation_id, ids)])]
     rows = find(surveys.operation_id, ids)
-    expected[rows] = np.exp(population.log_expected(surveys))
-    unsure = np.zeros(len(ids), bool)
-    unsure[rows] = _undetermined(population, uncertainty, surveys)
-    return pd.DataFrame(
-        {
-            "operation_id": ids,
-            "expected_count": expected,
-            "undetermined": unsure,
-            "reason": pd.Series(reasons, dtype="str"),
-        }
-    )
+    reasons[rows[surveys.protocol.isna()]] = "the model has no such protocol"
+    reasons[rows[~surveys.year.isin(model.years)]] = "the model has no recruitment for its year"
+    usable = pd.isna(reasons[rows])
+    surveys, rows = surveys[usable], rows[usable]
+    table = pd.DataFrame({"operation_id": ids, "expected_count": np.nan, "undetermined": False})
+    table.loc[rows, "expected_count"] = np.exp(fit.population.log_expected(surveys))
+    table.loc[rows, "undetermined"] = _undetermined(fit, surveys)
+    return table.assign(reason=pd.Series(reasons, dtype="str"))
 
 
-def _undetermined(population: Population, uncertainty: Uncertainty, surveys: pd.DataFrame) -> np.ndarray:
-    """Which predictions rest on a parameter that the data do not determine."""
-    found = np.zeros(len(surveys), bool)
-    if uncertainty.flat.size or uncertainty.stuck_levels.any():
-        pieces = population.network.locate(surveys.reach_id, surveys.position)
-        for year, rows in surveys.groupby("year").indices.items():
-            chosen = membership(pieces[rows], len(population.network.pieces.end)).T.tocsr()
-            found[rows] = np.isnan(uncertainty.standard_errors(population.gradients(chosen, [year])[0]))
-    return found
+def _undetermined(fit: FittedModel, surveys: pd.DataFrame) -> np.ndarray:
+    """Which predictions rest on a parameter that the data do not determine, be it of density or of the catch."""
+    population, doubt = fit.population, fit.doubt
+    found = np.full(len(surveys), not fit.estimate.converged)
+    if not (doubt.uncertainty.flat.size or doubt.uncertainty.stuck_levels.any() or len(doubt.extremes)):
+        return found
+    pieces = population.network.locate(surveys.reach_id, surveys.position)
+    gradients = np.zeros((len(surveys), len(population.x)))
+    for year, rows in surveys.groupby("year").indices.items():
+        chosen = membership(pieces[rows], len(population.network.pieces.end)).T
+        gradients[rows] = log_gradients(population, chosen, [year])[0]
+    for term in fit.model.acting_on(Role.CATCH):
+        gradients[:, term.at] = dense(term.survey_rows(surveys, population.network.pieces.reach[pieces]))
+    expected = np.exp(population.log_expected(surveys))
+    at_extremes = np.exp([population.at(x).log_expected(surveys) for x in doubt.extremes])
+    return found | np.isnan(doubt.limits(Summed(expected, gradients, np.empty(0), at_extremes))[0])
 
 
 def simulate(
     population: Population, rng: np.random.Generator, sites: int | None, visits: int, area_m2: float
 ) -> gpd.GeoDataFrame:
     model = population.model
-    if model.specification.simulating and (missing := model.missing_values(model.noise_at)):
+    if model.specification.simulating and (missing := model.missing_values(model.noise.at)):
         raise InputError(f"Simulated surveys need a value for {', '.join(missing)}. Add it to [parameters].")
     surveys = model.surveys.copy() if sites is None else _design(population, rng, sites, visits, area_m2)
     if surveys.empty:
         raise InputError("The study has no surveys to copy. Say how many sites to simulate.")
     site = pd.factorize(surveys.site_id)[0]
-    counts = model.draw_counts(population.x, population.log_expected(surveys), site, rng)
+    counts = model.noise.draw_counts(population.x[model.noise.at], population.log_expected(surveys), site, rng)
     surveys = surveys.assign(count=counts.astype(int)).drop(columns=["snap_distance_m", *pass_columns(surveys)])
     if model.sizes.columns:
         pieces = population.network.locate(surveys.reach_id, surveys.position)
         log_shares = np.zeros((len(model.sizes.columns), len(surveys)))
         for year, rows in surveys.groupby("year").indices.items():
-            log_shares[:, rows] = [fate.log_density[pieces[rows]] for fate in population.fates(year)]
+            log_shares[:, rows] = population.log_density_by_class(year, pieces[rows])
         surveys[model.sizes.columns] = draw_classes(counts.astype(int), log_shares, rng).T
     return surveys
 
@@ -109,7 +104,7 @@ def _design(
         "operation_id": np.arange(len(site)) + 1,
         "site_id": site + 1,
         "year": years.ravel(),
-        "protocol": model.settings.reference_protocol,
+        "protocol": model.catch.reference,
         "area_m2": float(area_m2),
         "reach_id": reaches.reach_id.array[reach[site]],
         "position": rng.random(sites).round(4)[site],

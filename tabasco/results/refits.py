@@ -2,12 +2,12 @@
 
 import logging
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tabasco.common.errors import InputError
+from tabasco.common.errors import InputError, NotConvergedError
 from tabasco.common.extras import import_extra
 from tabasco.fitting.bootstrap import refit
 from tabasco.fitting.estimate import Estimate
@@ -16,40 +16,38 @@ from tabasco.fitting.optimise import optimise, spreads_mask
 from tabasco.fitting.posterior import priors_by_place, sample_posterior
 from tabasco.fitting.profile import limit
 from tabasco.fitting.search import SAME_VALUE, descend, distinct
-from tabasco.fitting.uncertainty import Uncertainty
+from tabasco.fitting.uncertainty import Uncertainty, unseen_by_resampling
 from tabasco.numerics.normal import Z95
-from tabasco.numerics.nuts import FEWEST_EFFECTIVE, MOST_RHAT, mixing
+from tabasco.numerics.nuts import have_mixed, mixing
 from tabasco.numerics.priors import Prior
-
-if TYPE_CHECKING:
-    from tabasco.api.fit import Fit
+from tabasco.results.fitted import FittedModel
 
 _log = logging.getLogger(__name__)
 
 
-def require_optimum(fit: "Fit", converged: bool = True) -> None:
-    if fit._model.specification.simulating or fit._population.alteration or fit._uncertainty.method == "posterior":
+def require_optimum(fit: FittedModel, converged: bool = True) -> None:
+    if fit.model.specification.simulating or fit.is_scenario or fit.uncertainty.method == "posterior":
         raise InputError("This needs the results of `tabasco run`, not those of a simulation, scenario or posterior.")
-    if converged and not fit.converged:
-        raise InputError("The fit did not converge, so nothing can start from it. Try `tabasco search` first.")
+    if converged and not fit.estimate.converged:
+        raise NotConvergedError("The fit did not converge, so nothing can start from it. Try `tabasco search` first.")
 
 
-def profile(fit: "Fit", names: Any, workers: Workers | None) -> pd.DataFrame:
+def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.DataFrame:
     require_optimum(fit)
-    model, x, uncertainty = fit._model, fit._estimate.x, fit._uncertainty
+    model, x, uncertainty = fit.model, fit.estimate.x, fit.uncertainty
     parameters, open_to_it = model.parameters, ~model.parameters.fixed & ~spreads_mask(model)
     if names is None:
         names = [p.name for p, free in zip(parameters.items, open_to_it, strict=True) if free and p.listed]
         names = [name for name in names if not name.startswith("log_recruitment[")]
-    places = np.array([parameters.position(name) for name in ([names] if isinstance(names, str) else names)], int)
+    places = np.array([parameters.position(name) for name in names], int)
     if not open_to_it[places].all():
         name = parameters.names[places[~open_to_it[places]][0]]
         raise InputError(f"{name} is fixed, or is the spread of a random effect, so it has no profile. Name another.")
 
     # Repeat visits stretch the likelihood ratio as they stretch the variance. At a bound, take the others' stretch.
-    optimum, objective = optimise(fit._objective, x, spreads_mask(model)), fit._objective
+    optimum, objective = optimise(fit.objective, x, spreads_mask(model)), fit.objective
     plain = np.diag(Uncertainty.at(objective, optimum).covariance)
-    stated = np.diag(Uncertainty.at(objective, optimum, str(model.settings.intervals)).covariance)
+    stated = np.diag(Uncertainty.at(objective, optimum, model.settings.intervals).covariance)
     known = (uncertainty.status == "ok") & open_to_it
     ratios = np.divide(stated, plain, out=np.ones(len(x)), where=known)
     usual = known & [p.listed and not p.is_level for p in parameters.items]
@@ -77,45 +75,59 @@ def _with_draws(uncertainty: Uncertainty, draws: np.ndarray, method: str) -> Unc
     return replace(uncertainty, covariance=covariance, method=method, draws=draws)
 
 
-def bootstrap(fit: "Fit", refits: int, by: str, seed: int, workers: Workers | None) -> tuple[Estimate, Uncertainty]:
+def _with_thin_parts(fit: FittedModel, draws: np.ndarray, seed: int) -> np.ndarray:
+    """Add normal noise for the doubt that resampling cannot see, where a parameter rests on very few sites."""
+    parameters = fit.model.parameters
+    root = unseen_by_resampling(fit.objective, optimise(fit.objective, fit.estimate.x, spreads_mask(fit.model)))
+    noise = np.random.default_rng([seed, 0, 1]).normal(size=(len(draws), len(root)))
+    # Through the symmetric root, the noise does not depend on how the axes happened to be turned.
+    axes, spreads, _ = np.linalg.svd(root, full_matrices=False)
+    moved = np.clip(draws + noise @ (axes * spreads) @ axes.T, parameters.lower, parameters.upper)
+    return np.where(root.any(axis=1), moved, draws)
+
+
+def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Workers) -> FittedModel:
     require_optimum(fit)
-    if by not in ("site", "simulation") or refits < 2:
-        raise InputError("A bootstrap is by 'site' or by 'simulation', and needs 2 refits or more.")
-    found = run_job(refit, fit._objective, fit._estimate.x, refits, (by == "site", seed), workers)
+    if by not in ("site", "simulation"):
+        raise InputError("A bootstrap is by 'site' or by 'simulation'.")
+    found = run_job(refit, fit.objective, fit.estimate.x, refits, (by == "site", seed), workers)
     draws = np.array([each["x"] for each in found if each["converged"]])
     if len(draws) < 2:
         raise InputError(f"{len(draws)} of {refits} refits converged. Fix the parameters that are least sure.")
-    diagnostics = fit._estimate.diagnostics | {"failed_refits": refits - len(draws)}
-    return replace(fit._estimate, diagnostics=diagnostics), _with_draws(fit._uncertainty, draws, f"{by} bootstrap")
+    if by == "site":
+        draws = _with_thin_parts(fit, draws, seed)
+    diagnostics = fit.estimate.diagnostics | {"failed_refits": refits - len(draws)}
+    uncertainty = _with_draws(fit.uncertainty, draws, f"{by} bootstrap")
+    estimate = replace(fit.estimate, diagnostics=diagnostics)
+    return FittedModel(
+        fit.model, estimate, uncertainty, fit.record, objective=fit.objective, extremes=fit.doubt.extremes
+    )
 
 
-def search(fit: "Fit", starts: int, seed: int, workers: Workers | None) -> tuple[Estimate, Uncertainty]:
+def search(fit: FittedModel, starts: int, seed: int, workers: Workers) -> FittedModel:
     require_optimum(fit, converged=False)
-    if starts < 1:
-        raise InputError("A search needs 1 start or more.")
-    model, objective, optima = fit._model, fit._objective, []
-    groups = distinct(run_job(descend, objective, fit._estimate.x, starts + 1, (starts, seed), workers))
+    model, objective, optima = fit.model, fit.objective, []
+    groups = distinct(run_job(descend, objective, fit.estimate.x, starts + 1, (starts, seed), workers))
     for group in groups:
         x = group[0]["x"]
         values = model.parameters.natural(x)
         shown = {p.name: values[p.name] for p in model.parameters.items if p.listed and not p.fixed}
-        stock = float(fit._population.at(x).eels(model.years[-1]).sum())
+        stock = float(fit.population.at(x).eels(model.years[-1]).sum())
         excess = float(group[0]["value"] - groups[0][0]["value"])
         optima.append({"excess": excess, "starts": len(group), "last_stock": stock} | shown)
-    optimum = optimise(objective, groups[0][0]["x"] if groups else fit._estimate.x)
+    optimum = optimise(objective, groups[0][0]["x"] if groups else fit.estimate.x)
     estimate = replace(Estimate.at(optimum), diagnostics={"optima": optima, "starts": starts + 1})
-    return estimate, Uncertainty.at(objective, optimum, str(model.settings.intervals))
+    uncertainty = Uncertainty.at(objective, optimum, model.settings.intervals)
+    return FittedModel(model, estimate, uncertainty, fit.record, objective=objective)
 
 
-def bayes(
-    fit: "Fit", priors: dict[str, Prior], draws: int, warmup: int, chains: int, seed: int
-) -> tuple[Estimate, Uncertainty]:
+def bayes(fit: FittedModel, priors: dict[str, Prior], draws: int, warmup: int, chains: int, seed: int) -> FittedModel:
     require_optimum(fit)
     import_extra("arviz", "bayes")
-    parameters, before = fit._model.parameters, fit._uncertainty
+    parameters, before = fit.model.parameters, fit.uncertainty
     placed = priors_by_place(parameters, priors)
     _log.info("Sampling %d chains", chains)
-    found = sample_posterior(fit._objective, fit._estimate.x, before, placed, draws, warmup, chains, seed)
+    found = sample_posterior(fit.objective, fit.estimate.x, before, placed, draws, warmup, chains, seed)
     free = np.flatnonzero(~parameters.fixed)
     r_hat, effective = mixing(found.values[..., free])
     r_hat, effective = np.nan_to_num(r_hat, nan=99), np.nan_to_num(effective)
@@ -127,7 +139,7 @@ def bayes(
         "chains": chains,
     }
     values = found.values.reshape(-1, len(parameters))
-    x = np.where(parameters.fixed, fit._estimate.x, values.mean(axis=0))
+    x = np.where(parameters.fixed, fit.estimate.x, values.mean(axis=0))
     # What the surveys leave open is set by the bounds, unless the user has given it a prior.
     given = np.isin(np.arange(len(x)), list(placed))
     mended = np.isin(before.confounded, before.confounded[given & (before.confounded >= 0)])
@@ -140,17 +152,18 @@ def bayes(
         stuck_levels=before.stuck_levels & ~given,
         confounded=np.where(mended, -1, before.confounded),
     )
-    mixed = bool(r_hat.max() <= MOST_RHAT and effective.min() >= FEWEST_EFFECTIVE)
-    return replace(fit._estimate, x=x, converged=mixed, diagnostics=diagnostics), uncertainty
+    estimate = replace(fit.estimate, x=x, converged=have_mixed(r_hat, effective), diagnostics=diagnostics)
+    record = replace(fit.record, priors={name: prior.model_dump(exclude_none=True) for name, prior in priors.items()})
+    return FittedModel(fit.model, estimate, uncertainty, record, objective=fit.objective)
 
 
-def inference_data(fit: "Fit") -> Any:
-    if fit._uncertainty.method != "posterior":
+def inference_data(fit: FittedModel) -> Any:
+    if fit.uncertainty.method != "posterior":
         raise InputError("Only a Bayesian fit has a posterior. Call bayes() first.")
-    found, draws = fit._estimate.diagnostics, fit._uncertainty.draws
+    found, draws = fit.estimate.diagnostics, fit.uncertainty.draws
     posterior = {
         p.name.replace("/", "_"): p.to_natural(draws[:, k]).reshape(found["chains"], -1)
-        for k, p in enumerate(fit._model.parameters.items)
+        for k, p in enumerate(fit.model.parameters.items)
         if not p.fixed
     }
     diverging = np.isin(np.arange(len(draws)), found["diverged"]).reshape(found["chains"], -1)

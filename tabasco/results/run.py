@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tabasco.api.fit import Fit
 from tabasco.common.errors import InputError
 from tabasco.fitting.estimate import Estimate
 from tabasco.fitting.objective import Objective
@@ -16,17 +15,18 @@ from tabasco.fitting.optimise import optimise
 from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.inputs.reading import Inputs
 from tabasco.inputs.record import left_out
-from tabasco.model.model import Model, Specification
-from tabasco.model.movement import count_below
-from tabasco.model.passability import PassabilityTerm, standing
+from tabasco.model.model import Model
+from tabasco.model.passability import Passability, standing
 from tabasco.model.settings import ModelSettings
 from tabasco.model.sizes import with_measured
+from tabasco.model.specification import Specification
 from tabasco.numerics.parameters import Override
+from tabasco.results.fitted import FittedModel
 
 _log = logging.getLogger(__name__)
 
 
-def estimate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Override]) -> Fit:
+def estimate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Override]) -> FittedModel:
     inputs = _without_unreachable(inputs, settings, overrides)
     if not (inputs.surveys["count"] > 0).any():
         raise InputError(
@@ -40,21 +40,20 @@ def estimate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Ov
     compiled = time.perf_counter()
     _log.info("Fitting %d parameters", (~model.parameters.fixed).sum())
     optimum = optimise(objective)
-    uncertainty = Uncertainty.at(objective, optimum, str(model.settings.intervals))
+    uncertainty = Uncertainty.at(objective, optimum, model.settings.intervals)
     seconds = inputs.record.seconds | {"compile": compiled - started, "fit": time.perf_counter() - compiled}
-    fit = Fit(model, Estimate.at(optimum), uncertainty, replace(inputs.record, seconds=seconds))
-    fit._objective = objective
-    return fit
+    record = replace(inputs.record, seconds=seconds)
+    return FittedModel(model, Estimate.at(optimum), uncertainty, record, objective=objective)
 
 
 def _model(specification: Specification, inputs: Inputs) -> Model:
-    surveys, breaks = inputs.surveys, specification.breaks_mm
+    surveys, breaks = inputs.surveys, specification.settings.size_classes
     if breaks and (inputs.lengths is not None or not specification.simulating):
         surveys = with_measured(surveys, inputs.lengths, breaks)
     return Model(specification, inputs.network, surveys)
 
 
-def simulate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Override]) -> Fit:
+def simulate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Override]) -> FittedModel:
     _log.info("Spreading eels")
     started = time.perf_counter()
     specification = Specification.choose(settings, overrides, inputs.network, inputs.surveys, inputs.lengths, True)
@@ -66,7 +65,7 @@ def simulate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Ov
     x = model.parameters.start
     score = -float(Objective(model).log_likelihood_by_site(x).sum()) if len(inputs.surveys) else None
     seconds = inputs.record.seconds | {"compile": time.perf_counter() - started, "fit": 0.0}
-    return Fit(
+    return FittedModel(
         model, Estimate(x, True, 0, "", score), Uncertainty.of_fixed(len(x)), replace(inputs.record, seconds=seconds)
     )
 
@@ -80,15 +79,15 @@ def _without(inputs: Inputs, unwanted: pd.Series, reason: str) -> Inputs:
 def _without_unreachable(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Override]) -> Inputs:
     """Above an obstacle that passes nothing the model expects exactly no eel, whatever its parameters."""
     network, surveys = inputs.network, inputs.surveys
-    known = PassabilityTerm(settings, network.obstacles, overrides).known(network.obstacles)
+    known = Passability(settings, network.obstacles, overrides).known(network.obstacles)
     common = overrides.get("passability", Override()).value
     closed = (known == 0) | (np.isnan(known) & (common == 0))
     if not closed.any():
         return inputs
     pieces, unreachable = network.locate(surveys.reach_id, surveys.position), pd.Series(False, surveys.index)
     for year in surveys.year.unique():
-        barred = np.append(closed & standing(network.obstacles, year), False)[network.pieces.obstacle]
-        unreachable |= (surveys.year == year) & (count_below(network, barred)[pieces] > 0)
+        walls_below = network.pieces.count_below(closed & standing(network.obstacles, year))
+        unreachable |= (surveys.year == year) & (walls_below[pieces] > 0)
     if with_eels := int((surveys["count"][unreachable] > 0).sum()):
         warning = (
             f"{with_eels:,} surveys caught eels above an obstacle whose passability is fixed at 0. They are left out."

@@ -10,10 +10,12 @@ from scipy import special
 from tabasco.fitting.objective import log_likelihood_by_survey
 from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.model.model import Model
-from tabasco.model.movement import count_below
+from tabasco.model.openings import eels_regained
 from tabasco.model.passability import standing
 from tabasco.model.population import Population
+from tabasco.model.segments import Segments
 from tabasco.numerics.normal import Z95
+from tabasco.results.doubt import Doubt
 from tabasco.results.totals import reach_limits
 
 
@@ -22,7 +24,8 @@ def parameter_table(model: Model, x: np.ndarray, uncertainty: Uncertainty) -> pd
     errors = np.where(uncertainty.status == "ok", np.sqrt(np.diag(uncertainty.covariance)), np.nan)
     ends = x + Z95 * errors * np.array([[-1], [1]])
     if len(draws := uncertainty.draws):
-        ends = np.where(np.ptp(draws, axis=0) > 0, np.quantile(draws, [0.025, 0.975], axis=0) + 0 * errors, ends)
+        varied = (np.ptp(draws, axis=0) > 0) & (uncertainty.status == "ok")
+        ends = np.where(varied, np.quantile(draws, [0.025, 0.975], axis=0), ends)
     not_given = model.missing_values() if model.specification.simulating else []
     rows = [
         (p.name, p.start if p.fixed else p.to_natural(at), se * p.slope(at), *p.to_natural(limits), status)
@@ -41,7 +44,7 @@ def with_results(inputs: gpd.GeoDataFrame, results: dict[str, Any]) -> gpd.GeoDa
     return frame[[*frame.columns.drop("geometry"), "geometry"]]
 
 
-def reach_table(population: Population, uncertainty: Uncertainty, year: int) -> gpd.GeoDataFrame:
+def reach_table(population: Population, doubt: Doubt, year: int) -> gpd.GeoDataFrame:
     network = population.network
     reaches, obstacles, pieces = network.reaches, network.obstacles, network.pieces
     account = population.account(year)
@@ -51,17 +54,17 @@ def reach_table(population: Population, uncertainty: Uncertainty, year: int) -> 
     )
     hundreds_m2 = (10 * reaches.length_km * reaches.width_m).where(reaches.length_km > 0)
     # An obstacle at the very foot of a reach is downstream of all of its water.
-    at_foot, linked = pieces.at(np.flatnonzero(reaches.reaches_sea), np.zeros(1), above=True), reaches.reaches_sea
+    at_foot = pieces.at(np.flatnonzero(reaches.reaches_sea), np.zeros(1), above=True)
 
     def by_reach(by_piece: np.ndarray, elsewhere: float) -> np.ndarray:
         values = np.full(len(reaches), elsewhere)
-        values[linked] = by_piece[at_foot]
+        values[reaches.reaches_sea] = by_piece[at_foot]
         return values
 
     def downstream(counted: np.ndarray) -> np.ndarray:
-        return by_reach(count_below(network, np.append(counted & standing(obstacles, year), False)[pieces.obstacle]), 0)
+        return by_reach(pieces.count_below(counted & standing(obstacles, year)), 0)
 
-    lower, upper = reach_limits(population, uncertainty, year)
+    lower, upper = reach_limits(population, doubt, year)
     return with_results(
         reaches,
         {
@@ -85,14 +88,20 @@ def _by_class(population: Population, year: int) -> dict[str, np.ndarray]:
     if not model.sizes.columns:
         return {}
     names = [f"eels_{label.replace('-', '_').replace('+', '_up')}" for label in model.sizes.labels]
-    classes = (population.of_class(k).eels(year) for k in range(len(names)))
-    eels = [np.bincount(network.pieces.reach, by_piece, len(network.reaches)) for by_piece in classes]
-    return dict(zip(names, eels, strict=True)) | {"kg": np.dot(model.specification.class_weights_g, eels) / 1000}
+    eels = [
+        np.bincount(network.pieces.reach, by_piece, len(network.reaches)) for by_piece in population.eels_by_class(year)
+    ]
+    return dict(zip(names, eels, strict=True)) | {"kg": np.dot(model.sizes.weights_g, eels) / 1000}
 
 
 def obstacle_table(population: Population, year: int) -> gpd.GeoDataFrame:
-    obstacles, at = population.network.obstacles, population.network.pieces.obstacle
-    blocked = np.bincount(at[at >= 0], population.account(year).blocked[at >= 0], len(obstacles)).astype(float)
+    obstacles, pieces = population.network.obstacles, population.network.pieces
+    blocked = np.zeros(len(obstacles))
+    if len(obstacles) and population.model.engine.has_feedback:
+        blocked = eels_regained(population, Segments(population.network), year)
+    elif len(obstacles):
+        by_piece = (population.recruits(year)[:, pieces.basin] * population.shares(year, "blocked")).sum(axis=0)
+        blocked[pieces.obstacle[pieces.obstacle >= 0]] = by_piece[pieces.obstacle >= 0]
     return with_results(
         obstacles.drop(columns="passability"), {"passability": population.passability(year), "blocked": blocked}
     )
@@ -111,14 +120,20 @@ def survey_table(population: Population) -> gpd.GeoDataFrame:
     )
 
 
+def residual_table(model: Model, x: np.ndarray, surveys: pd.DataFrame, seed: int) -> pd.DataFrame:
+    table = pd.DataFrame(surveys[["operation_id", "site_id", "count", "expected_count"]])
+    log_expected = np.log(np.maximum(table.expected_count.to_numpy(), 1e-300))
+    return table.assign(residual=quantile_residuals(model, x, log_expected, seed))
+
+
 def quantile_residuals(model: Model, x: np.ndarray, log_expected: np.ndarray, seed: int) -> np.ndarray:
     """The normal score of a uniform draw between the chances of a lower count, and of one as low (Dunn and Smyth)."""
-    count, noise, effects = model.surveys["count"].to_numpy(), x[model.noise_at], np.zeros((1, 1))
+    count, noise, effects = model.surveys["count"].to_numpy(), x[model.noise.at], np.zeros((1, 1))
     if model.settings.site_effects:
         shape = np.exp(-2 * noise[-1])
         effects = np.log(np.maximum(special.gammaincinv(shape, np.arange(0.5, 100)[:, None] / 100) / shape, 1e-300))
     below, upto = (
-        (model.likelihood.at_most(log_expected + effects, noise, np.maximum(n, 0)) * (n >= 0)).mean(axis=0)
+        (model.noise.likelihood.at_most(log_expected + effects, noise, np.maximum(n, 0)) * (n >= 0)).mean(axis=0)
         for n in (count - 1, count)
     )
     chance = below + (upto - below) * np.random.default_rng(seed).random(len(count))

@@ -1,6 +1,6 @@
-"""Sums of eels over any reaches, with intervals: from draws where a fit has them, and else by the delta method."""
+"""Sums of eels over any reaches, with intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,126 +10,137 @@ from scipy import sparse
 from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text, find, list_a_few
 from tabasco.common.settings import suggestion
-from tabasco.fitting.uncertainty import Uncertainty
-from tabasco.model.habitat import BLOCK
+from tabasco.model.gradients import log_gradients
 from tabasco.model.population import Population
+from tabasco.model.terms.term import BLOCK
 from tabasco.network import Network
-from tabasco.numerics.arrays import membership
+from tabasco.numerics.arrays import membership, membership_and_total
+from tabasco.results.doubt import MOST_DRAWS, Doubt, Summed
 
-_MOST_DRAWS = 1000
-_MOST_VALUES = 100_000_000  # of reaches × draws
-_MOST_ROWS = 500  # groups at a time
+_MOST_DRAWN = 100_000_000  # reaches × draws
+_MOST_AT_ONCE = 4_000_000  # groups × years × parameters or draws
 
 
 class Groups(NamedTuple):
     column: str
     names: list[Any]
+    """The last is `all`."""
     weights: sparse.csr_array
-    """By group and piece."""
+    """By group and piece, or by group and basin."""
+
+    def table(self, outer: str, labels: Sequence[Any], columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        """A row for each of `labels` and each group, from arrays of that shape."""
+        index = pd.MultiIndex.from_product([labels, self.names], names=[outer, self.column])
+        return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index).reset_index()
 
 
-class Summed(NamedTuple):
-    """By year and group."""
-
-    values: np.ndarray
-    gradients: np.ndarray
-    drawn: np.ndarray
-    """With a first axis of draws."""
-
-
-def groups_of(network: Network, by: str, reach_ids: Any = None) -> Groups:
+def groups_of(network: Network, by: str, reach_ids: Sequence[Any] | None = None) -> Groups:
     """The values of a column of the reaches, then `all`; only within `reach_ids`, if they are given."""
-    reaches, column = network.reaches, "basin_id" if by == "basin" else by
+    reaches = network.reaches
+    column = "basin_id" if by == "basin" else by
     if column not in reaches.columns.drop("geometry"):
         raise InputError(f"The reaches have no column '{by}'. {suggestion(by, ['basin', *reaches.columns[:-1]])}")
     chosen = np.ones(len(reaches), bool)
     if reach_ids is not None:
-        wanted = np.array([reach_ids] if isinstance(reach_ids, str | int) else list(reach_ids), object)
+        wanted = pd.Series(reach_ids, dtype=object)
         row = find(wanted, reaches.reach_id)
         if (row < 0).any() or not len(row):
             raise InputError(
                 f"No reach has the id {list_a_few(wanted[row < 0]) or '(none given)'}. Check the reach ids."
             )
         chosen = np.isin(np.arange(len(reaches)), row)
-    group, (codes, names) = np.full(len(reaches), -1), pd.factorize(reaches[column][chosen], sort=True)
-    group[chosen] = codes
-    at = network.pieces.reach
-    weights = sparse.vstack([membership(group[at], len(names)), membership(chosen[at] - 1, 1)], format="csr")
-    return Groups(column, [*as_text(names), "all"], weights)
+    group = np.full(len(reaches), -1)
+    group[chosen], names = pd.factorize(reaches[column][chosen], sort=True)
+    reach = network.pieces.reach
+    return Groups(column, [*as_text(names), "all"], membership_and_total(group[reach], len(names), chosen[reach]))
 
 
-def summed(population: Population, uncertainty: Uncertainty, weights: sparse.csr_array, years: Sequence[int]) -> Summed:
-    values, draws = population.sums(weights, years), uncertainty.sample(population.x, _MOST_DRAWS)
-    drawn = np.array([population.at(x).sums(weights, years) for x in draws]).reshape(-1, *values.shape)
-    if uncertainty.method == "none":
-        return Summed(values, np.zeros((*values.shape, len(population.x))), drawn)
-    return Summed(values, population.gradients(weights, years), drawn)
+def _in_blocks(population: Population, doubt: Doubt, groups: Groups) -> Iterator[sparse.csr_array]:
+    """The groups' weights, few enough at a time for their gradients and their draws to take little memory."""
+    per_group = len(population.model.years) * max(len(population.x), len(doubt.draws(population)))
+    size = max(100, _MOST_AT_ONCE // per_group)
+    return (groups.weights[first : first + size] for first in range(0, len(groups.names), size))
 
 
-def limits(uncertainty: Uncertainty, found: Summed) -> np.ndarray:
-    """The lower and upper ends. With draws too, a sum that the data do not determine has none."""
-    ends = np.array(uncertainty.interval(found.values, found.gradients))
-    return np.quantile(found.drawn, [0.025, 0.975], axis=0) + 0 * ends if len(found.drawn) else ends
-
-
-def _trend(uncertainty: Uncertainty, found: Summed, years: Sequence[int]) -> dict[str, np.ndarray]:
+def _trend(doubt: Doubt, found: Summed, years: Sequence[int]) -> dict[str, np.ndarray]:
     """The least-squares slope of ln stock is a weighted sum over the years, and so is its gradient."""
     centred = np.array(years) - np.mean(years)
-    weights = centred / (centred @ centred or np.nan)
-    factor, drawn = (np.exp(weights @ np.log(np.where(v > 0, v, np.nan))) for v in (found.values, found.drawn))
-    lower, upper = limits(uncertainty, Summed(factor, np.tensordot(weights, found.gradients, 1), drawn))
-    unsure = 0 * limits(uncertainty, found)[0].sum(axis=0)
-    return {"yearly_change": factor - 1, "lower": lower - 1 + unsure, "upper": upper - 1 + unsure}
+    weights = centred / (centred @ centred) if len(years) > 1 else np.full(1, np.nan)
+
+    def yearly_factor(stocks: np.ndarray) -> np.ndarray:
+        return np.exp(weights @ np.log(np.where(stocks > 0, stocks, np.nan)))
+
+    factor = yearly_factor(found.values)
+    gradients = np.tensordot(weights, found.gradients, 1)
+    ends = doubt.limits(Summed(factor, gradients, yearly_factor(found.drawn), yearly_factor(found.at_extremes)))
+    some_year_unknown = np.isnan(doubt.uncertainty.standard_errors(found.gradients)).any(axis=0)
+    lower, upper = np.where(some_year_unknown, np.nan, ends - 1)
+    return {"yearly_change": factor - 1, "lower": lower, "upper": upper}
 
 
-def _long(groups: Groups, years: Sequence[int], columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product([years, groups.names], names=["year", groups.column])
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
-
-
-def stock_tables(population: Population, uncertainty: Uncertainty, groups: Groups) -> tuple[pd.DataFrame, pd.DataFrame]:
+def stock_tables(population: Population, doubt: Doubt, groups: Groups) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The stock by year and group, and its trend by group."""
     years, ends, trends = population.model.years, [], []
-    for first in range(0, len(groups.names), _MOST_ROWS):
-        found = summed(population, uncertainty, groups.weights[first : first + _MOST_ROWS], years)
-        ends.append(limits(uncertainty, found))
-        trends.append(pd.DataFrame(_trend(uncertainty, found, years)))
-    recruits, eels, blocked, lost = population.accounts(groups.weights)
+    for weights in _in_blocks(population, doubt, groups):
+        found = doubt.summed(population, weights, years)
+        ends.append(doubt.limits(found))
+        trends.append(pd.DataFrame(_trend(doubt, found, years)))
+    accounts = population.by_year(lambda year: [groups.weights @ part for part in population.account(year)], years)
+    recruits, eels, blocked, lost = accounts.swapaxes(0, 1)
     lower, upper = np.concatenate(ends, axis=-1)
     columns = {"recruits": recruits, "eels": eels, "lower": lower, "upper": upper, "blocked": blocked, "lost": lost}
-    stock, trend = _long(groups, years, columns), pd.concat(trends, ignore_index=True)
+    stock = groups.table("year", years, columns)
+    stock["corrected_for_efficiency"] = population.model.catch.efficiency is not None
+    trend = pd.concat(trends, ignore_index=True)
     trend.insert(0, groups.column, groups.names)
-    return stock.assign(corrected_for_efficiency=population.model.specification.efficiency is not None), trend
+    return stock, trend
 
 
-def size_table(population: Population, uncertainty: Uncertainty, groups: Groups) -> pd.DataFrame:
+def _of_classes(classes: Sequence[Summed], factors: np.ndarray) -> Summed:
+    """Σ factor × class."""
+    values = np.tensordot(factors, [each.values for each in classes], 1)
+    slopes = sum(
+        factor * each.values[..., None] * each.gradients for factor, each in zip(factors, classes, strict=True)
+    )
+    drawn = np.tensordot(factors, [each.drawn for each in classes], 1)
+    at_extremes = np.tensordot(factors, [each.at_extremes for each in classes], 1)
+    return Summed(values, slopes / np.where(values > 0, values, 1)[..., None], drawn, at_extremes)
+
+
+def size_table(population: Population, doubt: Doubt, groups: Groups) -> pd.DataFrame:
     """Numbers and kilograms by year, group and size class. The mean weights are taken as known."""
-    model, tables = population.model, []
-    kg = np.array(model.specification.class_weights_g) / 1000
-    classes = [summed(population.of_class(k), uncertainty, groups.weights, model.years) for k in range(len(kg))]
-    for label, member in zip([*model.sizes.labels, "all"], [*np.eye(len(kg)), np.ones(len(kg))], strict=True):
-        columns: dict[str, np.ndarray] = {}
-        for names, factors in ((("eels", "lower", "upper"), member), (("kg", "kg_lower", "kg_upper"), member * kg)):
-            values = np.tensordot(factors, [each.values for each in classes], 1)
-            slopes = np.tensordot(factors, [each.values[..., None] * each.gradients for each in classes], 1)
-            drawn = np.tensordot(factors, [each.drawn for each in classes], 1)
-            found = Summed(values, slopes / np.where(values > 0, values, 1)[..., None], drawn)
-            columns |= dict(zip(names, [values, *limits(uncertainty, found)], strict=True))
-        tables.append(_long(groups, model.years, columns))
+    model = population.model
+    kg = model.sizes.weights_g / 1000
+    alone = np.eye(len(kg))
+    members = dict(zip([*model.sizes.labels, "all"], [*alone, np.ones(len(kg))], strict=True))
+    blocks: dict[str, list[np.ndarray]] = {label: [] for label in members}
+    for weights in _in_blocks(population, doubt, groups):
+        classes = [doubt.summed(population, weights, model.years, member) for member in alone]
+        for label, member in members.items():
+            eels, mass = _of_classes(classes, member), _of_classes(classes, member * kg)
+            blocks[label].append(np.array([eels.values, *doubt.limits(eels), mass.values, *doubt.limits(mass)]))
+    tables = []
+    for label, parts in blocks.items():
+        columns = zip(("eels", "lower", "upper", "kg", "kg_lower", "kg_upper"), np.concatenate(parts, -1), strict=True)
+        tables.append(groups.table("year", model.years, dict(columns)))
         tables[-1].insert(2, "size_class", label)
     return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
 
-def reach_limits(population: Population, uncertainty: Uncertainty, year: int) -> np.ndarray:
+def reach_limits(population: Population, doubt: Doubt, year: int) -> np.ndarray:
     """The lower and upper ends of the eels in each reach."""
     count = len(population.network.reaches)
-    if uncertainty.method == "none":
+    if doubt.uncertainty.method == "none":
         return np.full((2, count), np.nan)
     weights = membership(population.network.pieces.reach, count)
-    draws = uncertainty.sample(population.x, min(_MOST_DRAWS, _MOST_VALUES // count))
-    drawn = np.array([population.at(x).sums(weights, [year])[0] for x in draws], np.float32).reshape(-1, count)
-    values, ends = population.sums(weights, [year])[0], []
+
+    def at(rows: np.ndarray, kind: type) -> np.ndarray:
+        return np.reshape([(weights @ population.at(x).eels(year)).astype(kind) for x in rows], (len(rows), count))
+
+    drawn = at(doubt.draws(population, min(MOST_DRAWS, _MOST_DRAWN // count)), np.float32)
+    at_extremes = at(doubt.extremes, float)
+    values, ends = weights @ population.eels(year), []
     for rows in (slice(first, first + BLOCK) for first in range(0, count, BLOCK)):
-        gradients = population.gradients(weights[rows], [year])[0]
-        ends.append(limits(uncertainty, Summed(values[rows], gradients, drawn[:, rows])))
+        gradients = log_gradients(population, weights[rows], [year])[0]
+        ends.append(doubt.limits(Summed(values[rows], gradients, drawn[:, rows], at_extremes[:, rows])))
     return np.hstack(ends)

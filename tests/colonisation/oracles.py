@@ -7,6 +7,9 @@ from tabasco.colonisation import Movement, Tree
 from tabasco.numerics.arrays import compiled, pad
 from tabasco.numerics.parameters import CERTAIN
 
+_PLAIN = {"advection_km": 0.0, "confluence_exponent": 1.0, "upstream_probability": 0.5}
+_PLAIN |= {"stay_intercept": 0.0, "stay_slope": 0.0}
+
 
 def make_tree(downstream, length_km, width_m, catchment_km2):
     count = len(downstream)
@@ -44,7 +47,7 @@ def movement_for(prepared, sigma_km, passability, **scalars):
         logit = np.clip(np.log(passability) - np.log1p(-passability), -CERTAIN, CERTAIN)
     log_sigma = np.log(np.broadcast_to(sigma_km, logit.shape))
     kept, size = prepared.kept, prepared.sizes["pieces"]
-    return Movement(pad(log_sigma[kept], size), pad(logit[kept], size, CERTAIN), **scalars)
+    return Movement(pad(log_sigma[kept], size), pad(logit[kept], size, CERTAIN), _PLAIN | scalars)
 
 
 _fate = compiled(lambda engine, arrays, movement: engine.fate(arrays, movement))

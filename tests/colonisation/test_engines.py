@@ -22,7 +22,7 @@ from tests.colonisation.oracles import (
 )
 
 seeds = st.integers(0, 10**6)
-WALK = {"confluence_exponent": 0.7, "logit_upstream": 0.6, "stay_intercept": -1.0, "stay_slope": 1.5}
+WALK = {"confluence_exponent": 0.7, "upstream_probability": expit(0.6), "stay_intercept": -1.0, "stay_slope": 1.5}
 
 
 @pytest.fixture(autouse=True)
@@ -96,7 +96,7 @@ def test_values_gradients_and_hessians_are_right_forty_sigmas_out(engine):
 def test_empty_pieces_and_closed_obstacles_are_harmless(engine):
     """An obstacle at the mouth, a closed one, one at a source, and a side branch with no length."""
     tree = make_tree([-1, 0, 1, 2, 3, 1, 5, 1], [0, 10, 0, 8, 5, 6, 0, 0], [5] * 8, [90, 90, 40, 40, 40, 30, 30, 9])
-    fate = fate_of(engine, tree, 20.0, np.array([1, 0.9, 1, 0.5, 0, 1, 0.7, 1]), log_steps=np.log(30.5))
+    fate = fate_of(engine, tree, 20.0, np.array([1, 0.9, 1, 0.5, 0, 1, 0.7, 1]), steps=30.5)
     assert np.isfinite(fate[:4]).all()
     assert (fate.settled[[2, 4, 6, 7]] < 1e-300).all()
     assert fate.blocked[4] > 0
@@ -190,7 +190,7 @@ def test_markov_matches_a_dense_matrix_power(seed, steps):
     matrix += np.diag(1 - matrix.sum(axis=1))
     whole, part = int(steps), steps % 1
     power = np.linalg.matrix_power(matrix, whole) @ ((1 - part) * np.eye(40) + part * matrix)
-    fate = fate_of(Markov(64), tree, 1.0, passability, log_steps=np.log(steps), **WALK)
+    fate = fate_of(Markov(64), tree, 1.0, passability, steps=steps, **WALK)
     np.testing.assert_allclose(fate.settled, power[outlets(tree)].sum(axis=0), rtol=1e-9, atol=1e-13)
     np.testing.assert_allclose(np.add.reduceat(fate.settled, outlets(tree)), 1, rtol=1e-12)
 
@@ -198,6 +198,6 @@ def test_markov_matches_a_dense_matrix_power(seed, steps):
 def test_markov_crosses_a_piece_of_zero_length_within_a_step():
     plain = make_tree([-1, 0, 0], [5, 7, 3], [4, 3, 2], [100, 60, 30])
     cut = make_tree([-1, 0, 1, 2, 0], [5, 0, 0, 7, 3], [4, 3, 3, 3, 2], [100, 60, 60, 60, 30])
-    expected = fate_of(Markov(64), plain, 1.0, np.array([1, 0.4, 1]), log_steps=2.0, **WALK).settled
-    found = fate_of(Markov(64), cut, 1.0, np.array([1, 1, 0.8, 0.5, 1]), log_steps=2.0, **WALK).settled
+    expected = fate_of(Markov(64), plain, 1.0, np.array([1, 0.4, 1]), steps=np.exp(2), **WALK).settled
+    found = fate_of(Markov(64), cut, 1.0, np.array([1, 1, 0.8, 0.5, 1]), steps=np.exp(2), **WALK).settled
     np.testing.assert_allclose(found[[0, 3, 4]], expected, rtol=1e-12)

@@ -5,6 +5,7 @@ import pytest
 
 from tabasco import Study
 from tabasco.fitting.objective import Objective
+from tabasco.model.gradients import log_gradients
 from tabasco.model.population import Population
 from tests.studies import PUBLISHED, TRUTH, estimates, surveyed
 
@@ -54,16 +55,19 @@ def test_true_values_are_recovered_and_derivatives_are_exact(case):
     assert (abs(table.estimate - table.index.map(truth)) < 3.3 * table.se).all(), table
 
     # Away from the optimum, against finite differences: of the objective, and of the stock.
-    inner, objective = fit._model, Objective(fit._model)
-    free = fit._uncertainty.in_hessian
+    inner, objective = fit._fitted.model, Objective(fit._fitted.model)
+    free = fit._fitted.uncertainty.in_hessian
     rng = np.random.default_rng(0)
-    x, step = fit._estimate.x + 0.03 * free * rng.normal(size=len(free)), 1e-6 * free * rng.normal(size=len(free))
+    x, step = (
+        fit._fitted.estimate.x + 0.03 * free * rng.normal(size=len(free)),
+        1e-6 * free * rng.normal(size=len(free)),
+    )
     here, ahead, behind = (objective.penalised(at, objective.expand(at)) for at in (x, x + step, x - step))
     assert here[1] @ step == pytest.approx((objective.value(x + step) - objective.value(x - step)) / 2, rel=1e-4)
     np.testing.assert_allclose((here[2] @ step)[free], (ahead[1] - behind[1])[free] / 2, rtol=1e-3, atol=1e-9)
     everywhere = np.ones((1, len(inner.network.pieces.end)))
-    slope = Population(inner, x).gradients(everywhere, [2000])[0, 0]
-    more, fewer = (np.log(Population(inner, at).eels(2000).sum()) for at in (x + step, x - step))
+    slope = log_gradients(Population.of(inner, x), everywhere, [2000])[0, 0]
+    more, fewer = (np.log(Population.of(inner, at).eels(2000).sum()) for at in (x + step, x - step))
     assert slope @ step == pytest.approx((more - fewer) / 2, rel=1e-5)
 
 

@@ -26,7 +26,7 @@ def fit():
 
 @pytest.fixture(scope="module")
 def alone(fit):
-    return fit.bootstrap(REFITS, workers=Workers(1))._uncertainty.draws
+    return fit.bootstrap(REFITS, workers=Workers(1))._fitted.uncertainty.draws
 
 
 def saved(folder):
@@ -41,8 +41,8 @@ def wait_for(condition):
 
 
 def test_the_number_of_threads_changes_nothing(fit, alone):
-    np.testing.assert_array_equal(fit.bootstrap(REFITS, workers=Workers(3))._uncertainty.draws, alone)
-    assert not np.array_equal(fit.bootstrap(2, seed=1)._uncertainty.draws, alone[:2])
+    np.testing.assert_array_equal(fit.bootstrap(REFITS, workers=Workers(3))._fitted.uncertainty.draws, alone)
+    assert not np.array_equal(fit.bootstrap(2, seed=1)._fitted.uncertainty.draws, alone[:2])
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
@@ -60,7 +60,7 @@ def test_a_worker_killed_on_a_real_cluster_changes_nothing(fit, alone, tmp_path)
         killer = threading.Thread(target=kill)
         killer.start()
         workers = Workers(scheduler=cluster.scheduler_address, checkpoint=tmp_path)
-        found = fit.bootstrap(REFITS, workers=workers)._uncertainty.draws
+        found = fit.bootstrap(REFITS, workers=workers)._fitted.uncertainty.draws
         killer.join()
         profile = fit.profile("sigma_km", workers=workers)
     assert os.getpid() not in pids
@@ -85,7 +85,7 @@ def test_a_command_that_is_killed_resumes_and_gives_the_same(fit, alone, tmp_pat
     assert cli(*command, "--seed", 5, "--refits", 3).status == 0  # another job takes up none of them
     assert "Resuming" in cli(*command).err
     assert len(calls) == 3 + REFITS - len(kept) + 1 < REFITS
-    np.testing.assert_array_equal(load(tmp_path / "out")._uncertainty.draws, alone)
+    np.testing.assert_array_equal(load(tmp_path / "out")._fitted.uncertainty.draws, alone)
     assert not saved(tmp_path)
 
 
@@ -115,6 +115,6 @@ def test_groups_of_basins_give_what_the_whole_network_does(engine, monkeypatch):
     expected = whole.tidy(), whole.reaches(), whole.stock()
     monkeypatch.setattr(forest, "GROUP_SIZE", 100)
     grouped = Study(*tables, model=model).fit()
-    assert len(grouped._population.rivers._groups) == 2
+    assert len(grouped._fitted.population.engine._groups) == 2
     for found, table in zip((grouped.tidy(), grouped.reaches(), grouped.stock()), expected, strict=True):
         pd.testing.assert_frame_equal(found, table, rtol=1e-6)

@@ -66,6 +66,11 @@ def test_silver_eels_produced_escape_or_die(example, engine):
     table = Management(fit, rates, plants=PLANTS, draws=0).escapement("basin")
     np.testing.assert_allclose(table.produced, table.escaped + table.turbine_deaths + table.fished)
     np.testing.assert_allclose(table.bbest_kg, 0.4 * (table.produced + table.blocked_deaths) / (0.8 * 0.5))
+    opened = (
+        Management(fit, rates, plants=PLANTS, draws=0).scenario(remove=["A", "B", "C", "D", "mill"]).change("basin")
+    )
+    unfished = opened.query("quantity == 'silver eels, kg'").after.to_numpy()[:2] / [0.75 * 0.4, 0.4]
+    np.testing.assert_allclose(table.query("year == 2001").bbest_kg[:2], unfished)
     assert table.turbine_deaths.iloc[-1] > 0 < table.blocked_deaths.iloc[-1]
     if engine != "gaussian":  # the surveys saw the survivors
         assert table.produced.iloc[-1] == pytest.approx(0.05 * fit.stock().eels.iloc[-1])

@@ -15,6 +15,7 @@ RATES = {"turbine_share": 0.8, "turbine_mortality": 0.6, "silver_weight_kg": 0.3
 CLASSES = {"sigma_km[0-300]": 20.0, "sigma_km[300+]": 70.0, "class_effect[300+]": -0.5}
 MODELS = {
     "gaussian": ({}, {}),
+    "gaussian with habitat": ({}, {"habitat[altitude]": -0.004}),
     "mirror": ({"engine": "mirror"}, {"habitat[altitude]": -0.002}),
     "classes": ({"engine": "mirror", "size_classes": [300]}, CLASSES),
     "markov": ({"engine": "markov"}, {"steps": 30, "upstream_probability": 0.6, "stay_intercept": 0}),
@@ -34,25 +35,35 @@ def simulated(kind, seed, barriers=14, drop=()):
     return Study(reaches, kept, model=PUBLISHED | model, parameters=TRUTH | parameters).simulate()
 
 
-def escaped(fit, rates):
-    return Management(fit, rates, draws=0).escapement(years=[2001]).escaped.iloc[-1]
+def recruits_by_basin(fit):
+    return fit.stock("basin").query("year == 2001").recruits.to_numpy()[:-1]
 
 
-@pytest.mark.parametrize("kind", ["gaussian", "mirror", "classes"])
-def test_a_scenario_is_a_fresh_simulation_without_those_obstacles(kind, tmp_path):
-    gone = ["O1", "O4", "O7"]
+def escaped(fit, rates, recruits):
+    """With each basin's recruits scaled to those given."""
+    by_basin = Management(fit, rates, draws=0).escapement("basin", 2001).escaped.to_numpy()[:-1]
+    return by_basin @ (recruits / recruits_by_basin(fit))
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "gaussian with habitat", "mirror", "classes"])
+def test_a_scenario_is_a_fresh_simulation_without_those_obstacles_and_with_the_same_recruits(kind, tmp_path):
+    gone, rates = ["O1", "O4", "O7"], RATES | {"blocked_mortality": 1 if "gaussian" in kind else 0}
     before, fresh = simulated(kind, 3), simulated(kind, 3, drop=gone)
-    scenario = Management(before, RATES, draws=0).scenario(remove=gone)
+    scenario = Management(before, rates, draws=0).scenario(remove=gone)
     reaches, change = scenario.reaches(), scenario.change().query("unit == 'all'").set_index("quantity")
-    np.testing.assert_allclose(reaches.eels, fresh.reaches().eels, rtol=1e-10)
-    np.testing.assert_allclose(reaches.eels_change, fresh.reaches().eels - before.reaches().eels, atol=1e-6)
+    expected = fresh.reaches().eels * (recruits_by_basin(before) / recruits_by_basin(fresh))[reaches.basin_id]
+    np.testing.assert_allclose(reaches.eels, expected, rtol=1e-10)
+    np.testing.assert_allclose(reaches.eels_change, expected - before.reaches().eels, atol=1e-6)
     if kind != "classes":  # where the rate of each class follows from the fit's own mix of classes
-        assert change.after["silver eels"] == pytest.approx(escaped(fresh, RATES), rel=1e-10)
+        assert change.after["silver eels"] == pytest.approx(escaped(fresh, rates, recruits_by_basin(before)), rel=1e-10)
     scenario.save(tmp_path)
-    pd.testing.assert_frame_equal(tabasco.load(tmp_path).stock(), fresh.stock(), rtol=1e-9)
+    np.testing.assert_allclose(tabasco.load(tmp_path).reaches().eels, expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize(("kind", "seed"), [*product(["gaussian", "mirror"], range(3)), ("classes", 3), ("markov", 4)])
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [*product(["gaussian", "gaussian with habitat", "mirror"], range(3)), ("classes", 3), ("markov", 4)],
+)
 def test_the_ranking_is_that_of_removing_each_in_turn(kind, seed):
     fit = simulated(kind, seed)
     management = Management(fit, RATES | {"blocked_mortality": [0.4, 0, 1][seed % 3]}, draws=0)
@@ -64,14 +75,16 @@ def test_the_ranking_is_that_of_removing_each_in_turn(kind, seed):
 
 
 def test_the_ranking_holds_against_fresh_simulations_too():
-    ranking, now = Management(simulated("mirror", 5), RATES, draws=0).rank(), escaped(simulated("mirror", 5), RATES)
-    fresh = [escaped(simulated("mirror", 5, drop=[name]), RATES) - now for name in ranking.obstacle_id]
+    fit, rates = simulated("mirror", 5), RATES | {"blocked_mortality": 0}
+    ranking, recruits = Management(fit, rates, draws=0).rank(), recruits_by_basin(fit)
+    now = escaped(fit, rates, recruits)
+    fresh = [escaped(simulated("mirror", 5, drop=[name]), rates, recruits) - now for name in ranking.obstacle_id]
     np.testing.assert_allclose(ranking.gain, fresh, rtol=1e-7, atol=1e-6)
 
 
 def every_set(management, limit):
     """The costs and gains of all sets within the limit, each from a run of the engine."""
-    ledger, cost = management._present, management._fit.network.obstacles.cost.to_numpy()
+    ledger, cost = management._assessor.central.ledger(2001), management._fit.network.obstacles.cost.to_numpy()
     sets = [np.array(each) for each in product([False, True], repeat=len(cost)) if np.dot(each, cost) <= limit]
     gains = [ledger.without(each).escaped(False).sum() - ledger.escaped(False).sum() for each in sets]
     return np.array(sets) @ cost, np.array(gains)
@@ -82,6 +95,7 @@ def every_set(management, limit):
     [
         ("gaussian", 0, 15),
         ("gaussian", 1, 12),
+        ("gaussian with habitat", 1, 9),
         ("mirror", 2, 15),
         ("mirror", 3, 10),
         ("classes", 4, 9),
@@ -97,11 +111,14 @@ def test_the_plan_is_that_of_exhaustive_search(kind, seed, barriers):
     np.testing.assert_allclose(plan.curve.gain, best, rtol=1e-8, atol=1e-7)
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("gaussian", 6), ("mirror", 7), ("mirror", 8), ("markov", 9)])
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("gaussian", 6), ("gaussian with habitat", 6), ("mirror", 7), ("mirror", 8), ("markov", 9)]
+)
 def test_where_the_search_is_cut_short_its_bound_still_holds(kind, seed, monkeypatch):
     monkeypatch.setattr(pareto, "_LONGEST", 3)
     monkeypatch.setattr(pareto, "_EXACT_UP_TO", 0)
-    monkeypatch.setattr(budget, "_MOST_FOR_ALL_SETS", {"mirror": 0, "markov": 0})
+    monkeypatch.setattr(budget, "_MOST_BY_JUMPS", 0)
+    monkeypatch.setattr(budget, "_MOST_BY_RUNS", 0)
     management = Management(simulated(kind, seed, 10), RATES | {"blocked_mortality": 0.5}, draws=0)
     plan, (costs, gains) = management.plan(22), every_set(management, 22)
     assert plan.cost <= 22
@@ -114,7 +131,7 @@ def test_opening_a_river_above_a_turbine_lowers_escapement_and_each_remedy_helps
     reaches = reaches.assign(length_km=20, width_m=10, catchment_km2=100)
     dam = pd.DataFrame({"obstacle_id": ["dam"], "reach_id": 2, "position": 0, "turbine": True, "passability": 0.2})
     parameters = {"sigma_km": 60, "log_recruitment[2000]": 7}
-    rates = RATES | {"pass_efficiency": 0.5, "screen_efficiency": 0.75}
+    rates = RATES | {"blocked_mortality": 0, "pass_efficiency": 0.5, "screen_efficiency": 0.75}
     del rates["silver_fishing[B]"]
 
     def management(obstacles):

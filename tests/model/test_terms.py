@@ -7,6 +7,7 @@ import pytest
 
 import tabasco
 from tabasco import InputError, Study
+from tabasco.model.gradients import log_gradients
 from tests.studies import PUBLISHED, TRUTH, estimates, random_rivers, surveyed
 
 CLASSES = {"sigma_km[0-150]": 15.0, "sigma_km[150-450]": 35.0, "sigma_km[450+]": 80.0, "class_effect[150-450]": -0.4}
@@ -41,9 +42,9 @@ def test_size_classes_are_recovered_from_lengths_and_add_up(engine, tmp_path):
     pd.testing.assert_frame_equal(tabasco.load(tmp_path).size_classes(), fit.size_classes())
 
     x, objective, free = (
-        fit._estimate.x + 0.02 * fit._uncertainty.in_hessian,
-        fit._objective,
-        fit._uncertainty.in_hessian,
+        fit._fitted.estimate.x + 0.02 * fit._fitted.uncertainty.in_hessian,
+        fit._fitted.objective,
+        fit._fitted.uncertainty.in_hessian,
     )
     value, gradient, hessian = objective.penalised(x, objective.expand(x))
     step = 1e-6 * free * np.random.default_rng(0).normal(size=len(x))
@@ -92,7 +93,7 @@ def test_a_trend_that_steepens_inland_is_recovered_and_its_gradient_is_exact():
     fit = Study(*surveyed(truth=truth), model=PUBLISHED | {"trend_by": ["sqrt(sea_distance_km)"]}).fit()
     found = estimates(fit).loc[term]
     assert abs(found.estimate + 0.01) < 3 * found.se < 0.006
-    population, everywhere = fit._population, np.ones((1, len(fit.network.pieces.end)))
-    step = 1e-6 * np.random.default_rng(0).normal(size=len(population.x)) * fit._uncertainty.in_hessian
+    population, everywhere = fit._fitted.population, np.ones((1, len(fit.network.pieces.end)))
+    step = 1e-6 * np.random.default_rng(0).normal(size=len(population.x)) * fit._fitted.uncertainty.in_hessian
     more, fewer = (np.log(population.at(population.x + way * step).sums(everywhere, fit.years)) for way in (1, -1))
-    np.testing.assert_allclose(population.gradients(everywhere, fit.years) @ step, (more - fewer) / 2, rtol=1e-5)
+    np.testing.assert_allclose(log_gradients(population, everywhere, fit.years) @ step, (more - fewer) / 2, rtol=1e-5)

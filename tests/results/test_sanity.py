@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tabasco import Study
-from tests.studies import PUBLISHED, TRUTH, random_rivers, surveyed
+from tests.studies import PUBLISHED, TRUTH, failed_checks, random_rivers, surveyed
 
 PRESETS = [PUBLISHED, {"engine": "gaussian"}]
 
@@ -14,9 +14,7 @@ def tables():
 
 
 def failures(*tables, model=PUBLISHED, **parameters):
-    checks = Study(*tables, model=model, parameters=parameters).fit().sanity()
-    assert (checks.advice != "").tolist() == (~checks.passed).tolist()
-    return dict(zip(checks.check[~checks.passed], checks.finding[~checks.passed], strict=True))
+    return failed_checks(Study(*tables, model=model, parameters=parameters).fit())
 
 
 @pytest.mark.parametrize("seed", range(3))

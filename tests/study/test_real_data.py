@@ -42,9 +42,11 @@ def test_brittany_gives_passability_and_no_sigma(shared):
     assert (100 < limits.lower < 1000, np.isnan(limits.upper)) == (True, True)
 
 
-def test_in_brittany_passability_falls_with_height(shared):
-    fit = Study.from_file(shared / "studies" / "brittany.toml", model={"preset": "recommended"}).fit()
-    assert estimates(fit).upper["passability_height"] < 0
+def test_the_preset_2026_gives_its_first_stock_for_france(shared):
+    fit = Study.from_file(shared / "studies" / "france.toml", model={"preset": "2026"}).fit()
+    total = fit.stock().iloc[-1]
+    np.testing.assert_allclose([total.eels, total.lower, total.upper], [34_985_763, 27_742_933, 44_119_475], rtol=1e-4)
+    assert fit.neg_log_likelihood == pytest.approx(6165.10, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from tabasco.cli.opening import fit_at
+from tabasco.cli.opening import fit_at, year_of
 from tabasco.cli.options import Fitted, OutFolder, Seed, Year
 from tabasco.cli.outcome import conclude
 
@@ -18,5 +18,5 @@ def bayes(
 ) -> None:
     """Sample the posterior by NUTS, with the study's [priors]."""
     fit = fit_at(results)
-    year = fit._year(year)
+    year = year_of(fit, year)
     conclude(fit.bayes(draws=draws, warmup=warmup, chains=chains, seed=seed), out, year)

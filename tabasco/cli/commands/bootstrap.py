@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from tabasco.cli.opening import fit_at, workers_for
+from tabasco.cli.opening import fit_at, workers_for, year_of
 from tabasco.cli.options import Fitted, OutFolder, Scheduler, Seed, Threads, Year
 from tabasco.cli.outcome import conclude
 
@@ -19,5 +19,5 @@ def bootstrap(
 ) -> None:
     """Write the results again, with every interval from a bootstrap."""
     fit = fit_at(results)
-    year = fit._year(year)
+    year = year_of(fit, year)
     conclude(fit.bootstrap(refits, by, seed=seed, workers=workers_for(workers, scheduler)), out, year)

@@ -6,7 +6,7 @@ import typer
 from tabasco.cli import terminal
 from tabasco.cli.opening import fit_at, workers_for
 from tabasco.cli.options import BlockSide, Folds, OutTable, Scheduler, Seed, Threads
-from tabasco.cli.outcome import write_table
+from tabasco.cli.outcome import require_converged, write_table
 
 
 def compare(
@@ -28,3 +28,4 @@ def compare(
     terminal.frame(table.set_index("name").T.reset_index(names=""))
     if table.delta_aic.isna().all():
         terminal.warn("These likelihoods are on different measures, so their AICs are not ranked. Use log_score.")
+    require_converged(*fits.values())

@@ -22,8 +22,9 @@ def decide(
     from tabasco.management.settings import ScenarioFile
     from tabasco.output.decisions import save_results
 
-    given, management = ScenarioFile.read(file), management_of(results, file, year, draws, seed)
+    given = ScenarioFile.read(file)
+    fit, management = management_of(results, file, year, draws, seed)
     table = management.compare({each.name: dict(each) for each in given.scenario}, dict(given.utility), kg=kg)
     save_results(management, out, "decision", {"plans": table}, {}, in_kg=kg)
     terminal.frame(table, f"{measure_words(kg)} that escape in a year, and expected utility:")
-    conclude_management(management, out)
+    conclude_management(management, fit, out)

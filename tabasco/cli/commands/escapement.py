@@ -16,7 +16,7 @@ def escapement(
     from tabasco.output.decisions import save_results
     from tabasco.report import plot_escapement
 
-    management = management_of(results, file, year, draws, seed)
+    fit, management = management_of(results, file, year, draws, seed)
     table, by_basin = management.escapement(), management.escapement("basin", [management.year])
     tables, figures = {"escapement": table, "escapement_by_basin": by_basin}, {"escapement": plot_escapement(table)}
     save_results(management, out, "escapement", tables, figures, management.obstacles())
@@ -37,6 +37,5 @@ def escapement(
             ["unit", "bcurrent_kg", "bbest_kg", "sum_f", "sum_h", "sum_a", "b0_kg", "share_of_b0", "chance_of_target"]
         ]
     )
-    conclude_management(management, out)
-    if table.b0_kg.isna().all():
-        terminal.warn("The 40% target needs B0, which no run without obstacles gives. Give b0_kg or b0_years.")
+    no_b0 = ["The 40% target needs B0, which no run without obstacles gives. Give b0_kg or b0_years."]
+    conclude_management(management, fit, out, no_b0 if table.b0_kg.isna().all() else [])

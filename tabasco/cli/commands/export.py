@@ -4,6 +4,7 @@ import typer
 
 from tabasco.cli import terminal
 from tabasco.cli.options import ResultsFolder, Year
+from tabasco.cli.outcome import require_converged
 
 
 def export(
@@ -22,3 +23,4 @@ def export(
     fit.export(out, format=format, year=year, all_years=all_years, schema=schema, replace=replace)
     terminal.say(f"The tables are in {f'the schema {schema}' if '://' in out else out}")
     terminal.warn_of(fit.warnings)
+    require_converged(fit)

@@ -4,7 +4,7 @@ import typer
 
 from tabasco.cli import terminal
 from tabasco.cli.opening import listed, management_of
-from tabasco.cli.options import Draws, Fitted, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
+from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management, measure_words
 
 
@@ -14,6 +14,7 @@ def plan(
     budget: Annotated[float, typer.Option(help="In the unit of the costs.")],
     cost: Annotated[str, typer.Option(help="A column of the obstacles, or a file of obstacle_id and cost.")] = "cost",
     among: Annotated[str | None, typer.Option(metavar="ID,ID", help="Choose only among these.")] = None,
+    by: Goal = "gain",
     kg: Kilograms = False,
     file: ScenarioPath = None,
     year: SameYear = None,
@@ -21,17 +22,32 @@ def plan(
     seed: Seed = 0,
 ) -> None:
     """Choose the obstacles whose removal gains most for a budget."""
+    from tabasco.management.choices import doubtful_places
     from tabasco.output.decisions import save_results
     from tabasco.report import plot_budget
+    from tabasco.report.legends import gain_words
 
-    management = management_of(results, file, year, draws, seed)
-    best = management.plan(budget, cost, among=listed(among) or None, kg=kg)
+    fit, management = management_of(results, file, year, draws, seed)
+    best = management.plan(budget, cost, among=listed(among) or None, kg=kg, by=by)
     figures = {key: getattr(best, key) for key in ("cost", "gain", "lower", "upper", "most_possible")}
     known = {key: None if value != value else value for key, value in figures.items()}
-    picture = {"curve": plot_budget(best.curve, measure_words(kg))}
+    picture = {"curve": plot_budget(best.curve, measure_words(kg), by=by)}
+    doubts = doubtful_places(best.obstacles)
     save_results(
-        management, out, "plan", {"curve": best.curve}, picture, best.obstacles, budget=budget, in_kg=kg, **known
+        management,
+        out,
+        "plan",
+        {"curve": best.curve},
+        picture,
+        best.obstacles,
+        doubts,
+        budget=budget,
+        in_kg=kg,
+        by=by,
+        **known,
     )
-    terminal.frame(best.obstacles.filter(["obstacle_id", "name", "type", "height_m", "cost"]), "Remove:")
-    terminal.table(list(figures), [list(figures.values())], f"{measure_words(kg)} gained in a year:")
-    conclude_management(management, out)
+    terminal.frame(
+        best.obstacles.filter(["obstacle_id", "name", "type", "height_m", "cost", "place_in_doubt"]), "Remove:"
+    )
+    terminal.table(list(figures), [list(figures.values())], f"{gain_words(by, measure_words(kg))}:")
+    conclude_management(management, fit, out, doubts)

@@ -5,7 +5,7 @@ import typer
 
 from tabasco.cli import terminal
 from tabasco.cli.options import ResultsFolder
-from tabasco.cli.outcome import write_table
+from tabasco.cli.outcome import require_converged, write_table
 
 
 def predict(
@@ -30,7 +30,6 @@ def predict(
         beside = out.with_name(f"{out.stem}.excluded.csv")
         write_table(excluded[["operation_id", "reason"]], beside)
         terminal.warn(f"Left out, and listed in {beside}: {tally(excluded)}.")
-    if not fit.converged:
-        terminal.warn(fit.warnings[0])
     if predicted.undetermined.any():
         terminal.warn(f"{predicted.undetermined.sum():,} of them rest on parameters that the fit did not determine.")
+    require_converged(fit)

@@ -4,7 +4,7 @@ import typer
 
 from tabasco.cli import terminal
 from tabasco.cli.opening import management_of
-from tabasco.cli.options import Draws, Fitted, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
+from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management, measure_words
 
 
@@ -12,22 +12,26 @@ def rank(
     results: Fitted,
     out: OutFolder,
     top: Annotated[int, typer.Option(help="Give each obstacle's chance of being among this many.")] = 20,
+    by: Goal = "gain",
     kg: Kilograms = False,
     file: ScenarioPath = None,
     year: SameYear = None,
     draws: Draws = 200,
     seed: Seed = 0,
 ) -> None:
-    """Rank every obstacle by the silver eels gained if it alone went."""
+    """Rank every obstacle by what it would gain if it alone went."""
+    from tabasco.management.choices import doubtful_places
     from tabasco.output.decisions import save_results
     from tabasco.report import plot_ranking
+    from tabasco.report.legends import gain_words
 
-    management = management_of(results, file, year, draws, seed)
-    ranking = management.rank(top, kg=kg)
-    figures = {"ranking": plot_ranking(ranking, min(top, 50), measure_words(kg))}
-    save_results(management, out, "ranking", {}, figures, ranking, top=top, in_kg=kg)
-    shown = ranking.head(top).filter(
-        ["rank", "obstacle_id", "name", "gain", "gain_lower", "gain_upper", "chance_in_top"]
-    )
-    terminal.frame(shown, f"{measure_words(kg)} gained in a year. Gains of obstacles in series do not add up:")
-    conclude_management(management, out)
+    fit, management = management_of(results, file, year, draws, seed)
+    ranking = management.rank(top, kg=kg, by=by)
+    first = ranking.head(top)
+    figures = {"ranking": plot_ranking(ranking, min(top, 50), measure_words(kg), by=by)}
+    save_results(management, out, "ranking", {}, figures, ranking, doubtful_places(first), top=top, in_kg=kg, by=by)
+    shown = first.filter(["rank", "obstacle_id", "name", "height_m", by, f"{by}_lower", f"{by}_upper", "chance_in_top"])
+    shown["place"] = first.place_in_doubt.where(first.place_in_doubt == "", "in doubt")
+    terminal.frame(shown, f"{gain_words(by, measure_words(kg))}, if each alone went:")
+    terminal.say("The eels gained by obstacles in series do not add up. `tabasco plan` chooses a set.")
+    conclude_management(management, fit, out, doubtful_places(first))

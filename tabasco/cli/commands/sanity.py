@@ -1,14 +1,16 @@
 from tabasco.cli import terminal
 from tabasco.cli.opening import fit_at
 from tabasco.cli.options import Fitted, OutTable
-from tabasco.cli.outcome import write_table
+from tabasco.cli.outcome import require_converged, write_table
 
 
 def sanity(results: Fitted, out: OutTable = None) -> None:
     """List every check of a fit, and what to try where one fails."""
-    checks = fit_at(results).sanity()
+    fit = fit_at(results)
+    checks = fit.sanity()
     write_table(checks, out)
     for row in checks.itertuples():
         terminal.say(f"{'passed' if row.passed else 'FAILED'}  {row.check}: {row.finding} {row.advice}".strip())
     if checks.empty:
         terminal.say("A simulation estimates nothing, so there is nothing to check.")
+    require_converged(fit)

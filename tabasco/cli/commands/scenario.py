@@ -34,9 +34,10 @@ def scenario(
     if bool(flags) == bool(name or (file and not flags)):
         raise InputError("Say what changes: by options such as --remove ID,ID, or by a [[scenario]] in --file.")
     actions = flags or ScenarioFile.read(file or "").chosen(name)
-    changed = management_of(results, file, year, draws, seed).scenario(actions)
+    fit, management = management_of(results, file, year, draws, seed)
+    changed = management.scenario(actions)
     changed.save(out)
     change = changed.change()
     terminal.say(" ".join(changed.actions))
     terminal.frame(change[change.unit == "all"].drop(columns="unit"), f"In {changed.year}, with 95% intervals:")
-    conclude_management(changed, out)
+    conclude_management(changed, fit, out)

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import fit_at, workers_for
+from tabasco.cli.opening import fit_at, workers_for, year_of
 from tabasco.cli.options import Fitted, OutFolder, Scheduler, Seed, Threads, Year
 from tabasco.cli.outcome import conclude
 
@@ -19,7 +19,7 @@ def search(
 ) -> None:
     """Fit from many starts, list the distinct optima, and write the best."""
     fit = fit_at(results)
-    year = fit._year(year)
+    year = year_of(fit, year)
     best = fit.search(starts, seed=seed, workers=workers_for(workers, scheduler))
     if best.converged:
         terminal.frame(best.optima()[["excess", "starts", "last_stock"]], "Distinct optima, also in optima.csv:")

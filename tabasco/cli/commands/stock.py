@@ -5,7 +5,7 @@ import typer
 from tabasco.cli import terminal
 from tabasco.cli.opening import fit_at, listed
 from tabasco.cli.options import Fitted, OutTable
-from tabasco.cli.outcome import efficiency_words, write_table
+from tabasco.cli.outcome import efficiency_words, require_converged, write_table
 
 
 def stock(
@@ -24,3 +24,4 @@ def stock(
     shown = shown.drop(columns=["blocked", "lost", "corrected_for_efficiency"], errors="ignore")
     terminal.frame(shown, f"The stock is {efficiency_words(fit)}.")
     terminal.warn_of(fit.warnings)
+    require_converged(fit)

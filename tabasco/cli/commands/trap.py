@@ -6,7 +6,7 @@ import typer
 from tabasco.cli import terminal
 from tabasco.cli.opening import listed, management_of
 from tabasco.cli.options import OutFolder, ScenarioPath, Seed
-from tabasco.cli.outcome import NOT_CONVERGED
+from tabasco.cli.outcome import require_converged
 
 
 def trap(
@@ -27,8 +27,9 @@ def trap(
 
     if (results is None) != (reach is None) or (file and not results):
         raise InputError("To plot the modelled escapement, give both --results and --reach.")
-    management = management_of(results, file, None, 200, seed) if results else None
-    modelled, given = management.passing(reach) if management else None, read_toml(priors) if priors else {}
+    fit, management = management_of(results, file, None, 200, seed) if results else (None, None)
+    modelled = management.passing(reach) if management else None
+    given = read_toml(priors) if priors else {}
     names = None if covariates is None else listed(covariates)
     fitted = Trap(table, covariates=names, years=years, priors=given.get("priors", given), draws=draws, seed=seed)
     fitted.save(out, modelled)
@@ -37,5 +38,4 @@ def trap(
     terminal.frame(fitted.abundance())
     terminal.say(f"\nTables and plots are in {out}")
     terminal.warn_of(fitted.warnings + (management.warnings if management else []))
-    if not fitted.converged:
-        raise typer.Exit(NOT_CONVERGED)
+    require_converged(fitted, *([fit] if fit else []))

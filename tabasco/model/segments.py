@@ -6,24 +6,30 @@ the sea up to the first ones. Products and sums along this small tree go by poin
 
 import numpy as np
 
-from tabasco.model.recruitment import outlet_units
+from tabasco.model.terms.basins import basin_units
 from tabasco.network import Network, forest
 
 
 class Segments:
     def __init__(self, network: Network) -> None:
-        pieces, self.obstacles = network.pieces, len(network.obstacles)
-        outlets, barred = np.flatnonzero(pieces.downstream < 0), np.flatnonzero(pieces.obstacle >= 0)
-        self.basins, self.basin_ids = len(outlets), network.reaches.reach_id.array[pieces.reach[outlets]]
-        self.basin_units = outlet_units(network)[outlets]
+        pieces = network.pieces
+        self.obstacles = len(network.obstacles)
+        self.basins = len(pieces.outlets)
+        self.basin_ids = network.reaches.reach_id.array[pieces.reach[pieces.outlets]]
+        self.basin_units = basin_units(network)
+        barred = np.flatnonzero(pieces.obstacle >= 0)
         self.piece = np.zeros(self.obstacles + self.basins, int)
         """The lowest piece of each node."""
-        self.piece[pieces.obstacle[barred]], self.piece[self.obstacles :] = barred, outlets
+        self.piece[pieces.obstacle[barred]] = barred
+        self.piece[self.obstacles :] = pieces.outlets
         node = np.full(len(pieces.end), -1)
         node[self.piece] = np.arange(len(self.piece))
         self.of_piece = node[forest.roots(np.where(node < 0, pieces.downstream, -1))]
+        """The node of each piece."""
         self.parent = np.append(self.of_piece, -1)[pieces.downstream[self.piece]]
-        self.basin = np.searchsorted(outlets, pieces.outlet[self.piece])
+        self.basin = pieces.basin[self.piece]
+        """Of each node."""
+        self.obstacle_basin = self.basin[: self.obstacles]
         self._hops = list(forest.hops(self.parent))
 
     def gather(self, by_piece: np.ndarray) -> np.ndarray:

@@ -1,0 +1,74 @@
+"""What a manager's results assume, and what a reader must be told about that."""
+
+import pandas as pd
+
+from tabasco.common.ids import list_a_few
+from tabasco.inputs.record import tally
+from tabasco.management.assumptions import PLACEHOLDER
+from tabasco.management.draws import Assessor
+from tabasco.management.settings import Actions
+
+
+def assumption_table(assessor: Assessor, actions: Actions) -> pd.DataFrame:
+    """The rates that play a part, and any others that the user gave."""
+    obstacles, assumptions, sizes = assessor.network.obstacles, assessor.assumptions, assessor.fit.model.sizes
+    used = {
+        "pass_efficiency": actions.add_pass,
+        "screen_efficiency": actions.add_screen,
+        "silver_weight_kg": not assumptions.weighs_classes,
+        "blocked_mortality": len(obstacles),
+        "turbine_share": obstacles.turbine.any(),
+        "turbine_mortality": obstacles.turbine.any(),
+    }
+    table = assumptions.table(unused={name for name, is_used in used.items() if not is_used})
+    if not sizes.columns:
+        return table
+    rates = assessor.central.rates
+    derived = [("silvering_rate", rates.silvering, "silvering_rate, borne by eels of 300 mm or more")]
+    if assumptions.weighs_classes:
+        derived.append(("silver_weight_kg", rates.weight_kg[:, 0], "the mean weight of such eels in the class"))
+    rows = [
+        (f"{family}[{label}]", value, value, value, source)
+        for family, values, source in derived
+        for label, value in zip(sizes.labels, values, strict=True)
+    ]
+    return pd.concat([table, pd.DataFrame(rows, columns=table.columns)]).drop_duplicates("name", ignore_index=True)
+
+
+def management_warnings(assessor: Assessor, table: pd.DataFrame, plants_left_out: pd.DataFrame) -> list[str]:
+    """`table` is that of the assumptions."""
+    model, obstacles, assumptions = assessor.fit.model, assessor.network.obstacles, assessor.assumptions
+    found = []
+    if len(names := table.name[table.source == PLACEHOLDER]):
+        found.append(f"No value was given for {', '.join(names)}, so placeholders stand in. Give your own.")
+    if len(obstacles) and "blocked_mortality" not in assumptions.given and not model.engine.keeps_blocked:
+        found.append("No blocked_mortality was given, so all of the eels that obstacles stop are taken to die.")
+    if len(obstacles) and assumptions.rates["blocked_mortality"].value == 0:
+        found.append(
+            "With a blocked_mortality of 0, an obstacle costs no silver eels but by its turbines. Rank by "
+            "eels_regained."
+        )
+    if model.network.obstacles.empty:
+        found.append("The fit has no obstacles, so Bbest lacks the eels that they keep out, and is too low.")
+    if not obstacles.turbine.any():
+        found.append("No obstacle has a turbine, so no eel dies on the way down. If some do, give [plants].")
+    if model.catch.efficiency is None and not model.specification.simulating:
+        found.append("The stock is not corrected for eels that surveys miss, so escapement is too low as well.")
+    if (grown := assumptions.grown_share(assessor.eels_by_class)) < assumptions.rates["silvering_rate"].value:
+        found.append(
+            f"Only {grown:.1%} of the eels are 300 mm or longer, which is less than silvering_rate. All of those are "
+            "taken to turn silver. Check the lengths, or give a silvering_rate for each size class."
+        )
+    reaches = model.network.reaches
+    if inland := sorted(set(reaches.unit[reaches.reaches_sea]) - set(model.basins.units)):
+        found.append(
+            f"The unit {list_a_few(inland)} has no river mouth, so its silver eels count in the units below it."
+        )
+    if period := assumptions.b0_years:
+        found.append(
+            f"B0 is the mean Bbest of {period[0]} to {period[-1]}. Recruitment fell from about 1980: if that "
+            "period is later, B0 is too low, and the share of it too high."
+        )
+    if len(plants_left_out):
+        found.append(f"Plants left out: {tally(plants_left_out)}.")
+    return found

@@ -1,0 +1,127 @@
+"""Checks of what the surveys cover: which places, which kinds of river, and by which protocols."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from tabasco.common.ids import list_a_few
+from tabasco.common.protocols import is_complete
+from tabasco.model.covariates import covariate
+from tabasco.model.model import Model
+from tabasco.model.terms.basins import outlet_units
+from tabasco.results.checks.verdict import Verdict
+from tabasco.results.fitted import FittedModel
+
+_MOST_UNSURVEYED = 0.25
+
+
+def no_eels(fit: FittedModel) -> Verdict:
+    """A unit counts by its own reaches, and also by the basins whose mouths it holds."""
+    model, count = fit.model, fit.model.surveys["count"]
+    own_units = model.network.reaches.unit.to_numpy()[model.network.pieces.reach]
+    unsurveyed, empty = set(), set()
+    for by_piece in (own_units, outlet_units(model.network)):
+        caught = count.groupby(by_piece[model.surveyed]).sum()
+        unsurveyed |= set(by_piece) - set(caught.index)
+        empty |= set(caught.index[caught == 0])
+    by_year = count.groupby(model.surveys.year).sum()
+    found = []
+    if unsurveyed:
+        names = list_a_few(sorted(unsurveyed))
+        found.append(f"No survey lies in the unit {names}, whose stock is part of the total all the same.")
+    if empty:
+        found.append(f"No eel was caught in the unit {list_a_few(sorted(empty))}.")
+    if (by_year == 0).any():
+        found.append(f"No eel was caught in {list_a_few(by_year.index[by_year == 0])}.")
+    if found:
+        advice = (
+            "The stock there rests on a bound or on its neighbours, and any interval is too narrow. Do not quote it."
+        )
+        return Verdict(" ".join(found), advice)
+    return Verdict("Eels were caught in every unit, and in every year that has surveys.")
+
+
+def _last_eels(fit: FittedModel) -> np.ndarray:
+    return (fit.population.fitted or fit.population).eels(fit.model.years[-1])
+
+
+def unsurveyed_basins(fit: FittedModel) -> Verdict:
+    network = fit.model.network
+    unsurveyed = ~np.isin(np.arange(len(network.pieces.outlets)), network.pieces.basin[fit.model.surveyed])
+    if not unsurveyed.any():
+        return Verdict("Every basin has a survey.")
+    eels = network.pieces.sum_by_basin(_last_eels(fit))
+    largest_first = np.flatnonzero(unsurveyed)[np.argsort(-eels[unsurveyed], kind="stable")]
+    ids = network.reaches.reach_id.iloc[network.pieces.reach[network.pieces.outlets[largest_first]]]
+    return Verdict(
+        f"No survey lies in {unsurveyed.sum():,} of the {len(eels):,} basins ({list_a_few(ids)}), which hold "
+        f"{eels[unsurveyed].sum() / eels.sum():.0%} of the stock.",
+        "This model takes them to be like the others, so their intervals are too narrow. Do not quote one alone.",
+    )
+
+
+def _traits(model: Model) -> np.ndarray:
+    """By piece, in units such that two pieces are alike if no trait differs by more than 1.
+
+    Their catchments are then within a factor of 3, their distances from the sea (plus 25 km) within a factor of 2, and
+    any other habitat covariate within one standard deviation.
+    """
+    pieces = model.network.pieces
+    traits = [np.log(pieces.catchment_km2) / np.log(3), np.log2(25 + pieces.sea_distance_km)]
+    for term in model.settings.habitat:
+        if "catchment_km2" not in term:
+            traits.append(covariate(model.network, term, "habitat").standardised[pieces.reach])
+    return np.column_stack(traits)
+
+
+def _like_any(traits: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.isfinite(KDTree(np.unique(others, axis=0)).query(traits, p=np.inf, distance_upper_bound=1.0)[0])
+
+
+def _calibrated(model: Model, traits: np.ndarray) -> np.ndarray:
+    """The surveys that tell a density: their catchability is given, or the reference protocol fished a like river."""
+    parameters = model.parameters
+    given = [name for name in model.catch.others if parameters.fixed[parameters.index[f"catchability[{name}]"]]]
+    known = model.surveys.protocol.isin([model.catch.reference, *given]).to_numpy()
+    return known | _like_any(traits[model.surveyed], traits[model.surveyed[known]])
+
+
+def unsurveyed_rivers(fit: FittedModel) -> Verdict:
+    model, traits, eels = fit.model, _traits(fit.model), _last_eels(fit)
+    unlike = ~_like_any(traits, traits[model.surveyed[_calibrated(model, traits)]])
+    share = eels[unlike].sum() / eels.sum()
+    how = " by a protocol that is calibrated there" if model.catch.others else ""
+    finding = f"{share:.0%} of the stock in {model.years[-1]} lies in rivers unlike any surveyed{how}."
+    if share > _MOST_UNSURVEYED:
+        typical = np.exp(np.average(np.log(model.network.pieces.catchment_km2[unlike]), weights=eels[unlike]))
+        return Verdict(
+            f"{finding} They typically drain {float(f'{typical:.2g}'):,.0f} km².",
+            "There the model is unchecked, which no interval shows. Survey such rivers, some by the reference "
+            "protocol.",
+        )
+    return Verdict(finding)
+
+
+def reference_protocol(fit: FittedModel) -> Verdict:
+    catch = fit.model.catch
+    if catch.reference_is_stated or is_complete(catch.reference):
+        return Verdict(f"The stock is what surveys by the protocol '{catch.reference}' would count.")
+    return Verdict(
+        f"No protocol is named as complete, so '{catch.reference}' is the reference protocol, and is taken to count "
+        "every eel. If it is a partial one, the stock is too low by as much as it misses.",
+        "Name the protocol that fishes the whole site with reference_protocol in [model], or give an efficiency.",
+    )
+
+
+def calibration_of_protocols(fit: FittedModel) -> Verdict | None:
+    model = fit.model
+    if not model.catch.others:
+        return None
+    shares = pd.Series(_calibrated(model, _traits(model))).groupby(model.surveys.protocol.to_numpy()).mean()
+    if len(apart := shares.index[shares < 0.5]):
+        return Verdict(
+            f"Most surveys by the protocol {list_a_few(apart)} are in rivers unlike any that '{model.catch.reference}' "
+            "fished, so its catchability cannot be told from the density of those rivers.",
+            "Fish some of the same sites both ways, or give its catchability in [parameters].",
+        )
+    return Verdict("Every protocol was used mostly in rivers like those that the reference one fished.")

@@ -1,0 +1,146 @@
+"""A model with its estimates: the record that checks, refits, storage and management all work from."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from tabasco.common.arguments import as_whole
+from tabasco.common.errors import InputError
+from tabasco.fitting.estimate import Estimate
+from tabasco.fitting.objective import Objective
+from tabasco.fitting.uncertainty import Uncertainty
+from tabasco.fitting.undetermined import find_extremes, undetermined
+from tabasco.inputs.record import Record
+from tabasco.model.model import Model
+from tabasco.model.population import Alteration, Latest, Population
+from tabasco.network import Network
+from tabasco.results import tables, totals
+from tabasco.results.doubt import Doubt
+
+
+class FittedModel:
+    """Its tables are kept once made, and are not to be changed in place.
+
+    `objective` and `extremes` save making those again, where the caller has them.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        estimate: Estimate,
+        uncertainty: Uncertainty,
+        record: Record,
+        alteration: Alteration | None = None,
+        *,
+        objective: Objective | None = None,
+        extremes: np.ndarray | None = None,
+    ) -> None:
+        self.model = model
+        self.estimate = estimate
+        self.uncertainty = uncertainty if estimate.converged else uncertainty.withdrawn()
+        self.record = record
+        self.population = Population.of(model, estimate.x, alteration)
+        self._objective = objective
+        self._extremes = extremes
+        self._latest = Latest()
+
+    def altered(self, alteration: Alteration | None) -> "FittedModel":
+        """The same estimates in another river. None stands for the river that the surveys saw."""
+        return FittedModel(
+            self.model, self.estimate, self.uncertainty, self.record, alteration, extremes=self.doubt.extremes
+        )
+
+    @property
+    def is_scenario(self) -> bool:
+        return self.population.alteration is not None
+
+    @property
+    def as_surveyed(self) -> "FittedModel":
+        """Itself, unless it is a scenario."""
+        return self._latest.get("as surveyed", None, lambda: self.altered(None)) if self.is_scenario else self
+
+    @property
+    def network(self) -> Network:
+        return self.population.network
+
+    @property
+    def objective(self) -> Objective:
+        if self._objective is None:
+            self._objective = Objective(self.model)
+        return self._objective
+
+    @property
+    def doubt(self) -> Doubt:
+        if self._extremes is None:
+            self._extremes = self._find_extremes()
+        return Doubt(self.uncertainty, self._extremes)
+
+    def _find_extremes(self) -> np.ndarray:
+        places = undetermined(self.model, self.uncertainty)
+        if not (self.estimate.converged and len(places)):
+            return np.empty((0, len(self.estimate.x)))
+        return find_extremes(self.objective, self.estimate.x, self.uncertainty, places)
+
+    def year(self, year: Any) -> int:
+        """One of the model's years. None stands for the last."""
+        years = self.model.years
+        if year is None:
+            return years[-1]
+        if (whole := as_whole(year, "A year")) not in years:
+            raise InputError(f"The model has no year {whole}. Choose one of {', '.join(map(str, years))}.")
+        return whole
+
+    @property
+    def aic(self) -> float | None:
+        value = self.estimate.neg_log_likelihood
+        return None if value is None else 2 * value + 2 * self.uncertainty.effective_parameters
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        return tables.parameter_table(self.model, self.estimate.x, self.uncertainty)
+
+    @cached_property
+    def surveys(self) -> gpd.GeoDataFrame:
+        return tables.survey_table(self.population.fitted or self.population)
+
+    def _matrix(self, values: np.ndarray, shown: np.ndarray) -> pd.DataFrame:
+        names = pd.Index(self.model.parameters.names, name="name")[shown]
+        return pd.DataFrame(values[np.ix_(shown, shown)], names, list(names))
+
+    def hessian(self) -> pd.DataFrame:
+        return self._matrix(self.uncertainty.hessian, self.uncertainty.in_hessian)
+
+    def correlation(self) -> pd.DataFrame:
+        covariance = self.uncertainty.covariance
+        shown = (self.uncertainty.status == "ok") & [parameter.listed for parameter in self.model.parameters.items]
+        error = np.sqrt(np.where(shown, np.diag(covariance), 1))
+        return self._matrix(covariance / np.outer(error, error), shown)
+
+    def _by_groups(self, make: Any, by: str, reach_ids: Sequence[Any] | None) -> Any:
+        """Tables by unit are asked for again and again, so they are kept."""
+
+        def work() -> Any:
+            return make(self.population, self.doubt, totals.groups_of(self.network, by, reach_ids))
+
+        return self._latest.get(make.__name__, None, work) if by == "unit" and reach_ids is None else work()
+
+    def stock(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
+        return self._by_groups(totals.stock_tables, by, reach_ids)[0]
+
+    def trend(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
+        return self._by_groups(totals.stock_tables, by, reach_ids)[1]
+
+    def size_classes(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
+        if not self.model.sizes.columns:
+            raise InputError("This model has no size classes. Give the surveys lengths, and set size_classes = true.")
+        return self._by_groups(totals.size_table, by, reach_ids)
+
+    def reaches(self, year: int) -> gpd.GeoDataFrame:
+        return self._latest.get("reaches", year, lambda: tables.reach_table(self.population, self.doubt, year))
+
+    def obstacles(self, year: int) -> gpd.GeoDataFrame:
+        return tables.obstacle_table(self.population, year)
