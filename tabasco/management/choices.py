@@ -60,14 +60,14 @@ def _goals(assessor: Assessor, year: int, by: str, in_kg: bool) -> dict[str, Cal
     return goals
 
 
-def _about_their_places(assessor: Assessor) -> dict[str, Any]:
+def _about_their_places(assessor: Assessor, year: int) -> dict[str, Any]:
     reaches = assessor.network.reaches.iloc[
         find(assessor.network.obstacles.reach_id, assessor.network.reaches.reach_id)
     ]
     return {
         "basin_id": reaches.basin_id.array,
         "reach_catchment_km2": reaches.catchment_km2.to_numpy(),
-        "place_in_doubt": place_doubts(assessor.network, assessor.fit.record.problems),
+        "place_in_doubt": place_doubts(assessor.network, assessor.fit, assessor.central.population.passability(year)),
     }
 
 
@@ -104,7 +104,7 @@ def ranking(assessor: Assessor, year: int, top: int, by: str, in_kg: bool) -> gp
         in_top = (_ranks(draws) <= top) & (draws > 0)
         chance = np.where(np.isnan(figures[f"{by}_lower"]), np.nan, in_top.mean(axis=0))
     columns = {"rank": _ranks(figures[by]), **figures, "chance_in_top": chance, "passability": now.passability}
-    table = with_obstacles(assessor, columns | _about_their_places(assessor))
+    table = with_obstacles(assessor, columns | _about_their_places(assessor, year))
     return table.sort_values("rank", kind="stable").reset_index(drop=True)
 
 
@@ -131,7 +131,9 @@ def best_set(assessor: Assessor, year: int, budget: float, cost: Any, among: Any
     ids = obstacles.obstacle_id.astype(str).to_numpy()
     curve = pd.DataFrame({"budget": front.real.cost, "gain": gains, "most_possible": bounds[:-1]})
     curve["obstacles"] = [",".join(ids[each]) for each in sets]
-    table = with_obstacles(assessor, {"cost": costs} | _about_their_places(assessor))[chosen].reset_index(drop=True)
+    table = with_obstacles(assessor, {"cost": costs} | _about_their_places(assessor, year))[chosen].reset_index(
+        drop=True
+    )
     return BestSet(
         table, float(front.real.cost[-1]), float(drawn.estimate), float(lower), float(upper), float(bounds[-1]), curve
     )

@@ -1,4 +1,8 @@
-"""Compiled programs, kept in a folder between runs. Unlike JAX's own cache, this also saves tracing them."""
+"""Compiled programs, kept in a folder between runs.
+
+JAX's own cache finds a program only after tracing it again. This one skips that too, and a later national run is a
+fifth quicker for it. `benchmarks/shortcuts.py` measures that: if the gap closes, use JAX's and delete this file.
+"""
 
 import functools
 import hashlib

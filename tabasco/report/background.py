@@ -1,7 +1,8 @@
 """Draw the report's pictures in a second process, while the first fits and writes.
 
-Drawing holds the interpreter's lock, so a thread would gain nothing. Only commands start the process. Without it, or if
-it fails, the same pictures are drawn here.
+A national run is a fifth quicker for it, as `benchmarks/shortcuts.py` measures. Drawing holds the interpreter's
+lock, so
+a thread would gain nothing. Only commands start the process. Without it, or if it fails, the pictures are drawn here.
 """
 
 import pickle

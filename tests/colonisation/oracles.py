@@ -1,5 +1,6 @@
 """Plain loops that follow the equations of docs/model.md word for word, and random trees to try them on."""
 
+import jax
 import mpmath
 import numpy as np
 
@@ -57,7 +58,7 @@ def fate_of(engine, tree, sigma_km, passability, **scalars):
     count = len(tree.end)
     prepared = engine.prepare(tree, np.arange(count))
     fate = _fate(engine, prepared.arrays, movement_for(prepared, sigma_km, passability, **scalars))
-    return type(fate)(*(values[:count] for values in fate))
+    return jax.tree.map(lambda values: values[:count], fate)
 
 
 def share(tree, i, exponent):

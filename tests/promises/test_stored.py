@@ -10,7 +10,8 @@ import tabasco
 
 FORMAT_2 = Path(__file__).with_name("format_2")
 
-# The release let habitat make and destroy eels in these columns. tests/management holds their right values.
+# Releases let habitat make and destroy eels in these columns, and summed a `blocked` that does not add up.
+# tests/management holds their right values.
 CORRECTED = ["eels_no_obstacles", "density_100m2_no_obstacles", "loss_to_obstacles", "blocked"]
 
 
@@ -67,7 +68,7 @@ def test_a_fit_of_format_1_gives_the_figures_that_it_was_saved_with(tmp_path):
     folder = Path(__file__).with_name("format_1_fitted")
     tabasco.load(folder).save(tmp_path)
     for name, table in (("stock", tabasco.load(tmp_path).stock()), ("parameters", tabasco.load(folder).tidy())):
-        saved = pd.read_csv(folder / f"{name}.csv")
+        saved = pd.read_csv(folder / f"{name}.csv").drop(columns=CORRECTED, errors="ignore")
         pd.testing.assert_frame_equal(table[list(saved)], saved, rtol=1e-9)
 
 
