@@ -202,3 +202,30 @@ def test_utility_bounds_contain_and_are_approached_by_sampled_utilities(concave)
     assert not table.may_be_best["poor"] or not concave  # a utility may be flat where the two differ
     with pytest.raises(InputError, match="no rising"):
         compare_outcomes(outcomes, Utility(bounds=[(40, 0.8, 1), (60, 0, 0.5)]))
+
+
+def test_an_obstacle_whose_place_is_in_doubt_is_flagged(tmp_path):
+    tabasco.write_demo(tmp_path)
+    reaches = Study(tmp_path / "rivers.gpkg").network.reaches
+    rivers = reaches[reaches.catchment_km2.between(600, 1500) & (reaches.sea_distance_km > 10)]
+    mouth = reaches[reaches.downstream_id.isna()].nsmallest(1, "catchment_km2").iloc[0]
+    middles = [line.interpolate(0.5, normalized=True) for line in (*rivers.geometry[:3], mouth.geometry)]
+    obstacles = pd.DataFrame({"obstacle_id": ["sure", "far", "brook", "tall"], "height_m": [2, 2, 2, 50]}).assign(
+        x=[point.x for point in middles] + np.array([0, 330, 0, 0]),
+        y=[point.y for point in middles] + np.array([0, 330, 0, 0]),
+        catchment_km2=[None, None, 5, None],
+        passability=[0.8, 0.8, 0.8, 0.02],
+    )
+    parameters = {
+        "sigma_km": 45,
+        "confluence_exponent": 0.9,
+        "observation_sd": 0.7,
+        "log_recruitment": 6,
+        "unit_effect": 0,
+    }
+    study = Study(reaches, obstacles, tmp_path / "surveys.csv", model=PUBLISHED, parameters=parameters)
+    doubts = Management(study.simulate(), draws=0).rank().set_index("obstacle_id").place_in_doubt
+    assert (doubts["sure"], doubts["brook"]) == ("", "its own catchment_km2 is not that of its reach")
+    assert "it was moved" in doubts["far"]
+    assert "too tall" in doubts["tall"]
+    assert "surveys above it catch as many eels" in doubts["tall"]
