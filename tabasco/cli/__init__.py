@@ -19,7 +19,8 @@ from tabasco.cli import commands, terminal
 from tabasco.common import cache
 from tabasco.common.errors import NotConvergedError, TabascoError
 
-BAD_INPUT, NOT_CONVERGED = 2, 3
+BAD_INPUT = 2
+NOT_CONVERGED = 3
 
 
 def _print_version(asked: bool) -> None:

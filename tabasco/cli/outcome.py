@@ -23,7 +23,8 @@ def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, flo
     from tabasco.fitting.uncertainty import METHODS
 
     fit.save(folder, year)
-    summary, year = fit.summary(), year or fit.years[-1]
+    summary = fit.summary()
+    year = year or fit.years[-1]
     print_inputs(fit.counts, fit.excluded, fit.problems)
     terminal.say(f"{summary['n_basins']:,} basins.")
 
@@ -36,7 +37,8 @@ def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, flo
     stock = fit.stock().query("year == @year")[["unit", "recruits", "eels", "lower", "upper"]]
     stock = stock if len(stock) > 2 else stock.tail(1)
     if summary["simulated"]:
-        parameters, stock = parameters[["name", "estimate"]].rename(columns={"estimate": "value"}), stock.iloc[:, :3]
+        parameters = parameters[["name", "estimate"]].rename(columns={"estimate": "value"})
+        stock = stock.iloc[:, :3]
     else:
         parameters = parameters[parameters.status != "fixed"].drop(columns="se")
     if truth:
@@ -54,7 +56,7 @@ def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, flo
             f"AIC {fit.aic:.1f}, Hessian of rank {summary['hessian_rank']} of {len(summary['singular_values'])}. "
             f"Intervals are 95%, {METHODS[summary['intervals']]}."
         )
-        failed = f" Failed: {', '.join(checks.check[~checks.passed])}." * (not checks.passed.all())
+        failed = "" if checks.passed.all() else f" Failed: {', '.join(checks.check[~checks.passed])}."
         terminal.say(f"{checks.passed.sum()} of {len(checks)} checks passed.{failed}")
     terminal.say(f"Results are in {folder}: open report.html first.")
     terminal.warn_of(fit.warnings)

@@ -91,7 +91,8 @@ def progress_shown() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page lacks some signs, such as the true minus
-    logger, handler = logging.getLogger("tabasco"), _Progress()
+    logger = logging.getLogger("tabasco")
+    handler = _Progress()
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

@@ -38,13 +38,15 @@ def find_confluences(tree: Tree, subset: Subset) -> tuple[Confluences, np.ndarra
 
     A branch with no length, beside one that has some, is such a dead end: eels in it would have no room.
     """
-    count, parent = len(tree.end), tree.downstream
+    count = len(tree.end)
+    parent = tree.downstream
     room = tree.drain_km - tree.sea_distance_km
     dead = (parent >= 0) & (room <= 0) & (tree.drain_km[parent] > tree.drain_km)
     branches = np.flatnonzero((parent >= 0) & ~dead)
     branches = branches[np.argsort(parent[branches], kind="stable")]
     rivals = np.bincount(parent[branches], minlength=count)
-    log_catchment, largest = np.log(tree.catchment_km2), np.full(count, -np.inf)
+    log_catchment = np.log(tree.catchment_km2)
+    largest = np.full(count, -np.inf)
     np.maximum.at(largest, parent[branches], log_catchment[branches])
     kept = subset.kept
     piece = kept[(parent[kept] >= 0) & ~dead[kept] & (rivals[parent[kept]] > 1)]
@@ -52,7 +54,8 @@ def find_confluences(tree: Tree, subset: Subset) -> tuple[Confluences, np.ndarra
     rival_of = np.repeat(np.arange(len(piece)), each)
     first = (np.cumsum(rivals) - rivals)[parent[piece]]
     rival = branches[np.arange(each.sum()) + np.repeat(first - (np.cumsum(each) - each), each)]
-    index, size = subset.index("branches", piece), subset.room("rivals", len(rival))
+    index = subset.index("branches", piece)
+    size = subset.room("rivals", len(rival))
     return Confluences(
         index,
         pad(log_catchment[piece] - largest[parent[piece]], len(index)),

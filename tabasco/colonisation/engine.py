@@ -33,8 +33,8 @@ class Tree(NamedTuple):
     def part(self, first: int, end: int) -> "Tree":
         """The pieces `first` to `end` − 1, which must be whole basins."""
         downstream = self.downstream[first:end]
-        links = np.where(downstream < 0, -1, downstream - first), self.end[first:end] - first
-        return Tree(*links, *(values[first:end] for values in self[2:]))
+        part = Tree(*(values[first:end] for values in self))
+        return part._replace(downstream=np.where(downstream < 0, -1, downstream - first), end=part.end - first)
 
     def leading_to(self, wanted: np.ndarray) -> np.ndarray:
         """Which pieces lie on a path from the sea to a wanted piece."""
@@ -148,7 +148,8 @@ class Subset:
     """Some pieces of a tree that include all below them, numbered anew and padded."""
 
     def __init__(self, tree: Tree, keep: np.ndarray, least: Mapping[str, int] | None) -> None:
-        self.kept, self.sizes = np.flatnonzero(keep), dict(least or {})
+        self.kept = np.flatnonzero(keep)
+        self.sizes = dict(least or {})
         self.size = self.room("pieces", len(self.kept))
         self._number = np.append(np.cumsum(keep) - 1, -1)
         downstream = self._number[tree.downstream[self.kept]]

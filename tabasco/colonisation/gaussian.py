@@ -69,7 +69,8 @@ class Gaussian(Engine):
     def prepare(self, tree: Tree, wanted: np.ndarray, least: Mapping[str, int] | None = None) -> Prepared:
         subset = Subset(tree, tree.leading_to(wanted), least)
         confluences, dead = find_confluences(tree, subset)
-        outlet, drain_below = tree.downstream < 0, tree.drain_km[tree.downstream]
+        outlet = tree.downstream < 0
+        drain_below = tree.drain_km[tree.downstream]
         turn = outlet | (drain_below != tree.drain_km) | self.local_sigma
         jump = np.where(dead, -CERTAIN, 0.0)
         if self.finite_drains:  # T is a mean density times the room left, and the room does not depend on σ
@@ -92,7 +93,9 @@ class Gaussian(Engine):
     def fate(self, arrays: _Arrays, movement: Movement) -> Fate:
         amplitude = self._log_amplitude(arrays, movement)
         log_density = self._log_density(arrays, movement, amplitude)
-        start, drain, log_sigma = arrays.sea_distance_km, arrays.drain_km, movement.log_sigma_km
+        start = arrays.sea_distance_km
+        drain = arrays.drain_km
+        log_sigma = movement.log_sigma_km
         log_entering = amplitude + self._log_remaining(movement, log_sigma, start, drain)
         logit = movement.logit_passability
         blocked = jnp.exp(log_entering - logit)  # arrivals × (1 − p), which is entering × (1 − p)/p
@@ -112,6 +115,7 @@ class Gaussian(Engine):
         return log_tail((start - movement.own["advection_km"]) * jnp.exp(-log_sigma))
 
     def _log_amplitude(self, arrays: _Arrays, movement: Movement) -> Array:
+        """ln A = Σ along the path from the sea of ln(T below / T) + ln(branch share) + ln(passability)."""
         size = len(arrays.length_km)
         below = take(arrays.forest.downstream, arrays.turns)
         both = jnp.stack([arrays.turns, below])

@@ -97,7 +97,13 @@ class Markov(Engine):
         return take(self.fate(arrays, movement).log_density, arrays.wanted)
 
     def fate(self, arrays: _Arrays, movement: Movement) -> Fate:
-        forest, size = arrays.forest, len(arrays.state)
+        """In one step, with `moving` = 1 − the chance of staying:
+
+        up   = moving(piece below) × upstream_probability × branch share × passability
+        down = moving × (1 − upstream_probability)
+        """
+        forest = arrays.forest
+        size = len(arrays.state)
         outlet = forest.downstream == size - 1
         below = take(arrays.state, forest.downstream)
         hops = forest._replace(downstream=below)

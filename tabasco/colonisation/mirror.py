@@ -65,9 +65,11 @@ class Mirror(Engine):
         return take(_solve(arrays, movement).log_density, arrays.wanted)
 
     def fate(self, arrays: _Arrays, movement: Movement) -> Fate:
-        forest, logit = arrays.forest, movement.logit_passability
+        forest = arrays.forest
+        logit = movement.logit_passability
         solution = _solve(arrays, movement)
-        passability, y = jax.nn.sigmoid(logit), solution.admittance
+        passability = jax.nn.sigmoid(logit)
+        y = solution.admittance
         outlet = forest.downstream == len(y) - 1
         # The response R = −∂ ln c/∂Y at the top of each piece sums up all the rest of the basin, as seen from there.
         carried = jnp.exp(-2 * solution.log_cosh) / solution.damping**2
@@ -87,14 +89,20 @@ def _positive(admittance: Array) -> Array:
 
 
 def _solve(arrays: _Arrays, movement: Movement) -> _Solution:
+    """The two sweeps of the equations above, with λ as `decay_length_m`, G as `conductance` and Y as `y`.
+
+    The mean density of a piece is (c_bottom + c_top) × tanh(z/2) / z.
+    """
     forest = arrays.forest
-    reach_m = jnp.exp(movement.log_sigma_km) * (1000 / math.sqrt(2))
-    z, conductance = arrays.length_m / reach_m, arrays.width_m * reach_m
+    decay_length_m = jnp.exp(movement.log_sigma_km) * (1000 / math.sqrt(2))
+    z = arrays.length_m / decay_length_m
+    conductance = arrays.width_m * decay_length_m
     half = jnp.tanh(z / 2)
     tanh = 2 * half / (1 + half**2)
     log_cosh = z - jnp.log1p(tanh)
     log_passability = jax.nn.log_sigmoid(movement.logit_passability)
-    passability, resistance = jnp.exp(log_passability), tanh / conductance
+    passability = jnp.exp(log_passability)
+    resistance = tanh / conductance
 
     y_top = sweep_mobius(forest, jnp.stack([passability, passability * conductance * tanh, resistance], axis=1))
     damping = 1 + y_top * resistance

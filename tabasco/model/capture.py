@@ -17,6 +17,7 @@ from scipy import optimize, special
 from tabasco.common.errors import InputError
 from tabasco.numerics.arrays import Array, compiled, pad, padded_size
 
+_STEP = 1e-4  # of the central differences that give the Hessian
 NODES = np.linspace(-4.4, 4.4, 45)
 LOG_WEIGHTS = special.log_softmax(-(NODES**2) / 2)
 
@@ -29,10 +30,14 @@ a spread does not show, and a steep decline.
 
 
 def log_chances(theta: Array, passes: int) -> tuple[Array, Array]:
-    """By node and pass: ln of the chance that a fish is caught in that pass, and that it is still free after it."""
-    odds = theta[0] + theta[1] * NODES[:, None] - theta[2] * jnp.arange(passes)
-    free = jnp.cumsum(jax.nn.log_sigmoid(-odds), axis=1)
-    return free + odds, free
+    """By node and pass: ln of the chance that a fish is caught in that pass, and that it is still free after it.
+
+    free(j) = (1 − p₁) … (1 − pⱼ)        caught(j) = free(j − 1) × pⱼ = free(j) × pⱼ / (1 − pⱼ)
+    """
+    logit_capture, capture_sd, pass_decline = theta[:3]
+    logit = logit_capture + capture_sd * NODES[:, None] - pass_decline * jnp.arange(passes)
+    log_free = jnp.cumsum(jax.nn.log_sigmoid(-logit), axis=1)
+    return log_free + logit, log_free
 
 
 def laplace(loss: Callable[..., Array], prior: np.ndarray, *data: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -41,18 +46,23 @@ def laplace(loss: Callable[..., Array], prior: np.ndarray, *data: Any) -> tuple[
     def gradient(theta: np.ndarray) -> Any:
         return _value_and_gradient(loss, theta, *data)
 
-    (centre, scale), place = prior, np.arange(prior.shape[1])
-    best = np.where(place == 1, 0.5, centre)  # at a spread of 0 its slope is always 0
-    bounds = [(0 if k == 2 else None, None) for k in place]
+    prior_mean, prior_sd = prior
+    is_spread = np.arange(len(prior_mean)) == 1
+    is_decline = np.arange(len(prior_mean)) == 2
+    best = np.where(is_spread, 0.5, prior_mean)  # at a spread of 0 its slope is always 0
+    bounds = [(0, None) if bounded else (None, None) for bounded in is_decline]
     for _ in range(20):  # L-BFGS-B stalls along the ridge, and goes on when started afresh
         best = optimize.minimize(gradient, best, jac=True, bounds=bounds, options={"ftol": 1e-14, "gtol": 1e-4}).x
-        slope = gradient(best)[1]
-        slope = np.where((place == 2) & (best == 0) & (slope > 0), 0, slope)
+        _, slope = gradient(best)
+        held_at_bound = is_decline & (best == 0) & (slope > 0)
+        slope = np.where(held_at_bound, 0, slope)
         if np.abs(slope).max() < 0.01:
             break
-    hessian = np.array([gradient(best + step)[1] - gradient(best - step)[1] for step in 1e-4 * np.eye(len(best))])
-    curvature, axes = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 4e-4 * np.outer(scale, scale))
-    root = scale[:, None] * axes / np.sqrt(np.maximum(curvature, 1))
+    steps = _STEP * np.eye(len(best))
+    differences = np.array([gradient(best + step)[1] - gradient(best - step)[1] for step in steps])
+    hessian = np.nan_to_num(differences + differences.T) / (4 * _STEP)
+    curvature, axes = np.linalg.eigh(hessian * np.outer(prior_sd, prior_sd))  # the prior's own curvature is then 1
+    root = prior_sd[:, None] * axes / np.sqrt(np.maximum(curvature, 1))
     if not np.linalg.norm(slope @ root) < 0.3:
         raise InputError("The model of catches by pass found no optimum. Check the catches for a misplaced column.")
     return best, root @ root.T
@@ -64,20 +74,33 @@ def _value_and_gradient(loss: Callable[..., Array], theta: Array, *data: Any) ->
 
 
 def _given_totals(theta: Array, catches: Array, passes: Array) -> Array:
-    """−ln of the posterior, from how each operation's fish split between its passes. Density plays no part."""
-    caught, free = log_chances(theta, catches.shape[1])
-    by_node = catches @ caught.T - catches.sum(axis=1)[:, None] * jnp.log(-jnp.expm1(free)).T[passes - 1]
-    return (((theta - PRIOR[0]) / PRIOR[1]) ** 2).sum() / 2 - jax.nn.logsumexp(by_node + LOG_WEIGHTS, axis=1).sum()
+    """−ln of the posterior, from how each operation's fish split between its passes. Density plays no part.
+
+    P(split) ∝ Π caught(j)^catch(j) / (1 − free(last pass))^total, averaged over z
+    """
+    log_caught, log_free = log_chances(theta, catches.shape[1])
+    log_ever_caught = jnp.log(-jnp.expm1(log_free)).T[passes - 1]
+    by_node = catches @ log_caught.T - catches.sum(axis=1)[:, None] * log_ever_caught
+    prior_mean, prior_sd = PRIOR
+    of_prior = (((theta - prior_mean) / prior_sd) ** 2).sum() / 2
+    return of_prior - jax.nn.logsumexp(by_node + LOG_WEIGHTS, axis=1).sum()
 
 
 @compiled
 def _efficiencies(passes: int, thetas: Array) -> Array:
-    return jax.vmap(lambda theta: np.exp(LOG_WEIGHTS) @ -jnp.expm1(log_chances(theta, passes)[1]))(thetas)
+    """By theta and number of passes: efficiency = 1 − free, averaged over z."""
+
+    def efficiency(theta: Array) -> Array:
+        _, log_free = log_chances(theta, passes)
+        return np.exp(LOG_WEIGHTS) @ -jnp.expm1(log_free)
+
+    return jax.vmap(efficiency)(thetas)
 
 
 def pooled_efficiency(catches: np.ndarray) -> tuple[np.ndarray, float, float]:
     """The mean share caught in one pass, two, and so on; the mean over these operations; and the error of its log."""
-    passes, size = np.isfinite(catches).sum(axis=1), padded_size(len(catches))
+    passes = np.isfinite(catches).sum(axis=1)
+    size = padded_size(len(catches))
     best, covariance = laplace(_given_totals, PRIOR, pad(np.nan_to_num(catches), size), pad(passes, size, 1))
     draws = np.random.default_rng(0).multivariate_normal(best, covariance, 2000)
     by_passes = _efficiencies(catches.shape[1], np.vstack([best, draws]))

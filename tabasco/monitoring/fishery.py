@@ -26,12 +26,17 @@ _SHARES = {
     "recapture_rate": (1.6, 11),
 }
 _LARGEST_RUN = 4000
-_RATES = np.linspace(-9, 3.5, 1000)  # ln(−ln) of the chance that a fish is never seen
+_LOG_RATES = np.linspace(-9, 3.5, 1000)  # ln(−ln) of the chance that a fish is never seen
 _BLOCK = 200  # draws at a time
 
 
 def _fates(shares: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
-    """The chances that a fish is shown, registered but not shown, recaptured, or never seen again."""
+    """The chances that a fish is shown, registered but not shown, recaptured, or never seen again.
+
+    registered = angling_rate × registered_share
+    shown      = registered × shown_share
+    recaptured = (1 − angling_rate) × survival × recapture_rate
+    """
     registered = shares["angling_rate"] * shares["registered_share"]
     recaptured = (1 - shares["angling_rate"]) * shares["survival"] * shares["recapture_rate"]
     shown = registered * shares["shown_share"]
@@ -42,7 +47,8 @@ class FishedRun:
     rests_on_prior = ("survival", "angling_rate", "registered_share", "recapture_rate", "catch", "spawners")
 
     def __init__(self, rows: pd.DataFrame) -> None:
-        self._rows, self.tested = rows, np.ones(len(rows), bool)
+        self._rows = rows
+        self.tested = np.ones(len(rows), bool)
         self._shown = (rows.angled_marked + rows.angled_unmarked).to_numpy()
         self._hidden = rows.angled_registered.to_numpy() - self._shown
         self._recaptured = (rows.recaptured_marked + rows.recaptured_unmarked).to_numpy()
@@ -61,8 +67,8 @@ class FishedRun:
                 "Give a wider prior, such as abundance = { uniform = [0, 20000] }."
             )
         # The sum over runs depends on the parameters through one rate alone, so it is tabulated.
-        sums = [special.logsumexp(self._log_weights - self._runs * rate, axis=1).sum() for rate in np.exp(_RATES)]
-        self._cubics = interpolate.CubicSpline(_RATES, sums).c
+        sums = [special.logsumexp(self._log_weights - self._runs * rate, axis=1).sum() for rate in np.exp(_LOG_RATES)]
+        self._cubics = interpolate.CubicSpline(_LOG_RATES, sums).c
 
     def _weights(self, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
         """The possible runs, and by year and run, ln of all the factors that no parameter changes."""
@@ -90,14 +96,19 @@ class FishedRun:
         return float(self._runs[-1])
 
     def model(self, priors: Mapping[str, Prior]) -> None:
+        """The log posterior, for NumPyro. With θ the trap's efficiency, each year adds:
+
+        trapped·ln(θ / (1 − θ)) + Σ fish·ln(chance / unseen) + ln Σ weight(run)·((1 − θ)·unseen)^run
+        """
         shares = {name: numpyro.sample(name, priors[name].distribution()) for name in _SHARES}
         shown, hidden, recaptured, unseen = map(jnp.log, _fates(shares))
-        trapped, missed = jnp.log(shares["trap_efficiency"]), jnp.log1p(-shares["trap_efficiency"])
+        trapped = jnp.log(shares["trap_efficiency"])
+        missed = jnp.log1p(-shares["trap_efficiency"])
         terms = self._rows.trapped.to_numpy() * (trapped - missed) - self._seen * unseen
         terms += self._shown * shown + self._hidden * hidden + self._recaptured * recaptured
-        at = jnp.clip(jnp.log(-missed - unseen), _RATES[0], _RATES[-1])
-        cell = jnp.clip(jnp.searchsorted(_RATES, at) - 1, 0, len(_RATES) - 2)
-        over_runs = jnp.polyval(jnp.asarray(self._cubics)[:, cell], at - jnp.asarray(_RATES)[cell])
+        at = jnp.clip(jnp.log(-missed - unseen), _LOG_RATES[0], _LOG_RATES[-1])
+        cell = jnp.clip(jnp.searchsorted(_LOG_RATES, at) - 1, 0, len(_LOG_RATES) - 2)
+        over_runs = jnp.polyval(jnp.asarray(self._cubics)[:, cell], at - jnp.asarray(_LOG_RATES)[cell])
         numpyro.factor("years", terms.sum() + over_runs)
 
     def complete(
@@ -105,12 +116,15 @@ class FishedRun:
     ) -> dict[str, np.ndarray]:
         """The draws to report, with the counts that were summed out. Those by year have a last axis of years."""
         shares = {name: draws[name][..., None] for name in _SHARES}
-        unseen, angled = _fates(shares)[3], shares["angling_rate"]
+        unseen = _fates(shares)[3]
+        angled = shares["angling_rate"]
         rates = np.log(unseen * (1 - shares["trap_efficiency"])).reshape(-1, 1, 1)
         blocks = []
         for first in range(0, len(rates), _BLOCK):
-            running = special.softmax(self._log_weights + rates[first : first + _BLOCK] * self._runs, -1).cumsum(-1)
-            blocks.append((running[..., :-1] < rng.random((*running.shape[:2], 1))).sum(axis=-1))
+            log_chances = self._log_weights + rates[first : first + _BLOCK] * self._runs
+            cumulative = special.softmax(log_chances, axis=-1).cumsum(axis=-1)
+            uniform = rng.random((*cumulative.shape[:2], 1))
+            blocks.append((cumulative[..., :-1] < uniform).sum(axis=-1))
         abundance = self._runs[np.concatenate(blocks)].reshape(*unseen.shape[:2], -1)
         others = (abundance - self._seen).astype(int)
         taken = rng.binomial(others, np.minimum(angled * (1 - shares["registered_share"]) / unseen, 1))
@@ -126,9 +140,11 @@ class FishedRun:
 
     def replicate(self, draws: dict[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
         """The counts that runs of these sizes would give."""
-        runs, fates = draws["abundance"].astype(int), np.stack(_fates(draws), axis=-1)[:, :, None]
+        runs = draws["abundance"].astype(int)
+        fates = np.stack(_fates(draws), axis=-1)[:, :, None]
         trapped = rng.binomial(runs, draws["trap_efficiency"][..., None])
-        marked, unmarked = rng.multinomial(trapped, fates), rng.multinomial(runs - trapped, fates)
+        marked = rng.multinomial(trapped, fates)
+        unmarked = rng.multinomial(runs - trapped, fates)
         return {
             "trapped": trapped,
             "angled_marked": marked[..., 0],

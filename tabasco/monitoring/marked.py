@@ -22,11 +22,11 @@ from tabasco.numerics.arrays import Array
 from tabasco.numerics.priors import Prior
 
 
-def _log_room(caught: np.ndarray, ceiling: float, odds: Array) -> Array:
+def _log_room(caught: np.ndarray, ceiling: float, logit: Array) -> Array:
     """ln P(N ≤ ceiling). Where that underflows its first term stands in, so that the density goes on falling."""
-    room = jax.scipy.special.betainc(caught + 1, ceiling - caught + 1, jax.nn.sigmoid(jnp.clip(odds, -30, 30)))
-    first = dist.Binomial(ceiling + 1, logits=odds).log_prob(caught + 1)
-    held = (room > 1e-250) & (odds > -30)
+    room = jax.scipy.special.betainc(caught + 1, ceiling - caught + 1, jax.nn.sigmoid(jnp.clip(logit, -30, 30)))
+    first = dist.Binomial(ceiling + 1, logits=logit).log_prob(caught + 1)
+    held = (room > 1e-250) & (logit > -30)
     return jnp.where(held, jnp.log(jnp.where(held, room, 1.0)), first)
 
 
@@ -34,7 +34,8 @@ class MarkedTrap:
     rests_on_prior: tuple[str, ...] = ()
 
     def __init__(self, rows: pd.DataFrame, covariates: Sequence[str]) -> None:
-        self._rows, self.slopes = rows, {f"{name}_slope": rows[name].to_numpy() for name in covariates}
+        self._rows = rows
+        self.slopes = {f"{name}_slope": rows[name].to_numpy() for name in covariates}
         self.tested = (rows.recaptured.notna() & (rows.marked > 0)).to_numpy()
         if not rows.recaptured[self.tested].sum():
             raise InputError("No year has a recapture, so nothing tells the trap's efficiency. Add one.")
@@ -55,26 +56,37 @@ class MarkedTrap:
         return priors["abundance"].support[1]
 
     def model(self, priors: Mapping[str, Prior]) -> None:
-        rows, tested = self._rows, self.tested
+        """The log posterior, for NumPyro. Each year adds, with θ its efficiency:
+
+        ln Normal(logit θ) + recaptured·ln θ + (marked − recaptured)·ln(1 − θ) + ln P(N ≤ ceiling) − ln θ
+        """
+        rows = self._rows
         drawn = {name: numpyro.sample(name, p.distribution()) for name, p in priors.items() if name != "abundance"}
-        mean = drawn["intercept"] + sum((drawn[name] * x for name, x in self.slopes.items()), jnp.zeros(len(rows)))
-        marked, recaptured = (np.where(tested, rows[name], 0.0) for name in ("marked", "recaptured"))
+        of_covariates = sum((drawn[name] * x for name, x in self.slopes.items()), jnp.zeros(len(rows)))
+        mean = drawn["intercept"] + of_covariates
+        marked = np.where(self.tested, rows.marked, 0.0)
+        recaptured = np.where(self.tested, rows.recaptured, 0.0)
+
         # Each year is sampled about its normal approximation given the rest, so that no funnel forms at any spread.
         seen = (recaptured + 0.5) / (marked + 1)
-        precision = drawn["efficiency_sd"] ** -2 + (own := marked * seen * (1 - seen))
-        centre = mean + own / precision * (np.log(seen / (1 - seen)) - mean)
+        own_precision = marked * seen * (1 - seen)
+        precision = drawn["efficiency_sd"] ** -2 + own_precision
+        centre = mean + own_precision / precision * (np.log(seen / (1 - seen)) - mean)
         away = numpyro.sample("away", dist.ImproperUniform(dist.constraints.real, (), (len(rows),)))
-        odds = centre + away * precision**-0.5
-        numpyro.deterministic("efficiency", jax.nn.sigmoid(odds))
-        terms = dist.Normal(mean, drawn["efficiency_sd"]).log_prob(odds) - jnp.log(precision) / 2
-        terms += (recaptured - 1) * jax.nn.log_sigmoid(odds) + (marked - recaptured) * jax.nn.log_sigmoid(-odds)
-        numpyro.factor("years", (terms + _log_room(rows.caught.to_numpy(), np.floor(self.ceiling(priors)), odds)).sum())
+        logit = centre + away * precision**-0.5
+        numpyro.deterministic("efficiency", jax.nn.sigmoid(logit))
+
+        of_year = dist.Normal(mean, drawn["efficiency_sd"]).log_prob(logit) - jnp.log(precision) / 2
+        of_marks = (recaptured - 1) * jax.nn.log_sigmoid(logit) + (marked - recaptured) * jax.nn.log_sigmoid(-logit)
+        of_ceiling = _log_room(rows.caught.to_numpy(), np.floor(self.ceiling(priors)), logit)
+        numpyro.factor("years", (of_year + of_marks + of_ceiling).sum())
 
     def complete(
         self, draws: dict[str, np.ndarray], priors: Mapping[str, Prior], rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """The draws to report, with the counts that were summed out. Those by year have a last axis of years."""
-        caught, efficiency = self._rows.caught.to_numpy(), draws["efficiency"]
+        caught = self._rows.caught.to_numpy()
+        efficiency = draws["efficiency"]
         missed = stats.nbinom(caught + 1, np.clip(efficiency, 1e-12, 1 - 1e-12))
         room = missed.cdf(np.floor(priors["abundance"].support[1]) - caught)
         abundance = caught + np.maximum(missed.ppf(room * rng.random(efficiency.shape)), 0)
@@ -84,6 +96,6 @@ class MarkedTrap:
     def replicate(self, draws: dict[str, np.ndarray], rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Recaptures in years like these, with efficiencies drawn anew."""
         mean = draws["intercept"][..., None] + sum(draws[name][..., None] * x for name, x in self.slopes.items())
-        odds = mean + draws["efficiency_sd"][..., None] * rng.normal(size=draws["efficiency"].shape)
+        logit = mean + draws["efficiency_sd"][..., None] * rng.normal(size=draws["efficiency"].shape)
         marked = np.where(self.tested, self._rows.marked, 0).astype(int)
-        return {"recaptured": np.where(self.tested, rng.binomial(marked, stats.logistic.cdf(odds)), np.nan)}
+        return {"recaptured": np.where(self.tested, rng.binomial(marked, stats.logistic.cdf(logit)), np.nan)}

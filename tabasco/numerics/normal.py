@@ -26,7 +26,8 @@ def _polynomial(coefficients: list[float], x: Array) -> Array:
 @jax.custom_jvp
 def _tail(x: Array) -> tuple[Array, Array]:
     """ln Q(x), and the hazard φ(x) / Q(x)."""
-    far, near = jnp.maximum(x, _FAR), jnp.minimum(x, _FAR)
+    far = jnp.maximum(x, _FAR)
+    near = jnp.minimum(x, _FAR)
     mills = _polynomial(_SERIES, far**-2) / far
     tail = jax.lax.erfc(near / math.sqrt(2)) / 2
     log_density = -(x**2) / 2 - LOG_ROOT_TWO_PI
@@ -38,7 +39,8 @@ def _tail(x: Array) -> tuple[Array, Array]:
 
 @_tail.defjvp
 def _tail_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    (x,), (change,) = primals, tangents
+    (x,) = primals
+    (change,) = tangents
     value, hazard = _tail(x)
     # The hazard's slope is h·(h − x). Very far out that difference is lost to rounding, and its own series is exact.
     far = jnp.maximum(x, 1e3)
@@ -57,7 +59,8 @@ def log_mean_density(start: Array, width: Array) -> Array:
     narrow = width * jnp.maximum(jnp.abs(middle), 1.0) < _NARROW
     # Narrow: φ(m) · Σ He₂ₖ(m)·(w/2)²ᵏ / (2k+1)!, written in u = (m·w/2)² and v = (w/2)².
     half = jnp.where(narrow, width / 2, 0.0)
-    u, v = (middle * half) ** 2, half**2
+    u = (middle * half) ** 2
+    v = half**2
     series = (
         (u - v) / 6
         + (u * (u - 6 * v) + 3 * v**2) / 120

@@ -41,7 +41,14 @@ class Prior(Section):
 
     @property
     def support(self) -> tuple[float, float]:
-        return self.uniform or ((0, 1) if self.beta else (-math.inf if self.normal else 0, math.inf))
+        """The least and the greatest value that the prior allows."""
+        if self.uniform:
+            return self.uniform
+        if self.beta:
+            return 0, 1
+        if self.normal:
+            return -math.inf, math.inf
+        return 0, math.inf
 
     def __str__(self) -> str:
         return "{}({:g}, {:g})".format(*self.described)

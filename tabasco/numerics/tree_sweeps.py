@@ -4,6 +4,7 @@ Each round takes away every leaf and every other node of each unbranched chain, 
 log2(n) rounds. A sweep folds each node into its neighbours as it goes, then puts the nodes back in reverse order.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -32,7 +33,8 @@ class Forest(NamedTuple):
 
 def plan_sweeps(downstream: np.ndarray, size: int, least_batches: int = 0) -> Forest:
     """Plan the sweeps for a forest in depth-first preorder, whose values will be padded to `size`."""
-    spare, width = size - 1, -(-size // _BATCHES)
+    spare = size - 1
+    width = math.ceil(size / _BATCHES)
     parent = pad(np.where(downstream < 0, spare, downstream), size, spare)
     first_parent = parent.astype(np.int32)
     live = np.arange(len(downstream))
@@ -43,12 +45,14 @@ def plan_sweeps(downstream: np.ndarray, size: int, least_batches: int = 0) -> Fo
         # In preorder an only child comes right after its parent, so even places never hold two neighbours.
         spliced = (children == 1) & ~np.roll(leaf, -1) & (np.arange(len(live)) % 2 == 0)
         gone = leaf | spliced
-        node, child = live[gone], np.where(spliced, np.roll(live, -1), spare)[gone]
-        rounds.append(pad(np.column_stack([node, parent[node], child]), -(-len(node) // width) * width, spare))
+        node = live[gone]
+        child = np.where(spliced, np.roll(live, -1), spare)[gone]
+        whole_batches = math.ceil(len(node) / width)
+        rounds.append(pad(np.column_stack([node, parent[node], child]), whole_batches * width, spare))
         parent[child] = parent[node]
         live = live[~gone]
     removals = np.concatenate(rounds)
-    batches = max(least_batches, _BATCHES + 8, -(-len(removals) // (4 * width)) * 4)
+    batches = max(least_batches, _BATCHES + 8, 4 * math.ceil(len(removals) / (4 * width)))
     columns = pad(removals, batches * width, spare).T.reshape(3, batches, width).astype(np.int32)
     return Forest(first_parent, Schedule(*columns))
 
@@ -80,7 +84,8 @@ def from_above(forest: Forest, values: Array) -> Array:
 
 def _solve_upstream(schedule: Schedule, weight: Array, values: Array) -> Array:
     def fold(maps: Array, batch: Schedule) -> tuple[Array, Array]:
-        own, above = take(maps, batch.node), take(maps, batch.child)
+        own = take(maps, batch.node)
+        above = take(maps, batch.child)
         joined = jnp.stack([above[:, 0] * own[:, 0], above[:, 0] * own[:, 1] + above[:, 1]], axis=1)
         return _put(maps, batch.child, joined), own
 
@@ -95,7 +100,8 @@ def _solve_upstream(schedule: Schedule, weight: Array, values: Array) -> Array:
 def _solve_downstream(schedule: Schedule, weight: Array, values: Array) -> Array:
     def fold(state: tuple[Array, Array], batch: Schedule) -> tuple[tuple[Array, Array], Array]:
         weight, total = state
-        own, above = take(weight, batch.node), take(weight, batch.child)
+        own = take(weight, batch.node)
+        above = take(weight, batch.child)
         total = total.at[batch.parent].add(own * take(total, batch.node), mode="promise_in_bounds")
         return (_put(weight, batch.child, own * above), total), above
 
@@ -144,11 +150,15 @@ def sweep_mobius(forest: Forest, maps: Array) -> Array:
 
     def fold(state: tuple[Array, Array], batch: Schedule) -> tuple[tuple[Array, Array], Array]:
         maps, gathered = state
-        own, above, y = take(maps, batch.node), take(maps, batch.child), take(gathered, batch.node)
+        own = take(maps, batch.node)
+        above = take(maps, batch.child)
+        y = take(gathered, batch.node)
         leaf = batch.child == len(gathered) - 1
         gathered = gathered.at[batch.parent].add(jnp.where(leaf, mobius(own, y), 0.0), mode="promise_in_bounds")
         # The child's map, plus what the node has gathered, then the node's map.
-        a, b, c = above[:, 0] + y * above[:, 2], above[:, 1] + y, above[:, 2]
+        a = above[:, 0] + y * above[:, 2]
+        b = above[:, 1] + y
+        c = above[:, 2]
         joined = jnp.stack([own[:, 0] * a + own[:, 1] * c, own[:, 0] * b + own[:, 1], own[:, 2] * a + c], axis=1)
         return (_put(maps, batch.child, joined / (own[:, 2] * b + 1)[:, None]), gathered), above
 

@@ -56,7 +56,9 @@ def _symbol(symbols: Element, colour: str, line: bool, shape: str = "circle", si
 
 def _graduated(column: str, legend: Legend, line: bool) -> Element:
     renderer = Element("renderer-v2", type="graduatedSymbol", attr=column, graduatedMethod="GraduatedColor")
-    ranges, symbols, ends = _add(renderer, "ranges"), _add(renderer, "symbols"), (-1e30, *legend.breaks, 1e30)
+    ranges = _add(renderer, "ranges")
+    symbols = _add(renderer, "symbols")
+    ends = (-1e30, *legend.breaks, 1e30)
     for k, (label, colour) in enumerate(zip(legend.labels, legend.colours, strict=True)):
         _add(ranges, "range", lower=repr(ends[k]), upper=repr(ends[k + 1]), label=label, symbol=str(k), render="true")
         _symbol(symbols, colour, line, size="1.6")
@@ -83,7 +85,9 @@ def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
     """From the top of the map down. There are none without geometry."""
     if layers["reaches"].crs is None:
         return []
-    density, changed = density_legend(layers["reaches"].density_100m2), "relative_change" in layers["reaches"]
+    density = density_legend(layers["reaches"].density_100m2)
+    changed = "relative_change" in layers["reaches"]
+    change_views = [View(CHANGE.title, "reaches", _graduated("relative_change", CHANGE, True))] if changed else []
     return [
         View("Input problems", "problems", _single("#ff7f00", "diamond", "2.4"), visible=False),
         View(
@@ -93,7 +97,7 @@ def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
             False,
         ),
         sized_view("Obstacles, sized by eels blocked", "obstacles", layers["obstacles"].blocked),
-        *[View(CHANGE.title, "reaches", _graduated("relative_change", CHANGE, True))] * changed,
+        *change_views,
         View(f"Eels per 100 m² in {year}", "reaches", _graduated("density_100m2", density, True), not changed),
         View("Share of eels lost to obstacles", "reaches", _graduated("loss_to_obstacles", LOSS, True), visible=False),
     ]
@@ -143,17 +147,21 @@ def _style_table(
 
 
 def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geopackage: str, path: Path) -> None:
-    crs, (west, south, east, north) = layers["reaches"].crs, layers["reaches"].total_bounds
+    crs = layers["reaches"].crs
+    west, south, east, north = layers["reaches"].total_bounds
 
     def add_crs(parent: Element) -> None:
-        system, authority = _add(parent, "spatialrefsys"), crs.to_authority()
+        system = _add(parent, "spatialrefsys")
+        authority = crs.to_authority()
         _add(system, "wkt", crs.to_wkt())
         _add(system, "authid", ":".join(authority or ()))
 
     project = Element("qgis", version=_VERSION, projectname="Eels")
     add_crs(_add(project, "projectCrs"))
-    tree, canvas = _add(project, "layer-tree-group"), _add(project, "mapcanvas", name="theMapCanvas")
-    extent, margin = _add(canvas, "extent"), 0.03 * max(east - west, north - south)
+    tree = _add(project, "layer-tree-group")
+    canvas = _add(project, "mapcanvas", name="theMapCanvas")
+    extent = _add(canvas, "extent")
+    margin = 0.03 * max(east - west, north - south)
     for side, value in {
         "xmin": west - margin,
         "ymin": south - margin,
@@ -164,7 +172,8 @@ def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], ge
     add_crs(_add(canvas, "destinationsrs"))
     listed = _add(project, "projectlayers")
     for k, view in enumerate(views):
-        key, source = f"tabasco_{view.layer}_{k}", f"./{geopackage}|layername={view.layer}"
+        key = f"tabasco_{view.layer}_{k}"
+        source = f"./{geopackage}|layername={view.layer}"
         checked = "Qt::Checked" if view.visible else "Qt::Unchecked"
         _add(tree, "layer-tree-layer", id=key, name=view.title, source=source, providerKey="ogr", checked=checked)
         layer = _add(listed, "maplayer", type="vector", geometry="Line" if view.layer == "reaches" else "Point")

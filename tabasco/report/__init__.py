@@ -33,9 +33,11 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, because a command leaves matplotlib to a second process."""
-    for home in ("plots", "maps", "decisions") if name in __all__ else ():
-        if hasattr(module := importlib.import_module(f"{__name__}.{home}"), name):
-            return getattr(module, name)
+    if name in __all__:
+        for home in ("plots", "maps", "decisions"):
+            module = importlib.import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
 
 

@@ -34,7 +34,8 @@ def start() -> None:
 
 def _likeness(fit: "FitSubject") -> SimpleNamespace:
     """All that the plots ask of a fit, and none of the model."""
-    reaches, surveys = fit.network.reaches, fit.surveys()
+    reaches = fit.network.reaches
+    surveys = fit.surveys()
     needed = reaches.reach_id.isin(surveys.reach_id) | reaches.index.isin(reaches.catchment_km2.nlargest(8000).index)
     tables = {
         name: getattr(fit, name)().copy for name in ("stock", "trend", "correlation", "singular_values", "surveys")
@@ -56,7 +57,8 @@ def order(plots: Sequence[str], fit: "FitSubject") -> Callable[[], dict[str, byt
     likeness = _likeness(fit)
     if not _waiting:
         return lambda: paint(plots, likeness)
-    process, pool = _waiting.pop(), ThreadPoolExecutor(1)
+    process = _waiting.pop()
+    pool = ThreadPoolExecutor(1)
     answer = pool.submit(process.communicate, pickle.dumps((plots, likeness)))
     pool.shutdown(wait=False)
 

@@ -11,7 +11,8 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from tabasco.common.errors import InputError
 from tabasco.report.subjects import FitSubject
 
-BLUE, ORANGE = "#365c8d", "#d95f02"
+BLUE = "#365c8d"
+ORANGE = "#d95f02"
 
 
 class _Figure(Figure):

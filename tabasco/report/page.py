@@ -34,17 +34,25 @@ def _packed(values: Any, kind: str = "<f4") -> str:
 
 def _figure(value: Any) -> str:
     """Three significant digits: more would claim a precision that no estimate here has."""
-    if isinstance(value, str | int):
-        return f"{value:,}" if isinstance(value, int) else value
-    return "–" if pd.isna(value) else f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int):
+        return f"{value:,}"
+    if pd.isna(value):
+        return "–"
+    rounded = f"{value:.3g}"
+    return f"{float(rounded):,.0f}" if abs(value) >= 999.5 else rounded
 
 
 def _map_data(reaches: gpd.GeoDataFrame, surveys: gpd.GeoDataFrame) -> dict[str, Any]:
-    lines, (west, south, east, north) = reaches.geometry.to_numpy(), reaches.total_bounds
+    lines = reaches.geometry.to_numpy()
+    west, south, east, north = reaches.total_bounds
     tolerance = max(east - west, north - south) / 1e5
     while shapely.get_num_coordinates(lines).sum() > max(_MOST_POINTS, 2.5 * len(lines)):
-        lines, tolerance = shapely.simplify(lines, tolerance, preserve_topology=False), 3 * tolerance
-    legend, (unit, units) = density_legend(reaches.density_100m2), pd.factorize(reaches.unit)
+        lines = shapely.simplify(lines, tolerance, preserve_topology=False)
+        tolerance = 3 * tolerance
+    legend = density_legend(reaches.density_100m2)
+    unit, units = pd.factorize(reaches.unit)
 
     def on_page(shapes: Any) -> str:
         return _packed((shapely.get_coordinates(shapes) - [west, north]) * [1, -1])
@@ -70,10 +78,14 @@ def _sources(files: dict[str, bytes], scenario: ScenarioSubject | None) -> dict[
 
 
 def order_pictures(fit: FitSubject) -> Pictures:
-    surveyed = not fit.surveys().empty
-    plots = ["plot_stock"] + ["plot_correlation", "plot_singular_values"] * (not fit.correlation().empty)
-    plots += ["plot_observed", "plot_residuals", "plot_data"] * surveyed
-    return background.order(plots + ["plot_residual_map"] * (surveyed and fit.network.has_geometry), fit)
+    plots = ["plot_stock"]
+    if not fit.correlation().empty:
+        plots += ["plot_correlation", "plot_singular_values"]
+    if not fit.surveys().empty:
+        plots += ["plot_observed", "plot_residuals", "plot_data"]
+        if fit.network.has_geometry:
+            plots.append("plot_residual_map")
+    return background.order(plots, fit)
 
 
 def write_report(
@@ -88,7 +100,9 @@ def write_report(
         loader=jinja2.PackageLoader("tabasco.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["figure"] = _figure
-    stock, surveys, summary = fit.stock(), fit.surveys(), fit.summary()
+    stock = fit.stock()
+    surveys = fit.surveys()
+    summary = fit.summary()
     page = environment.get_template("report.html").render(
         fit=fit,
         scenario=scenario,

@@ -22,7 +22,8 @@ def compare(
     """Compare fits to the same surveys."""
     import tabasco
 
-    fits, pool = {str(path): fit_at(path) for path in results}, workers_for(workers, scheduler)
+    fits = {str(path): fit_at(path) for path in results}
+    pool = workers_for(workers, scheduler)
     table = tabasco.compare(fits, None if by == "none" else by, folds=folds, seed=seed, block_km=block_km, workers=pool)
     write_table(table, out)
     terminal.frame(table.set_index("name").T.reset_index(names=""))

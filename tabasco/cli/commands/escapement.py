@@ -17,8 +17,10 @@ def escapement(
     from tabasco.report import plot_escapement
 
     fit, management = management_of(results, file, year, draws, seed)
-    table, by_basin = management.escapement(), management.escapement("basin", [management.year])
-    tables, figures = {"escapement": table, "escapement_by_basin": by_basin}, {"escapement": plot_escapement(table)}
+    table = management.escapement()
+    by_basin = management.escapement("basin", [management.year])
+    tables = {"escapement": table, "escapement_by_basin": by_basin}
+    figures = {"escapement": plot_escapement(table)}
     save_results(management, out, "escapement", tables, figures, management.obstacles())
     shown = table[table.year == management.year]
     counts = [

@@ -21,7 +21,8 @@ def predict(
         raise InputError(f"--out would overwrite the surveys, {surveys}. Choose another name.")
     fit = load(results)
     table = fit.predict(surveys)
-    predicted, excluded = table[table.reason.isna()], table[table.reason.notna()]
+    predicted = table[table.reason.isna()]
+    excluded = table[table.reason.notna()]
     if predicted.empty:
         raise InputError(f"{surveys}: no surveys are left. Left out: {tally(excluded) or 'it has no rows'}.")
     write_table(predicted.drop(columns="reason"), out)

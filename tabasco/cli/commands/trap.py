@@ -27,8 +27,14 @@ def trap(
 
     if (results is None) != (reach is None) or (file and not results):
         raise InputError("To plot the modelled escapement, give both --results and --reach.")
-    fit, management = management_of(results, file, None, 200, seed) if results else (None, None)
-    modelled = management.passing(reach) if management else None
+    fits = []
+    modelled = None
+    model_warnings = []
+    if results:
+        fit, management = management_of(results, file, None, 200, seed)
+        fits.append(fit)
+        modelled = management.passing(reach)
+        model_warnings = management.warnings
     given = read_toml(priors) if priors else {}
     names = None if covariates is None else listed(covariates)
     fitted = Trap(table, covariates=names, years=years, priors=given.get("priors", given), draws=draws, seed=seed)
@@ -37,5 +43,5 @@ def trap(
     terminal.frame(parameters[~parameters.name.str.contains("[", regex=False)])
     terminal.frame(fitted.abundance())
     terminal.say(f"\nTables and plots are in {out}")
-    terminal.warn_of(fitted.warnings + (management.warnings if management else []))
-    require_converged(fitted, *([fit] if fit else []))
+    terminal.warn_of(fitted.warnings + model_warnings)
+    require_converged(fitted, *fits)
