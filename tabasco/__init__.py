@@ -1,4 +1,38 @@
-"""Estimate how many eels live in every river reach of a country."""
+"""Estimate how many eels live in every river reach of a country.
+
+A `Study` holds the rivers, obstacles and surveys. Fitting it gives a `Fit`, and `Management` answers a manager's
+questions from that. `removal` and `Trap` analyse field counts on their own, and `tabasco.report` has the plots.
+
+Examples
+--------
+Every example in the package starts from these objects. The demo is a made-up study with the `2016` preset.
+
+>>> import pandas as pd
+>>> import tabasco
+>>> import tabasco.report
+>>> study = tabasco.Study.from_file(tabasco.write_demo("demo"))
+>>> fit = study.fit()
+>>> posterior = fit.bayes({"passability": {"beta": [8, 2]}}, draws=100, warmup=100)
+>>> management = tabasco.Management(fit, {"silver_weight_kg": 0.4}, draws=20)
+>>> scenario = management.scenario(name="two weirs", remove=["W104", "W106"])
+>>> counts = pd.DataFrame({"year": range(2016, 2024), "caught": [520, 470, 450, 410, 380, 290, 330, 240]})
+>>> counts = counts.assign(marked=200, recaptured=[104, 66, 118, 82, 95, 60, 110, 76])
+>>> trap = tabasco.Trap(counts, draws=1000)
+
+Whatever the user can put right raises a `TabascoError`, whose message names the cause and the remedy. It is an
+`InputError` if a file or an argument is wrong, and an `OutputError` if results cannot be written.
+
+>>> try:
+...     fit.reaches(1990)
+... except tabasco.InputError as error:
+...     print(error)
+The model has no year 1990. Choose one of 2019, 2020, 2021, 2022, 2023.
+>>> try:
+...     tabasco.write_demo("demo/study.toml")
+... except tabasco.OutputError as error:
+...     print(isinstance(error, tabasco.TabascoError))
+True
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -11,10 +45,10 @@ if TYPE_CHECKING:
     from tabasco.api.fit import Fit, load
     from tabasco.api.management import Management
     from tabasco.api.network import Network
+    from tabasco.api.removal import removal
     from tabasco.api.study import Study
     from tabasco.api.trap import Trap
     from tabasco.fitting.jobs import Workers
-    from tabasco.monitoring.removals import removal
 
 __all__ = [
     "Fit",
@@ -42,7 +76,7 @@ _HOMES = {
     "Workers": "fitting.jobs",
     "compare": "api.compare",
     "load": "api.fit",
-    "removal": "monitoring.removals",
+    "removal": "api.removal",
     "write_demo": "api.demo",
 }
 

@@ -24,23 +24,91 @@ from tabasco.network import Network
 
 
 class Plan(NamedTuple):
+    """A plan is the set of obstacles whose removal gains most within a budget.
+
+    Get one from `Management.plan`. Gains are in the unit of its goal: silver eels (or kg) a year, eels, or m².
+
+    Attributes
+    ----------
+    obstacles : GeoDataFrame
+        Those to remove, with the columns that say what and where each is, as in `Management.rank`, and its `cost`.
+    cost : float
+        What they cost together, in the unit of the budget.
+    gain : float
+        What removing them all gains.
+    lower, upper : float
+        The 95% interval of that gain. NaN if there are no draws, or it is not determined.
+    most_possible : float
+        No set within the budget gains more than this, at the estimates. NaN if no such bound is known.
+    curve : DataFrame
+        A row for each `budget`, up to the one given, at which the choice changes: its `gain`, its `most_possible`,
+        and its `obstacles`, as ids with commas between them.
+
+    Examples
+    --------
+    >>> plan = management.plan(2, cost={"W1": 1, "W2": 1, "W3": 2}, among=["W1", "W2", "W3"])
+    >>> plan.obstacles.obstacle_id.tolist(), plan.cost
+    (['W3'], 2.0)
+    >>> plan.lower < plan.gain < plan.upper, round(plan.most_possible - plan.gain)
+    (True, 0)
+    >>> plan.curve[["budget", "obstacles"]].tail(1)
+       budget obstacles
+    2     2.0        W3
+    """
+
     obstacles: gpd.GeoDataFrame
-    """Those to remove, with their costs."""
     cost: float
     gain: float
     lower: float
     upper: float
     most_possible: float
-    """No set within the budget gains more than this, at the estimates. NaN if no such bound is known."""
     curve: pd.DataFrame
-    """For each smaller budget at which the choice changes: its gain, that bound, and its obstacles."""
 
 
 class Management:
-    """Escapement, mortality and choices, for the `year` of a fit; by default its last.
+    """Management turns one fit into escapement, mortality at obstacles, scenarios, rankings and plans.
 
-    `assumptions` and `plants` are the scenario file's tables; `plants` may also be a path or a data frame. Intervals
-    come from `draws` of the fit's parameters and of the assumptions' ranges; 0 gives none, and is quick.
+    Surveys tell only where yellow eels are. Silver eels follow from rates that are assumed: see `assumptions`.
+    Intervals are 95% ones, from draws of the fit's parameters and of the assumptions' ranges.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit or a simulation, and not that of a scenario.
+    assumptions : dict, optional
+        The keys of a scenario file's `[assumptions]`. Each is a number, or a dict of `value`, `range` and `source`.
+        A name in brackets, as in `turbine_mortality[kaplan]`, overrides the plain one for what it names.
+
+        - `silvering_rate`: the share of eels that turn silver in a year.
+        - `silver_weight_kg`: the mass of a silver eel.
+        - `blocked_mortality`: the share of the eels stopped by an obstacle that die of it.
+        - `turbine_share`, `turbine_mortality`: the share that go through turbines, and the share of those that die.
+        - `glass_fishing`, `yellow_fishing`, `silver_fishing`: the share that each fishery takes.
+        - `pass_efficiency`, `screen_efficiency`: the share of the failures, or of the deaths, that a new one prevents.
+        - `b0_kg`, or `b0_years`: the pristine escapement, or the first and last of the years whose mean Bbest it is.
+    plants : path, DataFrame or dict, optional
+        Hydropower plants. A dict holds the keys of `[plants]`. Each gives a turbine to the obstacle that has its id, or
+        to one within 500 m. Any other stands alone, and hinders no eel going up.
+    year : int, optional
+        The year of scenarios, rankings and plans. By default, the fit's last.
+    draws : int, default 200
+        The number of draws. 0 gives no intervals, and is quick.
+    seed : int, default 0
+        Fixes the draws.
+
+    Attributes
+    ----------
+    year : int
+        The year of scenarios, rankings and plans.
+    excluded : DataFrame
+        The plants that could not be placed: `table`, `id`, `reason` and `type`.
+
+    Examples
+    --------
+    >>> rates = {"silvering_rate": {"value": 0.04, "range": [0.02, 0.06]}, "silver_fishing[North]": 0.1}
+    >>> own = tabasco.Management(fit, rates, year=2021, draws=0)
+    >>> own.year, len(own.excluded)
+    (2021, 0)
     """
 
     def __init__(
@@ -66,7 +134,30 @@ class Management:
 
     @classmethod
     def from_file(cls, fit: Fit, path: str | os.PathLike[str], **options: Any) -> Self:
-        """With the `[assumptions]` and `[plants]` of a scenario file."""
+        """Take the `[assumptions]` and `[plants]` from a scenario file.
+
+        Parameters
+        ----------
+        fit : Fit
+            A fit or a simulation.
+        path : path
+            The TOML file. Paths within it are relative to its folder.
+        **options
+            `year`, `draws` and `seed`, as for `Management`.
+
+        Returns
+        -------
+        Management
+
+        Examples
+        --------
+        >>> with open("scenarios.toml", "w") as file:
+        ...     print("[assumptions]", file=file)
+        ...     print("silvering_rate = 0.03", file=file)
+        >>> own = tabasco.Management.from_file(fit, "scenarios.toml", draws=0)
+        >>> print(own.assumptions.set_index("name").value["silvering_rate"])
+        0.03
+        """
         file = ScenarioFile.read(as_path(path, "path"))
         try:
             return cls(fit, file.assumptions, plants=file.plants, **options)
@@ -75,28 +166,152 @@ class Management:
 
     @property
     def assumptions(self) -> pd.DataFrame:
-        """Each rate that is assumed, with its range and its source."""
+        """This table lists each rate that the results assume.
+
+        Returns
+        -------
+        DataFrame
+            A row for each rate that plays a part, or that you gave.
+
+            - `name`, `value`: a share, unless the name ends in `_kg`.
+            - `low`, `high`: its range. Draws come from a triangle that peaks at the value.
+            - `source`: where it comes from, or that it is a placeholder.
+
+        Examples
+        --------
+        >>> management.assumptions[["name", "value", "low", "high"]].head(3)
+                        name  value   low  high
+        0     silvering_rate   0.05  0.05  0.05
+        1   silver_weight_kg   0.40  0.40  0.40
+        2  blocked_mortality   1.00  1.00  1.00
+        """
         return assumption_table(self._assessor, Actions())
 
     @property
     def warnings(self) -> list[str]:
+        """The warnings say what a reader must know before quoting these results.
+
+        Returns
+        -------
+        list of str
+            Those about the assumptions and the plants, then those of the fit.
+
+        Examples
+        --------
+        >>> print(management.warnings[0])
+        No blocked_mortality was given, so all of the eels that obstacles stop are taken to die.
+        """
         return management_warnings(self._assessor, self.assumptions, self.excluded) + self._fit.warnings
 
     def escapement(self, by: str = "unit", years: Iterable[int] | int | None = None) -> pd.DataFrame:
-        """Silver eels produced, killed and escaped, and the EU's indicators, by `unit` or `basin`; in every year."""
+        """Give the silver eels that are produced, are killed and escape, and the EU's indicators.
+
+        With "unfished" the kilograms that would escape if there were no fishery:
+
+            ΣF = ln(unfished / Bcurrent)     ΣH = ln(Bbest / unfished)     ΣA = ΣF + ΣH
+
+        Parameters
+        ----------
+        by : {"unit", "basin"}, default "unit"
+            How to group the basins. A basin is in the unit of its outlet.
+        years : int or list of int, optional
+            By default, every year of the fit.
+
+        Returns
+        -------
+        DataFrame
+            A row for each year and group. The group `all` is the total. A column marked * has a 95% interval, in
+            columns that add `_lower` and `_upper` to its name.
+
+            - `year`, and `unit` or `basin_id`.
+            - `produced`, `turbine_deaths`*, `escaped`*: silver eels in that year.
+            - `fished`: those that the silver eel fishery takes.
+            - `blocked_deaths`*: eels that die below obstacles, as the silver eels that they would have given.
+            - `bcurrent_kg`*: the mass that escapes.
+            - `bbest_kg`*: the mass that would escape with no fishery and no obstacle.
+            - `sum_f`, `sum_h`, `sum_a`*: lifetime mortality rates from fishing, from obstacles, and from both.
+            - `b0_kg`, `share_of_b0`*: the pristine escapement, and Bcurrent / B0. Empty unless B0 is assumed.
+            - `chance_of_target`: the share of draws in which Bcurrent is at least 40% of B0.
+
+        Examples
+        --------
+        >>> table = management.escapement(years=2023).set_index("unit")
+        >>> table[["escaped", "bcurrent_kg", "bbest_kg"]].round(-2)
+               escaped  bcurrent_kg  bbest_kg
+        unit
+        North  60500.0      24200.0   48600.0
+        South  29300.0      11700.0   27300.0
+        all    89700.0      35900.0   75900.0
+        """
         wanted = [] if years is None else [self._assessor.fit.year(year) for year in as_list(years)]
         return escapement_table(self._assessor, as_word(by, "by"), list(dict.fromkeys(wanted or self._fit.years)))
 
     def obstacles(self) -> gpd.GeoDataFrame:
-        """The two mortalities of each obstacle, side by side, in silver eels a year."""
+        """Give the two mortalities of each obstacle: of eels going up, and of silver eels coming down.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row for each obstacle, in `year`.
+
+            - `obstacle_id`, `type`, `height_m`, `turbine`, `plant_id`, `plant_type`, `reach_id`, `snap_distance_m`:
+              what and where it is; with its `name` and its river's, if the input has them.
+            - `passability`: for eels going up, from 0 to 1.
+            - `stopped`: eels that it stops going up.
+            - `silver_eels_arriving`: silver eels that come down to it in a year.
+            - `downstream_mortality`: the share of those that it kills.
+            - `blocked_deaths`, `turbine_deaths`: in silver eels a year, each with its `_lower` and `_upper`.
+
+        Examples
+        --------
+        >>> worst = management.obstacles().nlargest(2, "blocked_deaths")
+        >>> worst.set_index("obstacle_id")[["blocked_deaths", "turbine_deaths"]].round(-1)
+                     blocked_deaths  turbine_deaths
+        obstacle_id
+        W104                14560.0             0.0
+        W106                11470.0             0.0
+        """
         return tables.obstacle_table(self._assessor, self.year)
 
     def reaches(self) -> gpd.GeoDataFrame:
-        """The silver eels that each reach produces in a year, and their `survival_to_sea`."""
+        """Give the silver eels that each reach produces, and their chance of reaching the sea.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row for each reach, in `year`.
+
+            - `reach_id`, `basin_id`, `unit`, `width_m`: as in `Network.reaches`.
+            - `silver_eels`: those that it produces in a year.
+            - `survival_to_sea`: the share of them that get past every turbine below, and the silver eel fishery.
+
+        Examples
+        --------
+        >>> management.reaches()[["reach_id", "silver_eels", "survival_to_sea"]].head(2).round({"silver_eels": -1})
+           reach_id  silver_eels  survival_to_sea
+        0         1       1540.0              1.0
+        1         2        110.0              1.0
+        """
         return tables.reach_table(self._assessor, self.year)
 
     def passing(self, reach_id: Any) -> pd.DataFrame:
-        """By year, the silver eels that come down to the foot of a reach, as a trap there would see them."""
+        """Give the silver eels that come down to the foot of a reach, as a trap there would see them.
+
+        Parameters
+        ----------
+        reach_id : id
+            The reach at whose downstream end the trap stands.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `year`, with `silver_eels` and their 95% interval, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> management.passing(1).set_index("year").silver_eels.round(-2).to_dict()
+        {2019: 34700.0, 2020: 27300.0, 2021: 27000.0, 2022: 19200.0, 2023: 17100.0}
+        """
         ids = as_list(reach_id)
         if len(ids) != 1:
             raise InputError("passing takes the id of one reach.")
@@ -109,14 +324,74 @@ class Management:
         return Intervention(self._assessor, Actions.parse(given | keys, "[[scenario]]"), self.year)
 
     def scenario(self, actions: Mapping[str, Any] | Actions | None = None, **keys: Any) -> Scenario:
-        """From a `[[scenario]]`'s keys: remove, add_pass, add_screen, stop_turbine, build and recruitment."""
+        """Work out what some actions would change, with the fitted parameters.
+
+        Parameters
+        ----------
+        actions : dict, optional
+            The keys of a scenario file's `[[scenario]]`. With none, nothing changes.
+        **keys
+            The same keys, which replace those of `actions`.
+
+            - `name`: what to call it.
+            - `remove`, `add_pass`, `add_screen`, `stop_turbine`: one id or a list, of obstacles or of plants.
+            - `build`: a dict for a new dam, or a list of them. Its place is `reach_id` and `position`, `x` and `y`, or
+              `lon` and `lat`. It may have `obstacle_id`, `type`, `height_m`, `fish_pass`, `turbine` and `passability`.
+            - `recruitment`: a factor on the recruits, or a dict of factors by unit.
+
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> management.scenario(name="restore", add_pass="W3", recruitment={"North": 2}).actions
+        ['Add a pass to W3.', 'Multiply recruits to North by 2.']
+        """
         intervention = self._intervention(actions, **keys)
         assumptions = assumption_table(intervention.assessor, intervention.actions)
         warnings = management_warnings(intervention.assessor, assumptions, self.excluded)
         return Scenario(intervention, assumptions, warnings + self._fit.warnings)
 
     def rank(self, top: int = 20, *, kg: bool = False, by: str = "gain") -> gpd.GeoDataFrame:
-        """Every obstacle, by what it would gain if it alone went, and its chance of the `top`."""
+        """Rank every obstacle by what would be gained if it alone went.
+
+        The gains of several obstacles do not add up. Use `plan` to choose a set.
+
+        Parameters
+        ----------
+        top : int, default 20
+            The number of first places that `chance_in_top` is about. Every obstacle is listed.
+        kg : bool, default False
+            Whether `gain` is in kilograms, and not in silver eels. Only for `by="gain"`.
+        by : {"gain", "eels_regained", "habitat_regained_m2"}, default "gain"
+            The goal: silver eels that reach the sea, eels that settle above, or m² of water opened. The last two
+            need no assumed rate.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row for each obstacle, the best first.
+
+            - `obstacle_id`, `type`, `height_m`, `turbine`, `plant_id`, `plant_type`, `reach_id`, `snap_distance_m`:
+              what and where it is; with its `name` and its river's, if the input has them.
+            - `rank`: from 1.
+            - `gain`: more silver eels, or kg, that reach the sea in a year; with its `_lower` and `_upper`.
+            - `eels_regained`: more eels that settle above it; with its `_lower` and `_upper`.
+            - `habitat_regained_m2`: the water from it up to the next obstacles.
+            - `chance_in_top`: the share of draws that put it among the `top`. Empty for a ranking by habitat.
+            - `passability`: from 0 to 1.
+            - `basin_id`, `reach_catchment_km2`: of the reach that it was put on.
+            - `place_in_doubt`: why it may stand on another river, or empty text.
+
+        Examples
+        --------
+        >>> management.rank(top=5)[["rank", "obstacle_id", "gain"]].head(3).round({"gain": -1})
+           rank obstacle_id    gain
+        0     1        W104  4910.0
+        1     2        W106  4780.0
+        2     3        W102  4080.0
+        """
         return choices.ranking(self._assessor, self.year, as_whole(top, "top", 1), as_word(by, "by"), bool(kg))
 
     def plan(
@@ -128,9 +403,33 @@ class Management:
         kg: bool = False,
         by: str = "gain",
     ) -> Plan:
-        """The obstacles whose removal gains most for a `budget`, from all or from `among`.
+        """Choose the obstacles whose removal gains most within a budget.
 
-        `cost` is a column of the obstacles; a table, as a path or a data frame, of `obstacle_id` and `cost`; or a dict.
+        Parameters
+        ----------
+        budget : float
+            The most that may be spent, in the unit of the costs.
+        cost : str, path, DataFrame, dict or Series, default "cost"
+            A column of the obstacles; a table of `obstacle_id` and `cost`; or costs by id. Every candidate needs one.
+        among : list of ids, optional
+            The candidates. By default, all obstacles.
+        kg : bool, default False
+            Whether `gain` is in kilograms, and not in silver eels. Only for `by="gain"`.
+        by : {"gain", "eels_regained", "habitat_regained_m2"}, default "gain"
+            The goal: silver eels that reach the sea, eels that settle above, or m² of water opened. The last two
+            need no assumed rate.
+
+        Returns
+        -------
+        Plan
+            The obstacles, their cost and gain, and the best choice for each smaller budget.
+
+        Examples
+        --------
+        >>> costs = dict.fromkeys(fit.network.obstacles.obstacle_id, 10_000)
+        >>> plan = management.plan(30_000, costs)
+        >>> plan.obstacles.obstacle_id.tolist(), round(plan.gain, -2)
+        (['W102', 'W104', 'W106'], 15000.0)
         """
         budget = as_number(budget, "The budget")
         return Plan(*choices.best_set(self._assessor, self.year, budget, cost, among, as_word(by, "by"), bool(kg)))
@@ -142,9 +441,39 @@ class Management:
         *,
         kg: bool = False,
     ) -> pd.DataFrame:
-        """Named scenarios, judged by escapement in silver eels (or `kg`) under every utility that `utility` allows.
+        """Judge several scenarios by their escapement, under every utility that you allow.
 
-        For each: the range of its expected utility, whether some utility makes it the best, and its greatest regret.
+        A utility rises from 0 at the worst outcome to 1 at the best. Every plan meets the same draws, so there must be
+        at least two.
+
+        Parameters
+        ----------
+        plans : dict of str to dict or Scenario
+            Two or more, by name. A dict holds the keys of `scenario`, and an empty one stands for doing nothing.
+        utility : dict, optional
+            By default, any that rises is allowed. Its keys are `concave`; `bounds`, a list of (outcome, least utility,
+            most utility); and `range`, the worst and the best outcome, by default the extremes of the draws and bounds.
+        kg : bool, default False
+            Whether outcomes are in kilograms, and not in silver eels.
+
+        Returns
+        -------
+        DataFrame
+            A row for each plan. The last four columns are empty if the surveys do not determine the outcomes.
+
+            - `plan`: its name.
+            - `escapement`, `lower`, `upper`: silver eels, or kg, in a year, with the 95% interval.
+            - `utility_lower`, `utility_upper`: the range of its expected utility, from 0 to 1.
+            - `may_be_best`: whether some allowed utility makes it the best.
+            - `greatest_regret`: the most expected utility that choosing it could lose.
+
+        Examples
+        --------
+        >>> plans = {"nothing": {}, "more recruits": {"recruitment": 1.5}}
+        >>> management.compare(plans, {"concave": True})[["plan", "escapement"]].round(-3)
+                    plan  escapement
+        0        nothing     90000.0
+        1  more recruits    135000.0
         """
         named = as_table(plans, "plans")
         if len(named) < 2 or self._assessor.draws < 2:

@@ -38,10 +38,32 @@ def _parameter_name(key: str) -> str:
 
 
 class Study:
-    """Each of `network`, `obstacles` and `surveys` is a path, a data frame, or a dict of the study file's keys.
+    """A study is a river network, its obstacles and surveys, and the model to fit to them.
 
-    `network` may also be a `Network` or a `networkx.DiGraph`, which bring their own obstacles unless others are given.
-    `model`, `parameters` and `priors` are the study file's tables of those names.
+    The inputs are read when they are first needed.
+
+    Parameters
+    ----------
+    network : path, DataFrame, dict, Network or networkx.DiGraph
+        The reaches. A dict holds the keys of the study file's `[network]`. A `Network` or a graph brings its own
+        obstacles, unless others are given.
+    obstacles : path, DataFrame or dict, optional
+        Weirs, dams and the like. A dict holds the keys of `[obstacles]`.
+    surveys : path, DataFrame or dict, optional
+        Electrofishing operations. A dict holds the keys of `[surveys]`. Without any, a study can only be simulated.
+    model : dict, optional
+        The keys of `[model]`, such as `preset`, `engine` and `likelihood`.
+    parameters : dict, optional
+        The keys of `[parameters]`. A number fixes a parameter, on its natural scale.
+    priors : dict, optional
+        The keys of `[priors]`, which only `Fit.bayes` uses.
+
+    Examples
+    --------
+    >>> recent = {"source": "demo/surveys.csv", "years": [2022, 2023]}
+    >>> own = tabasco.Study("demo/rivers.gpkg", "demo/obstacles.csv", recent, model={"preset": "2016"})
+    >>> sorted(set(own.surveys.year))
+    [2022, 2023]
     """
 
     def __init__(
@@ -74,7 +96,27 @@ class Study:
         model: Mapping[str, Any] | None = None,
         parameters: Mapping[str, Any] | None = None,
     ) -> Self:
-        """Read a study file. Keys given in `model` and `parameters` replace the file's."""
+        """Read a study file.
+
+        Parameters
+        ----------
+        path : path
+            The TOML file. Paths within it are relative to its folder.
+        model : dict, optional
+            Keys that replace those of the file's `[model]`.
+        parameters : dict, optional
+            Keys that replace those of the file's `[parameters]`.
+
+        Returns
+        -------
+        Study
+            The study, not yet fitted.
+
+        Examples
+        --------
+        >>> tabasco.Study.from_file("demo/study.toml", parameters={"passability": 0.8}).network
+        <Network: 1966 reaches, 6 basins, 150 obstacles>
+        """
         path = as_path(path, "path")
         file = _StudyFile.parse(read_toml(path), str(path))
 
@@ -101,43 +143,173 @@ class Study:
 
     @cached_property
     def network(self) -> Network:
+        """The network holds the reaches as they were linked and repaired, with the obstacles placed on them.
+
+        Returns
+        -------
+        Network
+
+        Examples
+        --------
+        >>> study.network
+        <Network: 1966 reaches, 6 basins, 150 obstacles>
+        """
         return public(self._inputs.network)
 
     @property
     def surveys(self) -> gpd.GeoDataFrame:
-        """The surveys that pass the study's filters, on their reaches."""
+        """These are the surveys that pass the study's filters, each placed on a reach.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row for each operation, with your own columns too.
+
+            - `operation_id`, `site_id`, `year`, `protocol`: which survey it is.
+            - `area_m2`: the area fished, in m².
+            - `count`: eels caught.
+            - `reach_id`, `position`: where it was put, from 0 at the reach's downstream end to 1 at its upstream end.
+            - `snap_distance_m`: how far it was moved to get there.
+
+        Examples
+        --------
+        >>> study.surveys[["operation_id", "year", "area_m2", "count", "reach_id"]].head(3)
+           operation_id  year  area_m2  count  reach_id
+        0             1  2021    600.0    2.0      1014
+        1             2  2020    600.0    0.0      1870
+        2             3  2019    600.0   23.0       284
+        """
         return self._inputs.surveys.copy()
 
     @property
     def lengths(self) -> pd.DataFrame | None:
-        """The eels measured in those surveys."""
+        """These are the eels that were measured in the surveys used.
+
+        Returns
+        -------
+        DataFrame or None
+            A row for each eel, with `operation_id`, `length_mm` and `weight_g`. None if the study has no lengths.
+
+        Examples
+        --------
+        >>> fished = study.surveys.query("count > 0").operation_id.iloc[0]
+        >>> measured = pd.DataFrame({"operation_id": [fished], "length_mm": [312]})
+        >>> own = tabasco.Study(study.network, surveys={"source": "demo/surveys.csv", "lengths": measured})
+        >>> own.lengths.length_mm.tolist()
+        [312.0]
+        """
         return None if self._inputs.lengths is None else self._inputs.lengths.copy()
 
     @property
     def excluded(self) -> pd.DataFrame:
-        """Each input row that is left out, and why."""
+        """This table lists each input row that is left out, and why.
+
+        Returns
+        -------
+        DataFrame
+            A row for each, with its input `table`, its `id` and the `reason`.
+
+        Examples
+        --------
+        >>> recent = tabasco.Study(study.network, surveys={"source": "demo/surveys.csv", "years": [2022, 2023]})
+        >>> recent.excluded.head(2)
+             table id                           reason
+        0  surveys  1  it is outside the study's years
+        1  surveys  2  it is outside the study's years
+        """
         return self._inputs.record.excluded.copy()
 
     @property
     def counts(self) -> pd.DataFrame:
-        """For each input: the format recognised, and the rows read, used and left out."""
+        """This table says how many rows of each input were read, used and left out.
+
+        Returns
+        -------
+        DataFrame
+            A row for each input `table`: the `format` recognised, and the rows `read`, `used` and `excluded`.
+
+        Examples
+        --------
+        >>> study.counts
+               table   format  read  used  excluded
+        0    reaches  tabasco  1966  1966         0
+        1  obstacles  tabasco   150   150         0
+        2    surveys  tabasco   900   900         0
+        """
         return self._inputs.record.counts()
 
     @property
     def problems(self) -> gpd.GeoDataFrame:
-        """The places where something was repaired, or is in doubt."""
+        """These are the places where an input was repaired, or is in doubt.
+
+        Returns
+        -------
+        GeoDataFrame
+            A point for each, with its input `table`, its `id` and the `kind` of problem.
+
+        Examples
+        --------
+        >>> study.problems.kind.unique().tolist()
+        ['a much larger river is nearly as close']
+        """
         return self._inputs.record.problems.copy()
 
     @property
     def warnings(self) -> list[str]:
+        """The warnings say what is doubtful in the inputs.
+
+        Returns
+        -------
+        list of str
+            Each says what was found. It is empty if all is well.
+
+        Examples
+        --------
+        >>> study.warnings
+        []
+        """
         return list(self._inputs.record.warnings)
 
     def fit(self) -> Fit:
-        """Estimate the parameters from the surveys."""
+        """Estimate the parameters from the surveys.
+
+        Returns
+        -------
+        Fit
+            It is returned even if it did not converge, so look at its `converged` and `warnings`.
+
+        Raises
+        ------
+        InputError
+            If the study has no surveys.
+
+        Examples
+        --------
+        >>> study.fit()
+        <Fit, converged: gaussian engine, 900 surveys, 1966 reaches>
+        """
         if self._surveys is None:
             raise InputError("A fit needs surveys. Add a [surveys] table, or simulate from given parameters.")
         return Fit(run.estimate(self._inputs, self._model, self._overrides))
 
     def simulate(self) -> Fit:
-        """The results that the given parameters lead to. Surveys are scored if there are any."""
+        """Work out the eels that the given parameters lead to, with no fitting.
+
+        The study's `parameters` give the values. Surveys are scored if there are any.
+
+        Returns
+        -------
+        Fit
+            It has the tables of a fit, with no intervals.
+
+        Examples
+        --------
+        >>> truth = pd.read_csv("demo/true_values.csv", index_col="name").value
+        >>> simulated = tabasco.Study.from_file("demo/study.toml", parameters=truth).simulate()
+        >>> simulated.stock()[["year", "unit", "eels"]].tail(3).round({"eels": -3})
+            year   unit       eels
+        12  2023  North  1149000.0
+        13  2023  South   593000.0
+        14  2023    all  1742000.0
+        """
         return Fit(run.simulate(self._inputs, self._model, self._overrides))

@@ -1,156 +1,279 @@
 """A trap series, fitted."""
 
-import logging
+import math
 import os
-from collections.abc import Mapping, Sequence
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
+from tabasco.common.arguments import as_list, as_number, as_path, as_table, as_whole, as_word
 from tabasco.common.errors import InputError
-from tabasco.common.ids import list_a_few
 from tabasco.gis_io.table_folder import save_tables
 from tabasco.inputs.catches import read_trap
-from tabasco.monitoring.fishery import FishedRun
-from tabasco.monitoring.marked import MarkedTrap
-from tabasco.numerics.nuts import have_mixed, mixing, run_nuts
-from tabasco.numerics.priors import Prior, read_priors
+from tabasco.monitoring.trap import TrapPosterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_log = logging.getLogger(__name__)
+
+def _first_and_last(years: Any) -> tuple[float, float] | None:
+    """One year is both the first and the last. An infinite end sets no limit."""
+    given = [] if years is None else as_list(years)
+    if not given:
+        return None
+    if len(given) > 2:
+        raise InputError("years takes the first year and the last, as in (1990, 2020), or one year.")
+    ends = [end if end in (-math.inf, math.inf) else as_number(end, "Each of years") for end in given]
+    return ends[0], ends[-1]
+
+
+def _check_modelled(modelled: Any) -> None:
+    needed = {"year", "silver_eels", "lower", "upper"}
+    if modelled is not None and not (isinstance(modelled, pd.DataFrame) and needed <= set(modelled.columns)):
+        raise InputError("modelled must be a table of year, silver_eels, lower and upper, as Management.passing gives.")
 
 
 class Trap:
-    """The yearly abundance at a trap, from a path or a data frame. The columns say which of the two models applies.
+    """A trap series is the yearly run of fish past a trap, estimated from marked fish.
 
-    `covariates` are the columns that efficiency depends on: by default `flow`, if there is one. `years` is the first
-    and the last to use. `draws` is for each of four chains.
+    The columns say which of two Bayesian models applies. Making a `Trap` samples its posterior, with four chains.
+
+    With `year`, `caught`, `marked` and `recaptured`, the run N and the efficiency θ of each year follow:
+
+        caught ~ Binomial(N, θ)     recaptured ~ Binomial(marked, θ)
+        logit θ ~ Normal(intercept + Σ slope × covariate, efficiency_sd)
+
+    With `year`, `trapped`, `angled_marked`, `angled_unmarked`, `angled_registered`, `recaptured_marked` and
+    `recaptured_unmarked`, it is a run that anglers fish, and all years share its probabilities.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        The counts of fish, with a row for each year. An empty `recaptured` is a year with no trial.
+    covariates : str or list of str, optional
+        The columns that efficiency depends on. By default `flow`, if there is one. A fished run takes none.
+    years : int or (int, int), optional
+        The first and the last year to use, or one year. By default, all.
+    priors : dict, optional
+        Priors that replace the defaults, by parameter, as in `{"abundance": {"uniform": [0, 100000]}}`.
+    draws : int, default 2000
+        Draws kept from each chain, 10 or more.
+    seed : int, default 0
+        Fixes the draws.
+
+    Examples
+    --------
+    `trap` is `tabasco.Trap(counts, draws=1000)`.
+
+    >>> counts.head(2)
+       year  caught  marked  recaptured
+    0  2016     520     200         104
+    1  2017     470     200          66
+    >>> trap
+    <Trap: 8 years, converged>
     """
 
     def __init__(
         self,
         source: Any,
         *,
-        covariates: Sequence[str] | None = None,
-        years: tuple[int, int] | None = None,
+        covariates: str | Iterable[str] | None = None,
+        years: int | Iterable[int] | None = None,
         priors: Mapping[str, Any] | None = None,
         draws: int = 2000,
         seed: int = 0,
     ) -> None:
-        rows, self._covariates = read_trap(source, covariates)
-        wanted = rows.year.between(*(years or (-np.inf, np.inf)))
-        if not wanted.any():
-            raise InputError(f"No row lies in those years. The table has {rows.year.min()} to {rows.year.max()}.")
-        self._rows, self._left_out = rows[wanted].reset_index(drop=True), rows.year[~wanted]
-        self._model = model = FishedRun(self._rows) if "trapped" in rows else MarkedTrap(self._rows, self._covariates)
-        self._priors: dict[str, Prior] = model.defaults | read_priors(priors, model.defaults)
-        model.check(self._priors)
-        _log.info("Sampling")
-        chains = run_nuts(
-            draws, 1000, 4, seed, model=partial(model.model, self._priors), dense_mass=True, target_accept_prob=0.95
+        named = None if covariates is None else [as_word(name, "Each of covariates") for name in as_list(covariates)]
+        rows, used = read_trap(source, named)
+        self._posterior = TrapPosterior(
+            rows,
+            covariates=used,
+            years=_first_and_last(years),
+            priors=as_table(priors, "priors"),
+            draws=as_whole(draws, "draws"),
+            seed=as_whole(seed, "seed"),
         )
-        rng, self._divergences = np.random.default_rng(seed), int(chains.diverging.sum())
-        self._draws = model.complete(chains.values, self._priors, rng)
-        self._replicas = model.replicate(self._draws, rng)
 
     def __repr__(self) -> str:
-        return f"<Trap: {len(self._rows)} years, {'converged' if self.converged else 'NOT converged'}>"
+        return f"<Trap: {len(self._posterior.rows)} years, {'converged' if self.converged else 'NOT converged'}>"
 
     def tidy(self) -> pd.DataFrame:
-        """Posterior means and 95% intervals. The status `unidentified` marks what rests largely on the priors."""
-        tables = []
-        for name, values in self._draws.items():
-            names = [name] if values.ndim == 2 else [f"{name}[{year}]" for year in self._rows.year]
-            values = values.reshape(*values.shape[:2], -1).astype(float)
-            (lower, upper), (r_hat, effective) = np.quantile(values, [0.025, 0.975], axis=(0, 1)), mixing(values)
-            columns = {"name": names, "estimate": values.mean(axis=(0, 1)), "se": values.std(axis=(0, 1))}
-            columns |= {"lower": lower, "upper": upper}
-            status = "unidentified" if name in self._model.rests_on_prior else "ok"
-            tables.append(pd.DataFrame(columns | {"status": status, "r_hat": r_hat, "effective_draws": effective}))
-        return pd.concat(tables, ignore_index=True)
+        """List the parameters, with their posterior means and 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, and for each year of those that vary, as in `abundance[2020]`.
+
+            - `name`, `estimate`: the posterior mean. Runs and catches are in fish, efficiencies and rates are shares,
+              and the intercept, slopes and `efficiency_sd` are on the logit scale.
+            - `se`, `lower`, `upper`: the posterior's standard deviation and interval. Empty if the chains did not mix.
+            - `status`: `ok`, or `unidentified` for what rests largely on the priors.
+            - `r_hat`, `effective_draws`: how well the chains mixed.
+
+        Examples
+        --------
+        >>> print(trap.tidy().set_index("name").estimate["efficiency[2019]"].round(1))
+        0.4
+        """
+        return self._posterior.parameters()
 
     def abundance(self) -> pd.DataFrame:
-        """By year. `filled_in` marks a year with no recapture trial, whose efficiency comes from the others."""
-        values = self._draws["abundance"]
-        lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=(0, 1))
-        columns = {"abundance": values.mean(axis=(0, 1)), "median": median, "lower": lower, "upper": upper}
-        return pd.DataFrame({"year": self._rows.year} | columns | {"filled_in": ~self._model.tested})
+        """Give the run of each year.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `year`.
+
+            - `abundance`, `median`: the posterior mean and median, in fish.
+            - `lower`, `upper`: the 95% interval. Empty if the chains did not mix.
+            - `filled_in`: true for a year with no recapture trial, whose efficiency comes from the others.
+
+        Examples
+        --------
+        >>> trap.abundance().set_index("year").abundance.loc[[2019, 2020]].round(-2).to_dict()
+        {2019: 1000.0, 2020: 800.0}
+        """
+        return self._posterior.abundance()
 
     def checks(self) -> pd.DataFrame:
-        """Each count beside those that the fitted model gives. `p_value` is the share of them above it."""
-        tables = []
-        for name, drawn in self._replicas.items():
-            seen = self._rows[name].to_numpy()
-            lower, upper = np.quantile(drawn, [0.025, 0.975], axis=(0, 1))
-            columns = {"count": name, "year": self._rows.year, "observed": seen, "expected": drawn.mean(axis=(0, 1))}
-            above = ((drawn > seen) + (drawn == seen) / 2).mean(axis=(0, 1))
-            tables.append(pd.DataFrame(columns | {"lower": lower, "upper": upper, "p_value": above}).dropna())
-        return pd.concat(tables, ignore_index=True)
+        """Set each count beside those that the fitted model gives.
+
+        Returns
+        -------
+        DataFrame
+            A row for each kind of count and year.
+
+            - `count`, `year`: the input's column, and its year.
+            - `observed`: the fish counted.
+            - `expected`, `lower`, `upper`: the mean and the central 95% of the model's counts, in fish.
+            - `p_value`: the share of them above the one observed, with ties as halves. Near 0 or 1 is a poor fit.
+
+        Examples
+        --------
+        >>> checks = trap.checks()
+        >>> print(checks.observed.between(checks.lower, checks.upper).all())
+        True
+        """
+        return self._posterior.checks()
 
     @property
     def converged(self) -> bool:
-        table = self.tidy()
-        return have_mixed(table.r_hat, table.effective_draws)
+        """This says whether the chains mixed: every R-hat is at most 1.02, with at least 200 effective draws.
+
+        Returns
+        -------
+        bool
+            If it is false, no estimate has an interval. Raise `draws`.
+
+        Examples
+        --------
+        >>> trap.converged
+        True
+        """
+        return self._posterior.converged
 
     @property
     def warnings(self) -> list[str]:
-        table, checks, years, found = self.tidy(), self.checks(), self.abundance(), []
-        if not self.converged:
-            found.append(
-                f"The chains have not mixed (R-hat up to {table.r_hat.max():.3f}, and as few as "
-                f"{table.effective_draws.min():.0f} effective draws), so do not use these numbers. Raise draws."
-            )
-        if self._divergences:
-            found.append(f"{self._divergences} of the draws diverged, so the tails may be wrong. Try other priors.")
-        if self._model.rests_on_prior:
-            found.append(
-                f"{', '.join(self._model.rests_on_prior)} rest largely on the priors: the counts tell only the "
-                "products angled_and_registered and survived_and_recaptured."
-            )
-        if len(odd := checks[~checks.p_value.between(0.005, 0.995)]):
-            counts = list_a_few(odd["count"] + " in " + odd.year.astype(str))
-            found.append(f"The model would rarely give these counts: {counts}. Check them, or fit fewer years.")
-        ceiling = self._model.ceiling(self._priors)
-        if len(pressed := years.year[(self._draws["abundance"] > ceiling / 2).mean(axis=(0, 1)) > 0.025]):
-            found.append(
-                f"Abundance in {list_a_few(pressed)} comes near the most that its prior allows, {ceiling:,.0f}. "
-                "Widen that prior, and see whether it moves."
-            )
-        if len(self._left_out):
-            found.append(f"Left out, as asked: {list_a_few(self._left_out)}.")
-        return found
+        """The warnings say what a reader must know before quoting the runs.
+
+        Returns
+        -------
+        list of str
+            They tell of poor mixing, divergences, counts that fit badly, priors that matter, and years left out.
+
+        Examples
+        --------
+        >>> trap.warnings
+        []
+        """
+        return self._posterior.warnings()
 
     def plot_abundance(self, modelled: pd.DataFrame | None = None) -> "Figure":
-        """By year; with `modelled`, from `Management.passing`, beside the silver eels that the river above gives."""
+        """Plot the run of each year, as its median and 95% interval.
+
+        Parameters
+        ----------
+        modelled : DataFrame, optional
+            From `Management.passing`: the silver eels that the river above gives, to draw beside the run.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it, and its `savefig` writes it.
+
+        Examples
+        --------
+        >>> trap.plot_abundance(management.passing(1)).axes[0].get_ylabel()
+        'Fish (median and 95% interval)'
+        """
         from tabasco.report.field import plot_abundance
 
+        _check_modelled(modelled)
         return plot_abundance(self.abundance(), modelled)
 
     def plot_efficiency(self, covariate: str | None = None) -> "Figure":
-        """Each year's efficiency against a covariate, by default the first, with the others at their means."""
+        """Plot each year's efficiency against one covariate, and that of a typical year with the others at their means.
+
+        Parameters
+        ----------
+        covariate : str, optional
+            By default the first, or the year if there is none.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it, and its `savefig` writes it.
+
+        Raises
+        ------
+        InputError
+            For a fished run, which has one efficiency for all years.
+
+        Examples
+        --------
+        >>> trap.plot_efficiency().axes[0].get_xlabel()
+        'year'
+        """
         from tabasco.report.field import plot_efficiency
 
-        if "efficiency" not in self._draws or (covariate and covariate not in self._covariates):
+        posterior = self._posterior
+        name = None if covariate is None else as_word(covariate, "covariate")
+        if "efficiency" not in posterior.draws or (name and name not in posterior.covariates):
             raise InputError("This plot needs a trap with an efficiency for each year, and one of its covariates.")
-        return plot_efficiency(self._rows, self._draws, self._covariates, covariate)
+        return plot_efficiency(posterior.rows, posterior.draws, posterior.covariates, name, intervals=self.converged)
 
     def save(self, folder: str | os.PathLike[str], modelled: pd.DataFrame | None = None) -> None:
-        """Write the tables and the plots. If this fails, earlier results there stay whole."""
+        """Write `parameters.csv`, `abundance.csv`, `checks.csv`, `summary.json` and the plots.
+
+        If this fails, earlier results there stay whole.
+
+        Parameters
+        ----------
+        folder : path
+            Where to write. It is made if it does not exist.
+        modelled : DataFrame, optional
+            From `Management.passing`: the silver eels that the river above gives, to draw beside the run.
+
+        Examples
+        --------
+        >>> trap.save("trap")
+        >>> pd.read_csv("trap/abundance.csv").columns.tolist()
+        ['year', 'abundance', 'median', 'lower', 'upper', 'filled_in']
+        """
+        path = as_path(folder, "folder")
         tables = {"parameters": self.tidy(), "abundance": self.abundance(), "checks": self.checks()}
         figures = {"abundance": self.plot_abundance(modelled)}
         if modelled is not None:
             tables["modelled"] = modelled
-        if "efficiency" in self._draws:
+        if "efficiency" in self._posterior.draws:
             figures["efficiency"] = self.plot_efficiency()
         summary = {
             "converged": self.converged,
-            "divergences": self._divergences,
-            "priors": {name: str(prior) for name, prior in self._priors.items()},
+            "divergences": self._posterior.divergences,
+            "priors": {name: str(prior) for name, prior in self._posterior.priors.items()},
             "warnings": self.warnings,
         }
-        save_tables(Path(folder), "trap", summary, tables, figures, outdated=["efficiency.png", "modelled.csv"])
+        save_tables(path, "trap", summary, tables, figures, outdated=["efficiency.png", "modelled.csv"])

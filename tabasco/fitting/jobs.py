@@ -39,9 +39,27 @@ Task = Callable[..., Result]
 
 @dataclass(frozen=True)
 class Workers:
-    """Where refits run: `count` threads here, by default one for each core, or the Dask `scheduler` at an address.
+    """Workers say where refits run: in threads on this machine, or on a Dask cluster.
 
-    With a `checkpoint` folder, each refit is kept there until the job ends, and the same job run again resumes.
+    The results do not depend on the choice.
+
+    Parameters
+    ----------
+    count : int, optional
+        The number of threads here. By default, one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, such as "tcp://host:8786", in place of a `count`. It needs the extra
+        `tabasco[dask]`.
+    checkpoint : path, optional
+        A folder in which each refit is kept until the job ends. The same job, run again, resumes from there.
+
+    Examples
+    --------
+    >>> workers = tabasco.Workers(count=2, checkpoint="refits")
+    >>> workers.count, workers.scheduler, workers.checkpoint
+    (2, None, 'refits')
+    >>> fit.bootstrap(4, workers=workers).converged
+    True
     """
 
     count: int | None = None

@@ -10,7 +10,24 @@ from tabasco.report.legends import gain_words
 
 
 def plot_escapement(table: pd.DataFrame) -> Figure:
-    """From `Management.escapement`: the total against its target, and the two mortalities."""
+    """Plot the total escapement by year against its target, and the deaths below obstacles and in turbines.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `Management.escapement`. The target, 40% of B0, is drawn only if the table has a B0.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> figure = tabasco.report.plot_escapement(management.escapement())
+    >>> [panel.get_ylabel() for panel in figure.axes]
+    ['Silver eels reaching the sea (kg)', 'Deaths, in silver eels']
+    """
     total = table[table.iloc[:, 1] == "all"]
     figure, (biomass, deaths) = panels(1, 2, 9, 3.8)
     series = [
@@ -35,10 +52,36 @@ def plot_escapement(table: pd.DataFrame) -> Figure:
 
 
 def plot_ranking(ranking: pd.DataFrame, top: int = 20, measure: str = "Silver eels", *, by: str = "gain") -> Figure:
-    """From `Management.rank`: the first obstacles, with 95% intervals. A hollow point has its place in doubt."""
+    """Plot the first obstacles of a ranking, with 95% intervals.
+
+    A hollow point is an obstacle whose place on the river is in doubt.
+
+    Parameters
+    ----------
+    ranking : DataFrame
+        From `Management.rank`.
+    top : int, default 20
+        How many obstacles to show.
+    measure : str, default "Silver eels"
+        The unit of `gain`, for the axis. It changes no number.
+    by : {"gain", "eels_regained", "habitat_regained_m2"}, default "gain"
+        The column to sort by and to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> figure = tabasco.report.plot_ranking(management.rank(), top=3)
+    >>> [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    ['W104', 'W106', 'W102']
+    """
     first = ranking.sort_values(by, ascending=False, kind="stable").head(top)
     figure, (ax,) = panels(1, 1, 8, 1.4 + 0.22 * len(first))
-    rows, labels = np.arange(len(first)), first.obstacle_id.astype(str)
+    rows = np.arange(len(first))
+    labels = first.obstacle_id.astype(str)
     if "name" in first:
         labels = labels + " " + first["name"].astype("str").fillna("").str[:32]
     if f"{by}_lower" in first:
@@ -57,7 +100,28 @@ def plot_ranking(ranking: pd.DataFrame, top: int = 20, measure: str = "Silver ee
 
 
 def plot_budget(curve: pd.DataFrame, measure: str = "Silver eels", *, by: str = "gain") -> Figure:
-    """From a plan's `curve`."""
+    """Plot the best gain for each budget, and the bound that no set of obstacles exceeds.
+
+    Parameters
+    ----------
+    curve : DataFrame
+        The `curve` of a plan.
+    measure : str, default "Silver eels"
+        The unit of `gain`, for the axis. It changes no number.
+    by : {"gain", "eels_regained", "habitat_regained_m2"}, default "gain"
+        The goal that the plan was made for, which names the axis.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> plan = management.plan(5, dict.fromkeys(fit.network.obstacles.obstacle_id, 1))
+    >>> tabasco.report.plot_budget(plan.curve).axes[0].get_ylabel()
+    'Silver eels gained in a year'
+    """
     figure, (ax,) = panels(1, 1, 7, 3.8)
     if curve.most_possible.notna().any():
         ax.step(

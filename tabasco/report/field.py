@@ -27,19 +27,28 @@ def plot_abundance(years: pd.DataFrame, modelled: pd.DataFrame | None) -> Figure
 
 
 def plot_efficiency(
-    rows: pd.DataFrame, draws: Mapping[str, np.ndarray], covariates: Sequence[str], against: str | None
+    rows: pd.DataFrame,
+    draws: Mapping[str, np.ndarray],
+    covariates: Sequence[str],
+    against: str | None,
+    *,
+    intervals: bool,
 ) -> Figure:
+    """The typical year has logit efficiency = intercept + Σ slope × covariate."""
     figure, (ax,) = panels(1, 1, 7, 4)
-    against = against or (*covariates, "year")[0]
+    against = against or (covariates[0] if covariates else "year")
     grid = np.linspace(rows[against].min(), rows[against].max(), 60)
-    odds = draws["intercept"][..., None] + 0 * grid
+    logit = np.repeat(draws["intercept"][..., None], len(grid), axis=-1)
     for name in covariates:
-        odds = odds + draws[f"{name}_slope"][..., None] * (grid if name == against else rows[name].mean())
-    lower, middle, upper = expit(np.quantile(odds, [0.025, 0.5, 0.975], axis=(0, 1)))
-    ax.fill_between(grid, lower, upper, color=ORANGE, alpha=0.2, linewidth=0)
+        value = grid if name == against else rows[name].mean()
+        logit = logit + draws[f"{name}_slope"][..., None] * value
+    lower, middle, upper = expit(np.quantile(logit, [0.025, 0.5, 0.975], axis=(0, 1)))
+    if intervals:
+        ax.fill_between(grid, lower, upper, color=ORANGE, alpha=0.2, linewidth=0)
     ax.plot(grid, middle, color=ORANGE, label="typical year")
     lower, middle, upper = np.quantile(draws["efficiency"], [0.025, 0.5, 0.975], axis=(0, 1))
-    ax.vlines(rows[against], lower, upper, color=BLUE, alpha=0.6)
+    if intervals:
+        ax.vlines(rows[against], lower, upper, color=BLUE, alpha=0.6)
     ax.plot(rows[against], middle, "o", color=BLUE, markersize=4, label="each year")
     ax.plot(rows[against], rows.recaptured / rows.marked, "kx", markersize=5, label="recaptured ÷ marked")
     ax.set(xlabel=literal(against), ylabel="Efficiency of the trap", ylim=(0, 1))

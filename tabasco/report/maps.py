@@ -35,14 +35,32 @@ def _key(figure: Figure, legend: Legend, title: str, **style: Any) -> None:
 
 
 def _colour(ax: Any, reaches: Any, column: str, legend: Legend) -> None:
-    classes, widths, lines = legend.classes(reaches[column]), line_widths(reaches.width_m), reaches.geometry.to_numpy()
+    classes = legend.classes(reaches[column])
+    widths = line_widths(reaches.width_m)
+    lines = reaches.geometry.to_numpy()
     for k, width in np.unique(np.column_stack([classes, widths]), axis=0):
         drawn = lines[(classes == k) & (widths == width)]
         _draw(ax, drawn, legend.colours[int(k)], width * (2 if len(lines) < 10_000 else 0.7))
 
 
 def plot_change(scenario: ScenarioSubject) -> Figure:
-    """How a scenario changes the eels in each reach."""
+    """Map the relative change that a scenario makes to the eels of each reach.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Its network must have geometry.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> tabasco.report.plot_change(scenario).legends[0].get_title().get_text().splitlines()
+    ['Change in eels', '(share of the present)']
+    """
     figure, ax = _canvas(scenario.fit)
     _colour(ax, scenario.reaches(), "relative_change", CHANGE)
     _key(figure, CHANGE, CHANGE.title.replace(" (", "\n("), linewidth=4)
@@ -50,8 +68,32 @@ def plot_change(scenario: ScenarioSubject) -> Figure:
 
 
 def plot_density(fit: FitSubject, year: int | None = None, *, obstacles: bool = True, surveys: bool = False) -> Figure:
-    """The density in each reach; without `obstacles`, as it would be with none, in the same colours."""
-    (figure, ax), reaches = _canvas(fit), fit.reaches(year)
+    """Map the density in each reach, in eels per 100 m².
+
+    Parameters
+    ----------
+    fit : Fit
+        Its network must have geometry.
+    year : int, optional
+        One of the fit's years. By default, the last.
+    obstacles : bool, default True
+        If false, map the density as it would be with no obstacle, in the same colours.
+    surveys : bool, default False
+        Whether to mark the surveys.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> figure = tabasco.report.plot_density(fit, 2021, obstacles=False)
+    >>> figure.legends[0].get_title().get_text().splitlines()
+    ['Eels per 100 m²', 'in 2021,', 'without obstacles']
+    """
+    figure, ax = _canvas(fit)
+    reaches = fit.reaches(year)
     legend = density_legend(reaches.density_100m2)
     _colour(ax, reaches, "density_100m2" if obstacles else "density_100m2_no_obstacles", legend)
     if surveys:
@@ -73,8 +115,26 @@ def plot_density(fit: FitSubject, year: int | None = None, *, obstacles: bool = 
 
 
 def plot_residual_map(fit: FitSubject) -> Figure:
-    """The mean residual of each site."""
-    (figure, ax), surveys, reaches = _canvas(fit), surveys_of(fit), fit.network.reaches
+    """Map the mean residual of each site, which is above 0 where there were more eels than expected.
+
+    Parameters
+    ----------
+    fit : Fit
+        It must have surveys, and a network with geometry.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> tabasco.report.plot_residual_map(fit).legends[0].get_title().get_text()
+    'Mean residual'
+    """
+    figure, ax = _canvas(fit)
+    surveys = surveys_of(fit)
+    reaches = fit.network.reaches
     _draw(ax, reaches.nlargest(8000, "catchment_km2").geometry.to_numpy(), "#c9d6e2", 0.5)
     sites = surveys.assign(x=surveys.geometry.x, y=surveys.geometry.y).groupby("site_id")[["x", "y", "residual"]].mean()
     sites = sites.sort_values("residual", key=abs)

@@ -17,21 +17,42 @@ _MOST_UNITS = 11
 
 
 def plot_stock(fit: FitSubject) -> Figure:
-    """Eels by year, with 95% intervals and the trend: in all, and in the largest units."""
-    stock, trend = fit.stock(), fit.trend().set_index("unit")
+    """Plot the eels by year, with 95% intervals and the trend: in all, and in up to 11 of the largest units.
+
+    A hollow point has no interval.
+
+    Parameters
+    ----------
+    fit : Fit
+        The results to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> figure = tabasco.report.plot_stock(fit)
+    >>> [panel.get_title() for panel in figure.axes]
+    ['All units', 'North', 'South']
+    >>> figure.savefig("stock.png")
+    """
+    stock = fit.stock()
+    trend = fit.trend().set_index("unit")
     units = stock.groupby("unit").eels.sum().drop("all").nlargest(_MOST_UNITS).index
     units = ["all", *(sorted(units) if len(units) > 1 else [])]
     columns = min(3, len(units))
     rows = math.ceil(len(units) / columns)
     figure, axes = panels(rows, columns, 9, 1 + 1.9 * rows, sharex=True)
     for ax, unit in zip(axes, units, strict=False):
-        own, change = stock[stock.unit == unit], trend.yearly_change[unit]
+        own = stock[stock.unit == unit]
+        change = trend.yearly_change[unit]
         ax.vlines(own.year, own.lower, own.upper, color=BLUE, alpha=0.45)
         ax.scatter(own.year, own.eels, s=12, edgecolor=BLUE, facecolor=np.where(own.lower.isna(), "white", BLUE))
         if np.isfinite(change):
-            ax.plot(
-                own.year, np.exp(np.log(own.eels).mean()) * (1 + change) ** (own.year - own.year.mean()), color=ORANGE
-            )
+            geometric_mean = np.exp(np.log(own.eels).mean())
+            ax.plot(own.year, geometric_mean * (1 + change) ** (own.year - own.year.mean()), color=ORANGE)
         ax.set_title("All units" if unit == "all" else literal(unit), fontsize=10, y=1)
         ax.set_ylim(bottom=0)
         ax.yaxis.set_major_locator(MaxNLocator(3))
@@ -44,7 +65,25 @@ def plot_stock(fit: FitSubject) -> Figure:
 
 
 def plot_correlation(fit: FitSubject) -> Figure:
-    """Correlations between the estimates. Of many years, only the first and the last are shown."""
+    """Plot the correlations between the estimates that are determined.
+
+    Of more than six years, only the first and the last are shown.
+
+    Parameters
+    ----------
+    fit : Fit
+        The results to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> tabasco.report.plot_correlation(fit).axes[0].images[0].get_array().shape
+    (10, 10)
+    """
     matrix = fit.correlation()
     if matrix.empty:
         raise InputError("This plot needs parameters that were estimated, and are determined.")
@@ -60,7 +99,25 @@ def plot_correlation(fit: FitSubject) -> Figure:
 
 
 def plot_singular_values(fit: FitSubject) -> Figure:
-    """The Hessian's singular values. One below the line is a direction that the data do not determine."""
+    """Plot the Hessian's singular values.
+
+    One below the line is a direction that the surveys do not determine.
+
+    Parameters
+    ----------
+    fit : Fit
+        The results to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> tabasco.report.plot_singular_values(fit).axes[0].get_ylabel()
+    'log₁₀ singular value'
+    """
     values = fit.singular_values()
     threshold = rank_threshold(values)
     if not threshold:
@@ -74,7 +131,23 @@ def plot_singular_values(fit: FitSubject) -> Figure:
 
 
 def plot_observed(fit: FitSubject) -> Figure:
-    """Eels caught against eels expected, with the means of twelve groups of surveys."""
+    """Plot the eels caught against the eels expected, with the means of twelve groups of surveys.
+
+    Parameters
+    ----------
+    fit : Fit
+        It must have surveys.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> tabasco.report.plot_observed(fit).axes[0].get_xlabel()
+    'Eels expected'
+    """
     surveys = surveys_of(fit).sort_values("expected_count")
     figure, (ax,) = panels(1, 1, 5.5, 4.5)
     ax.plot(surveys.expected_count, surveys["count"], ".", color=BLUE, markersize=3, alpha=0.3)
@@ -98,10 +171,29 @@ def plot_observed(fit: FitSubject) -> Figure:
 
 
 def plot_residuals(fit: FitSubject) -> Figure:
-    """Residuals by distance to the sea and to the source, by unit and by year. Their means should stay near 0."""
+    """Plot the residuals by distance to the sea and to the source, by unit and by year.
+
+    Their means should stay near 0.
+
+    Parameters
+    ----------
+    fit : Fit
+        It must have surveys.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> [panel.get_xlabel() for panel in tabasco.report.plot_residuals(fit).axes]
+    ['Distance to the sea (km)', 'Distance to the source (km)', 'Unit', 'Year']
+    """
     surveys = surveys_of(fit)
     reaches = fit.network.reaches.iloc[find(surveys.reach_id, fit.network.reaches.reach_id)].reset_index(drop=True)
-    along, (unit, units) = surveys.position * reaches.length_km, pd.factorize(reaches.unit, sort=True)
+    along = surveys.position * reaches.length_km
+    unit, units = pd.factorize(reaches.unit, sort=True)
     against = {
         "Distance to the sea (km)": reaches.sea_distance_km + along,
         "Distance to the source (km)": reaches.source_distance_km - along,
@@ -110,23 +202,45 @@ def plot_residuals(fit: FitSubject) -> Figure:
     }
     figure, axes = panels(2, 2, 9, 5.2, sharey=True)
     for ax, (label, x) in zip(axes, against.items(), strict=True):
-        spread = np.random.default_rng(0).uniform(-0.3, 0.3, len(x)) * ("km" not in label)
-        ax.plot(x + spread, surveys.residual, ".", color=BLUE, markersize=2, alpha=min(0.6, 0.1 + 200 / len(x)))
-        group = (x.rank(method="first") - 1) * 12 // len(x) if "km" in label else x
+        if "km" in label:
+            jitter = np.zeros(len(x))
+            group = (x.rank(method="first") - 1) * 12 // len(x)
+        else:
+            jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(x))
+            group = x
+        ax.plot(x + jitter, surveys.residual, ".", color=BLUE, markersize=2, alpha=min(0.6, 0.1 + 200 / len(x)))
         ax.axhline(0, color="k", linewidth=0.8)
         style = "o" if label == "Unit" else "o-"
         ax.plot(x.groupby(group).mean(), surveys.residual.groupby(group).mean(), style, color=ORANGE, markersize=4)
         ax.set_xlabel(label)
-    axes[2].set_xticks(range(len(units)), [literal(name) for name in units], rotation=30 * (len(units) > 4))
+    axes[2].set_xticks(range(len(units)), [literal(name) for name in units], rotation=30 if len(units) > 4 else 0)
     whole_years(axes[3])
     figure.supylabel("Residual", fontsize=10)
     return figure
 
 
 def plot_data(fit: FitSubject) -> Figure:
-    """The surveys used in each year."""
+    """Plot the number of surveys used in each year, with eels and without.
+
+    Parameters
+    ----------
+    fit : Fit
+        It must have surveys.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it.
+
+    Examples
+    --------
+    >>> bars = tabasco.report.plot_data(fit).axes[0].patches
+    >>> int(sum(bar.get_height() for bar in bars))
+    900
+    """
     surveys = surveys_of(fit)
-    total, found = surveys.groupby("year").size(), (surveys["count"] > 0).groupby(surveys.year).sum()
+    total = surveys.groupby("year").size()
+    found = (surveys["count"] > 0).groupby(surveys.year).sum()
     figure, (ax,) = panels(1, 1, 8, 2.6)
     ax.bar(total.index, found, color=BLUE, label="with eels")
     ax.bar(total.index, total - found, bottom=found, color="#c8c8c8", label="without")

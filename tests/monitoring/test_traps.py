@@ -80,3 +80,38 @@ def test_an_impossible_fishery_and_an_unknown_prior_are_named(series):
         Trap(pd.DataFrame(run | {"recaptured_marked": 1, "recaptured_unmarked": 1}))
     with pytest.raises(InputError, match="Did you mean 'flow_slope'"):
         Trap(series[0], priors={"flowslope": {"normal": [0, 1]}})
+
+
+def test_chains_that_did_not_mix_give_no_intervals(series, tmp_path):
+    """The arguments are also of the kinds that a data frame hands out."""
+    table = series[0]
+    years = table.year.iloc[[0, 5]]
+    trap = Trap(table, covariates="flow", years=years, draws=np.float64(10), seed=np.int64(1))
+    assert not trap.converged
+    assert "have not mixed" in trap.warnings[0]
+    assert trap.tidy()[["se", "lower", "upper"]].isna().all(axis=None)
+    assert trap.tidy()[["estimate", "r_hat"]].notna().all(axis=None)
+    assert trap.abundance()[["lower", "upper"]].isna().all(axis=None)
+    assert trap.abundance().year.tolist() == list(range(1990, 1996))
+    assert not trap.plot_efficiency().axes[0].collections
+    trap.save(tmp_path)
+    assert pd.read_csv(tmp_path / "abundance.csv").lower.isna().all()
+    with pytest.raises(InputError, match="modelled must be a table"):
+        trap.plot_abundance(table)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"years": [1990, 1991, 1992]}, "the first year and the last"),
+        ({"years": "1990"}, "Each of years must be a number"),
+        ({"years": np.int64(1980)}, "No row lies in those years"),
+        ({"covariates": 3}, "Each of covariates must be one name"),
+        ({"priors": ["flow_slope"]}, "priors must be a dict"),
+        ({"draws": 20.5}, "draws must be a whole number"),
+        ({"seed": -1}, "seed must be a whole number"),
+    ],
+)
+def test_a_wrong_argument_is_named(series, arguments, message):
+    with pytest.raises(InputError, match=message):
+        Trap(series[0], **arguments)
