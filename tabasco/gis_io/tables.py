@@ -5,9 +5,9 @@ import hashlib
 import os
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -62,7 +62,17 @@ class Table:
                 f"{self.name} has two columns '{frame.columns[frame.columns.duplicated()][0]}'. Rename one."
             )
         self.digest = self.digest or self._content_digest()
-        self.found, self._renamable = self._match(known, columns or {}), columns is not None
+        self.mapped = dict(columns or {})
+        self._renamable = columns is not None
+        if unknown := [name for name in self.mapped if name not in known]:
+            raise InputError(
+                f"{self.name}: columns has the unknown key '{unknown[0]}'. {suggestion(unknown[0], known)}"
+            )
+        self._known = known
+        self.found = self._match(known)
+        self._made: dict[str, pd.Series] = {}
+        self._passed_on: set[str] = set()
+        self._read_by_layout: set[str] = set()
 
     def _content_digest(self) -> str:
         digest = hashlib.sha256(self.frame.to_csv().encode())
@@ -70,16 +80,11 @@ class Table:
             digest.update(b"".join(shapely.to_wkb(self.geometry.dropna().to_numpy())))
         return digest.hexdigest()
 
-    def _match(self, known: Mapping[str, Sequence[str]], columns: Mapping[str, str]) -> dict[str, str]:
-        if unknown := [name for name in columns if name not in known]:
-            raise InputError(
-                f"{self.name}: columns has the unknown key '{unknown[0]}'. {suggestion(unknown[0], known)}"
-            )
-        found = {}
+    def _match(self, known: Mapping[str, Sequence[str]]) -> dict[str, str]:
+        found: dict[str, str] = {}
         for name, others in known.items():
-            for wanted in [columns[name]] if name in columns else [name, *others]:
-                forms = (plain(wanted), plain(wanted[:10]))  # a Shapefile cuts names at 10 letters
-                matches = [wanted] if wanted in self.frame else [c for c in self.frame if plain(c) in forms]
+            for wanted in [self.mapped[name]] if name in self.mapped else [name, *others]:
+                matches = self._columns_called(wanted, taken=found.values())
                 if len(matches) > 1:
                     raise InputError(f"{self.name}: both {' and '.join(matches)} could be {name}. Rename one.")
                 if matches:
@@ -87,24 +92,61 @@ class Table:
                     break
         return found
 
+    def _columns_called(self, wanted: str, taken: Collection[str] = ()) -> list[str]:
+        """A Shapefile cuts names at 10 letters. Such a name goes to the first column that it could stand for."""
+        if wanted in self.frame:
+            return [wanted]
+        whole = [column for column in self.frame if plain(column) == plain(wanted)]
+        return whole or [c for c in self.frame if plain(c) == plain(wanted[:10]) and c not in taken]
+
     def __contains__(self, name: str) -> bool:
-        return name in self.found
+        return name in self.found or name in self._made
+
+    def has_column(self, *names: str) -> bool:
+        """Whether the source itself has a column of each of these names."""
+        return all(self._columns_called(name) for name in names)
 
     def view(self, known: Mapping[str, Sequence[str]]) -> "Table":
         """The same rows, with other columns to find."""
         other = copy.copy(self)
-        other.found = self._match(known, {})
+        other._known = known
+        other.found = self._match(known)
         return other
 
-    def converted(self, frame: pd.DataFrame, known: Mapping[str, Sequence[str]]) -> "Table":
-        """The same rows under the same name, with the columns that a reader of another layout made of them."""
+    def take(self, rows: pd.Index) -> "Table":
+        """The same table with only these rows."""
         other = copy.copy(self)
-        other.frame = frame
-        return other.view(known)
+        other.frame = self.frame.loc[rows]
+        other.geometry = None if self.geometry is None else self.geometry.loc[rows]
+        other._made = {name: values.loc[rows] for name, values in self._made.items()}
+        return other
+
+    def converted(self, theirs: "Table", made: Mapping[str, pd.Series], rows: pd.Index | None) -> "Table":
+        """With the columns that a layout found in its view, `theirs`, and those that it `made`.
+
+        A column that the user named or mapped wins, unless the layout made its own from that very column.
+        """
+        other = copy.copy(self)
+        other.found = {name: column for name, column in theirs.found.items() if name in self._known} | self.found
+        other._made = {name: made[name] for name in made if name not in self or name in theirs._known}
+        other._passed_on = set(other.found.values()) - set(self.found.values())
+        other._read_by_layout = set(theirs.found.values())
+        if rows is None:
+            return other
+        other.frame = self.frame[list(dict.fromkeys(other.found.values()))]
+        other._passed_on = set()
+        return other.take(rows)
+
+    def pass_on_as(self, name: str) -> None:
+        """Let a column come through among the user's own, under the product's name for it."""
+        if name in self:
+            self.frame = self.frame.assign(**{name: self.cells(name)})
+            self._read_by_layout = self._read_by_layout | {name, self.found.get(name, name)}
+            self.found = {key: column for key, column in self.found.items() if key != name}
 
     def number_rows(self, name: str) -> None:
         """Let the numbers of the rows stand in for a missing column of ids."""
-        self.frame[name], self.found[name] = self.frame.index, name
+        self._made = self._made | {name: self.frame.index.to_series()}
 
     def require(self, *names: str) -> None:
         for name in names:
@@ -117,16 +159,18 @@ class Table:
 
     def refuse(self, bad: Any, name: str, fault: str) -> None:
         """Raise an error for the first of the `bad` rows, if there is one."""
-        if np.any(bad):
-            self._fail(self.frame.index[np.asarray(bad, bool)], self.found[name], fault)
-
-    def _fail(self, rows: pd.Index, column: str, fault: str) -> NoReturn:
-        value = self.frame[column][rows[0]]
+        if not np.any(bad):
+            return
+        rows = self.frame.index[np.asarray(bad, bool)]
+        value = self.cells(name)[rows[0]]
+        shown = "" if pd.isna(value) else f"= {value} "
         more = f" {len(rows) - 1:,} more rows have the same fault." if len(rows) > 1 else ""
-        raise InputError(f"{self.name}, row {rows[0]}: {column} {'' if pd.isna(value) else f'= {value} '}{fault}{more}")
+        raise InputError(f"{self.name}, row {rows[0]}: {self.found.get(name, name)} {shown}{fault}{more}")
 
     def cells(self, name: str) -> pd.Series:
-        return self.frame[self.found[name]] if name in self else pd.Series(None, self.frame.index, "str")
+        if name in self._made:
+            return self._made[name]
+        return self.frame[self.found[name]] if name in self.found else pd.Series(None, self.frame.index, "str")
 
     def text(self, name: str) -> pd.Series:
         return as_text(self.cells(name))
@@ -178,7 +222,7 @@ class Table:
 
     def with_others(self, values: Mapping[str, pd.Series]) -> pd.DataFrame:
         """`values`, then the user's own columns, as numbers where that loses nothing."""
-        rest = self.frame.drop(columns=list(set(self.found.values())))
+        rest = self.frame.drop(columns=list(set(self.found.values()) - self._passed_on))
         for column in rest:
             if rest[column].dtype == object or rest[column].dtype == "str":
                 text = rest[column].astype("str")

@@ -9,8 +9,10 @@ import pandas as pd
 
 from tabasco.common.errors import InputError
 from tabasco.common.passes import PASS_COLUMNS, pass_columns
+from tabasco.gis_io.files import file_digest
 from tabasco.gis_io.tables import Table, plain
-from tabasco.inputs.layouts.aspe import from_aspe
+from tabasco.inputs.layouts import SURVEY_LAYOUTS
+from tabasco.inputs.layouts.layout import Request, read_as
 
 INDEX_SAMPLES = {"timed": ("timed_count", "minutes"), "point": ("point_count", "points")}
 """For each kind of sample that is no removal, the columns of its catch and of its effort."""
@@ -27,6 +29,16 @@ def _open(source: Any, what: str, names: Sequence[str]) -> Table:
     if table.frame.empty:
         raise InputError(f"{table.name} has no rows. Check that it is the right file.")
     return table
+
+
+def open_surveys(source: Any, *arguments: Any) -> Table:
+    """Like `Table`. For a folder of a layout's tables, it is the main one."""
+    for layout in SURVEY_LAYOUTS:
+        if isinstance(source, str | os.PathLike) and (main := Path(source, f"{layout.main_table}.csv")).exists():
+            table = Table(main, *arguments)
+            table.digest = file_digest(Path(source))
+            return table
+    return Table(source, *arguments)
 
 
 def fish(table: Table, name: str) -> pd.Series:
@@ -47,10 +59,10 @@ def read_passes(table: Table) -> dict[str, pd.Series]:
 
 def read_removals(source: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows as the user gave them, and the numbers that estimates need."""
-    if isinstance(source, str | os.PathLike) and Path(source, "operation.csv").exists():
-        operations = from_aspe(Path(source))
-        source = operations.frame
-        source.loc[pd.DataFrame(operations.rules).any(axis=1), pass_columns(source)] = None  # eels went uncounted
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        conversion = read_as(SURVEY_LAYOUTS, open_surveys(source, "removal", {}), Request(source=source))[2]
+        source = pd.DataFrame(conversion.columns)
+        source.loc[pd.DataFrame(conversion.left_out).any(axis=1), pass_columns(source)] = None  # eels went uncounted
     table = _open(source, "removal", [*PASS_COLUMNS, "area_m2", *(n for pair in INDEX_SAMPLES.values() for n in pair)])
     table.require("pass_1")
     if table.frame.iloc[-1].astype("str").str.fullmatch(r"(totals?|totaux|sum|somme) ?:?", case=False).any():

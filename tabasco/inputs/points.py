@@ -1,8 +1,6 @@
 """Read obstacles and surveys, and mark the rows that a study's rules leave out."""
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -13,12 +11,11 @@ from tabasco.common.errors import InputError
 from tabasco.common.ids import find
 from tabasco.common.passes import PASS_COLUMNS
 from tabasco.common.protocols import is_complete, spelling
-from tabasco.gis_io.files import file_digest
 from tabasco.gis_io.places import PLACE_COLUMNS, crs_if_needed, read_points
 from tabasco.gis_io.tables import Table
-from tabasco.inputs.catches import read_lengths, read_passes
-from tabasco.inputs.layouts.aspe import Operations, from_aspe, from_hubeau
-from tabasco.inputs.layouts.roe import from_roe
+from tabasco.inputs.catches import open_surveys, read_lengths, read_passes
+from tabasco.inputs.layouts import OBSTACLE_LAYOUTS, SURVEY_LAYOUTS
+from tabasco.inputs.layouts.layout import Request, read_as
 from tabasco.inputs.sources import ObstacleSource, PointSource, SurveySource
 
 _OBSTACLE_COLUMNS = (
@@ -89,11 +86,12 @@ def read_obstacles(settings: ObstacleSource, rivers: gpd.GeoSeries, other_ids: S
     table = _table(settings, "obstacles", _OBSTACLE_COLUMNS)
     table.found = table.view({"obstacle_id": other_ids}).found | table.found
     table.require(*settings.columns)
-    rules: dict[str, pd.Series] = {}
-    if roe := None if "obstacle_id" in table else from_roe(table, settings.exclude_types):
-        table, rules = table.converted(roe[0], _known(_OBSTACLE_COLUMNS)), roe[1]
-        if table.geometry is None:
-            settings = settings.model_copy(update={"crs": settings.crs or 2154})
+    layout, table, conversion = read_as(
+        OBSTACLE_LAYOUTS, table, Request(settings.layout, exclude_types=settings.exclude_types)
+    )
+    settings = settings.model_copy(update={"crs": settings.crs or conversion.crs})
+    table.pass_on_as("name")
+    table.pass_on_as("river_name")
     if "obstacle_id" not in table:
         table.number_rows("obstacle_id")
     kind, height, passability = table.text("type").str.lower(), table.numbers("height_m"), table.numbers("passability")
@@ -111,10 +109,9 @@ def read_obstacles(settings: ObstacleSource, rivers: gpd.GeoSeries, other_ids: S
         "year_removed": table.years("year_removed"),
     }
     unwanted = kind.isin([name.lower() for name in settings.exclude_types])
-    points = _points(
-        table, settings, rivers, values, {"its type is in exclude_types": unwanted} if roe is None else rules
-    )
-    return points._replace(layout="ROE") if roe else points
+    rules = {**conversion.left_out}
+    rules.setdefault("its type is in exclude_types", unwanted)
+    return _points(table, settings, rivers, values, rules)._replace(layout=layout)
 
 
 def read_surveys(settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool = True) -> Points:
@@ -130,21 +127,15 @@ def read_surveys(settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool
 
 
 def _read_operations(settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool) -> Points:
-    known = _known(_SURVEY_COLUMNS)
-    operations: Operations | None
-    if isinstance(settings.source, str | os.PathLike) and Path(settings.source, "operation.csv").exists():
-        layout, operations = "ASPE", from_aspe(Path(settings.source))
-        table = Table(Path(settings.source, "operation.csv"), "surveys", known)
-        table.digest = file_digest(Path(settings.source))
-    else:
-        table = _table(settings, "surveys", _SURVEY_COLUMNS)
-        layout, operations = "Hub'Eau", from_hubeau(table, settings.observations)
-        if operations is None:
-            return _surveys(table, settings, rivers, need_count, {})
-    table, settings = table.converted(operations.frame, known), settings.model_copy(update={"crs": None, "columns": {}})
-    return _surveys(table, settings, rivers, need_count, operations.rules)._replace(
-        layout=layout, lengths=operations.lengths
+    table = open_surveys(
+        settings.source, "surveys", _known(_SURVEY_COLUMNS), settings.columns, settings.layer, settings.query
     )
+    request = Request(settings.layout, settings.source, observations=settings.observations)
+    layout, table, conversion = read_as(SURVEY_LAYOUTS, table, request)
+    if conversion.rows is not None:
+        settings = settings.model_copy(update={"crs": None, "columns": {}})
+    points = _surveys(table, settings, rivers, need_count, dict(conversion.left_out))
+    return points._replace(layout=layout, lengths=conversion.lengths)
 
 
 def _surveys(

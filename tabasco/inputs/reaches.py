@@ -1,4 +1,4 @@
-"""Read reaches: in the product's own columns, or as the RHT, EDA, SUDOANG and HydroRIVERS lay them out."""
+"""Read reaches, in the product's own columns or through a layout."""
 
 from typing import NamedTuple
 
@@ -12,24 +12,27 @@ from tabasco.common.ids import find
 from tabasco.common.input_problems import InputProblems
 from tabasco.gis_io.places import PLACE_COLUMNS, in_metres, read_points, with_crs
 from tabasco.gis_io.tables import Table, plain
+from tabasco.inputs.layouts import NETWORK_LAYOUTS
+from tabasco.inputs.layouts.layout import OWN, Request, known_names, read_as
 from tabasco.inputs.sources import NetworkSource
 
-_COLUMNS = {
-    "reach_id": ["id_drain", "idsegment", "hyriv_id"],
-    "downstream_id": ["nextdownidsegment", "nextdownid", "next_down"],
+_COLUMNS: dict[str, list[str]] = {
+    "reach_id": [],
+    "downstream_id": [],
     "downstream_position": [],
     "length_km": [],
-    "length_m": ["long_", "lengthm"],
-    "width_m": ["riverwidthm"],
-    "catchment_km2": ["surf_bv", "upland_skm"],
-    "catchment_m2": ["surfacebvm2"],
+    "length_m": [],
+    "width_m": [],
+    "catchment_km2": [],
+    "catchment_m2": [],
+    "altitude_m": [],
+    "slope_permille": [],
     "unit": [],
-    "river_name": ["toponyme"],
+    "river_name": [],
     "reaches_sea": [],
-    "at_border": ["isfrontier"],
-    "inland": ["isendoreic", "endorheic"],
+    "at_border": [],
+    "inland": [],
 }
-_LAYOUTS = {"iddrain": "RHT", "idsegment": "SUDOANG", "hyrivid": "HydroRIVERS"}
 _END_CODES = {"nextdownid": "-9999", "nextdown": "0"}
 _MEASURES = {
     "length_m": ("length_km", 1e3),
@@ -52,11 +55,19 @@ class Reaches(NamedTuple):
 
 
 def _table(
-    source: object, what: str, settings: NetworkSource, layer: str | None = None, query: str | None = None
-) -> Table:
-    table = Table(source, what, _COLUMNS, settings.columns, layer, query)
-    if "width_m" not in table and plain(table.found.get("catchment_km2", "")) == "surfbv":
-        table.found |= dict(zip(["width_m"], table.frame.filter(regex="^[lL]$"), strict=False))  # only in the RHT
+    source: object,
+    what: str,
+    settings: NetworkSource,
+    problems: InputProblems,
+    layer: str | None = None,
+    query: str | None = None,
+) -> tuple[str, Table]:
+    table = Table(source, what, known_names(_COLUMNS, NETWORK_LAYOUTS), settings.columns, layer, query)
+    request = Request(settings.layout, has_outlets=settings.outlets is not None)
+    layout, table, conversion = read_as(NETWORK_LAYOUTS, table, request)
+    problems.warnings += conversion.warnings
+    table.pass_on_as("altitude_m")
+    table.pass_on_as("slope_permille")
     if (
         "reach_id" not in table
         and table.geometry is not None
@@ -65,7 +76,7 @@ def _table(
     ):
         table.number_rows("reach_id")
     table.require("reach_id")
-    return table
+    return layout, table
 
 
 def _values(table: Table) -> pd.DataFrame:
@@ -102,25 +113,21 @@ def _units(table: Table, name: str) -> pd.Series:
 
 
 def read_reaches(settings: NetworkSource, problems: InputProblems) -> Reaches:
-    table = _table(settings.source, "network", settings, settings.layer, settings.query)
+    layout, table = _table(settings.source, "network", settings, problems, settings.layer, settings.query)
     frame, hashes, found = _values(table), {"network": table.digest}, dict(table.found)
     dropped = []
     if frame.empty:
         raise InputError(f"{table.name} has no reaches. Check that it is the right file.")
     if settings.attributes is not None:
-        extra = _table(settings.attributes, "attributes", settings)
+        extra_layout, extra = _table(settings.attributes, "attributes", settings, problems)
+        layout = extra_layout if layout == OWN else layout
         attributes, hashes["attributes"], found = _values(extra), extra.digest, extra.found | found
         row = find(frame.reach_id, attributes.reach_id)
         table.refuse(row < 0, "reach_id", f"has no row in {extra.name}. Add one there, or take the reach out.")
         dropped.append(("attributes", attributes.reach_id.drop(row), "no reach has its id"))
         joined = attributes.iloc[row].reset_index(drop=True).assign(reach_id=frame.reach_id)
         frame = joined.join(frame.drop(columns=attributes.columns, errors="ignore"))
-    table.require(*(name for name in settings.columns if name not in found))
-    layout = _LAYOUTS.get(plain(found["reach_id"]), "tabasco")
-    if layout == "RHT" and "downstream_id" in found and settings.outlets is None:
-        problems.warnings.append(
-            "In EDA's copy of the RHT some rivers end at a land border, and would get recruits. Give outlets."
-        )
+    table.require(*(name for name in settings.columns if name not in found and name not in frame))
 
     if table.geometry is None:
         table.require(*{"downstream_id", "length_km"} - set(frame))

@@ -5,12 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from tabasco.common.settings import ONE_OR_MANY, Names, Section
+from tabasco.common.settings import ONE_OR_MANY, Names, Section, one_of
 from tabasco.gis_io.postgis import is_database
+from tabasco.gis_io.tables import plain
+from tabasco.inputs.layouts import NETWORK_LAYOUTS, OBSTACLE_LAYOUTS, SURVEY_LAYOUTS
+from tabasco.inputs.layouts.layout import choices
 
 _PATH_KEYS = ("source", "attributes", "outlets", "units", "observations", "lengths")
+_PLAIN = BeforeValidator(lambda name: plain(name) if isinstance(name, str) else name)
 
 
 class Source(Section):
@@ -58,6 +62,7 @@ class Source(Section):
 
 
 class NetworkSource(Source):
+    layout: Annotated[str, _PLAIN, one_of(lambda: choices(NETWORK_LAYOUTS))] | None = None
     attributes: Any = None
     outlets: Any = None
     units: Any = None
@@ -109,11 +114,13 @@ class PointSource(Source):
 
 
 class ObstacleSource(PointSource):
+    layout: Annotated[str, _PLAIN, one_of(lambda: choices(OBSTACLE_LAYOUTS))] | None = None
     exclude_types: Names = ("bridge", "dyke", "groyne")
 
 
 class SurveySource(PointSource):
     max_snap_m: Annotated[float, Field(gt=0)] = 1000
+    layout: Annotated[str, _PLAIN, one_of(lambda: choices(SURVEY_LAYOUTS))] | None = None
     observations: Any = None
     lengths: Any = None
     protocols: Names | None = None

@@ -1,7 +1,6 @@
 """French electrofishing: the tables of the ASPE database, and Hub'Eau's exports of it."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from tabasco.common.errors import InputError
 from tabasco.common.ids import find
 from tabasco.gis_io.tables import Table, plain
+from tabasco.inputs.layouts.layout import Conversion, Layout, Request
 
 _EEL = "ANG"
 _PROTOCOLS = {
@@ -21,14 +21,8 @@ _PROTOCOLS = {
     "saumon": "salmon index",
     "truite": "trout index",
 }
+_REQUIRED = ("code_operation", "date_operation", "protocole_peche", "surface_calculee", "longitude", "latitude")
 _PASS = 1  # the type of sample that is one pass
-
-
-class Operations(NamedTuple):
-    frame: pd.DataFrame
-    """In the product's own columns."""
-    rules: dict[str, pd.Series]
-    lengths: pd.DataFrame
 
 
 def _protocols(labels: pd.Series) -> pd.Series:
@@ -39,7 +33,7 @@ def _protocols(labels: pd.Series) -> pd.Series:
     return labels.map(words).astype("str")
 
 
-def _operations(frame: pd.DataFrame, other_target: pd.Series, lots: pd.DataFrame, lengths: pd.DataFrame) -> Operations:
+def _operations(frame: pd.DataFrame, other_target: pd.Series, lots: pd.DataFrame, lengths: pd.DataFrame) -> Conversion:
     """`lots` has the `row` of the operation, the `eels` and the `pass` of every sample, even one with no eel."""
     frame["count"] = np.bincount(lots.row, lots.eels, len(frame))
     numbered = lots[lots["pass"].notna().groupby(lots.row).transform("all")]
@@ -47,9 +41,9 @@ def _operations(frame: pd.DataFrame, other_target: pd.Series, lots: pd.DataFrame
     for number, catches in by_pass.items():
         frame[f"pass_{number:.0f}"] = catches.to_numpy()
     other_target = other_target | frame.protocol.isin(["salmon index", "trout index"])
-    return Operations(
-        frame, {"it targeted another species": other_target}, lengths.dropna(subset="length_mm").reset_index(drop=True)
-    )
+    rules = {"it targeted another species": other_target}
+    lengths = lengths.dropna(subset="length_mm").reset_index(drop=True)
+    return Conversion(dict(frame.items()), rules, rows=frame.index, lengths=lengths)
 
 
 def _open(folder: Path, name: str, *columns: str, optional: tuple[str, ...] = ()) -> Table:
@@ -64,8 +58,9 @@ def _rows(table: Table, column: str, target: Table, key: str, needed: np.ndarray
     return rows
 
 
-def from_aspe(folder: Path) -> Operations:
+def _from_aspe(table: Table, request: Request) -> Conversion:
     """Without the table `passage`, passes are numbered in the order of their ids."""
+    folder = Path(request.source)
     extras = ("ope_espece_ciblee", "ope_esp_id")
     operations = _open(
         folder, "operation", "ope_id", "ope_pop_id", "ope_pro_id", "ope_date", "ope_surface_calculee", optional=extras
@@ -146,17 +141,13 @@ def no_lengths() -> pd.DataFrame:
     return _lengths([], [], [])
 
 
-def from_hubeau(table: Table, observations: object) -> Operations | None:
-    """None for another layout."""
-    required = ("code_operation", "date_operation", "protocole_peche", "surface_calculee", "longitude", "latitude")
-    operations = table.view(dict.fromkeys((*required, "code_point_prelevement_aspe"), ()))
-    if "code_operation" not in operations or "operation_id" in table:
-        return None
+def _from_hubeau(operations: Table, request: Request) -> Conversion:
+    observations = request.observations
     if observations is None:
         raise InputError(
-            f'{table.name} is from Hub\'Eau. Give its operations as source, and their fish as observations = "…".'
+            f'{operations.name} is from Hub\'Eau. Give its operations as source, and their fish as observations = "…".'
         )
-    operations.require(*required)
+    operations.require(*_REQUIRED)
     required_of_fish = ("code_operation", "code_lot", "code_alternatif_taxon", "effectif_lot")
     fish = Table(
         observations,
@@ -198,3 +189,12 @@ def from_hubeau(table: Table, observations: object) -> Operations | None:
     return _operations(
         frame, pd.Series(False, frame.index), lots[row >= 0].drop_duplicates(["row", "lot", "eels"]), lengths
     )
+
+
+ASPE = Layout("ASPE", {}, lambda table: table.has_column("ope_id", "ope_pop_id"), _from_aspe, main_table="operation")
+HUBEAU = Layout(
+    "Hub'Eau",
+    columns=dict.fromkeys((*_REQUIRED, "code_point_prelevement_aspe"), ()),
+    recognise=lambda table: "code_operation" in table and not table.has_column("operation_id"),
+    convert=_from_hubeau,
+)

@@ -1,7 +1,5 @@
 """The French register of obstacles, the ROE, as Sandre and Géobs publish it."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -9,6 +7,7 @@ from scipy.sparse import csgraph
 
 from tabasco.common.ids import find
 from tabasco.gis_io.tables import Table
+from tabasco.inputs.layouts.layout import Conversion, Layout, Request
 
 # A Shapefile numbers names that collide at 10 letters. CdTypeDi_5 and later are locks for boats, not fish passes.
 _PASSES = {f"pass{k}": [f"CdTypeDispFranchPiscicole{k}", f"fpi_code{k}", f"CdTypeDi_{k - 1}"] for k in range(1, 6)}
@@ -35,12 +34,9 @@ _LINKED_WITHIN_M = 500
 _HYDROPOWER, _LAMBERT_93 = 5, 26
 
 
-def from_roe(table: Table, exclude_types: Sequence[str]) -> tuple[pd.DataFrame, dict[str, pd.Series]] | None:
-    """The product's own columns, with x and y in Lambert-93, and the rows to leave out. None for another layout."""
-    roe = table.view(_COLUMNS | _PASSES | _USES)
-    if "roe_id" not in roe:
-        return None
-    if table.geometry is None:
+def _convert(roe: Table, request: Request) -> Conversion:
+    roe.require("roe_id")
+    if roe.geometry is None:
         roe.require("roe_x", "roe_y")
         system = roe.numbers("roe_system")
         roe.refuse(
@@ -51,7 +47,7 @@ def from_roe(table: Table, exclude_types: Sequence[str]) -> tuple[pd.DataFrame, 
 
     def codes(names: dict[str, list[str]]) -> pd.DataFrame:
         columns = {roe.found[name]: roe.numbers(name) for name in names if name in roe}
-        return pd.DataFrame(columns, table.frame.index)
+        return pd.DataFrame(columns, roe.frame.index)
 
     code, height, passes = roe.text("roe_type").str.replace(",", "."), roe.numbers("roe_height"), codes(_PASSES)
     kind = code.map(_SUBTYPES).astype("str").fillna(code.str[:3].map(_TYPES).astype("str"))
@@ -65,14 +61,14 @@ def from_roe(table: Table, exclude_types: Sequence[str]) -> tuple[pd.DataFrame, 
             "fish_pass": (passes.notna() & ~passes.isin(_NO_WAY_UP)).any(axis=1),
             "turbine": (codes(_USES) == _HYDROPOWER).any(axis=1),
         }
-        | ({} if table.geometry is not None else {"x": roe.numbers("roe_x"), "y": roe.numbers("roe_y")})
+        | ({} if roe.geometry is not None else {"x": roe.numbers("roe_x"), "y": roe.numbers("roe_y")})
     )
     state = roe.numbers("roe_state")
     rules = {
         "it is withdrawn from the ROE": roe.text("roe_status").str.lower().str.match("gel|3$"),
         "it is only planned": state == 0,
         "it is destroyed": state == 4,
-        "its type is in exclude_types": kind.isin([name.lower() for name in exclude_types]),
+        "its type is in exclude_types": kind.isin([name.lower() for name in request.exclude_types]),
     }
     counted = frame[~pd.DataFrame(rules).any(axis=1)].sort_values(["height_m", "obstacle_id"], ascending=[False, True])
     groups = counted.groupby(_linked_groups(frame.obstacle_id, roe.text("roe_linked"), _places_m(roe))[counted.index])
@@ -81,7 +77,15 @@ def from_roe(table: Table, exclude_types: Sequence[str]) -> tuple[pd.DataFrame, 
     rules["it is linked to another work, which counts for both"] = (groups.cumcount() > 0).reindex(
         frame.index, fill_value=False
     )
-    return frame, rules
+    return Conversion(dict(frame.items()), rules, crs=2154 if roe.geometry is None else None)
+
+
+ROE = Layout(
+    "ROE",
+    columns=_COLUMNS | _PASSES | _USES,
+    recognise=lambda table: "roe_id" in table and not table.has_column("obstacle_id"),
+    convert=_convert,
+)
 
 
 def _places_m(roe: Table) -> np.ndarray:
