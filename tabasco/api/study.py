@@ -270,6 +270,11 @@ class Study:
         """
         return list(self._inputs.record.warnings)
 
+    @property
+    def unused_columns(self) -> list[str]:
+        """A sentence for each column that looks meaningful and was not used, with the mapping that would use it."""
+        return list(self._inputs.record.unused_columns)
+
     def fit(self) -> Fit:
         """Estimate the parameters from the surveys.
 

@@ -1,8 +1,16 @@
 """The errors that tabasco raises on purpose. The command line prints them without a traceback and exits 2."""
 
+import re
+
+_PASSWORD = re.compile(r"""(?i)(\b(?:password|passwd|pwd)\s*=).*|(\w:/{1,2}[^/:@\s]*:)(?!\\)\S*(?=@)""")
+
 
 class TabascoError(Exception):
     """Something the user can put right. The message names the cause and the remedy."""
+
+    def __init__(self, message: str) -> None:
+        """A connection string that was given in place of a name is repeated without its password."""
+        super().__init__(_PASSWORD.sub(r"\1\2…", message))
 
 
 class InputError(TabascoError):

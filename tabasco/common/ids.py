@@ -1,9 +1,16 @@
 """Ids that match across tables, whether they were saved as `12`, `12.0` or text, and come back as they went in."""
 
+import re
+import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+
+def plain(name: str) -> str:
+    """A name without case, accents, spaces or signs."""
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
 
 def as_text(ids: Any) -> pd.Series:
@@ -15,7 +22,7 @@ def tidy_ids(ids: pd.Series) -> pd.Series:
     if pd.api.types.is_integer_dtype(ids):
         return ids.astype("Int64")
     text = as_text(ids)
-    if text.dropna().str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
+    if text.dropna().str.fullmatch(r"0|-?[1-9][0-9]{0,17}").all():
         return text.fillna("0").astype("int64").astype("Int64").mask(text.isna())
     return text
 
@@ -28,7 +35,7 @@ def find(ids: Any, among: pd.Series) -> np.ndarray:
     return pd.Index(among).get_indexer(ids)
 
 
-def list_a_few(ids: Any) -> str:
+def list_a_few(ids: Any, most: int = 5) -> str:
     """A few ids, for a message."""
-    listed = [str(value) for value in list(ids[:6])]
-    return ", ".join(listed[:5]) + (f" and {len(ids) - 5:,} more" if len(ids) > 5 else "")
+    listed = ", ".join(str(value) for value in list(ids[:most]))
+    return listed + (f" and {len(ids) - most:,} more" if len(ids) > most else "")

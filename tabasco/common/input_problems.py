@@ -15,9 +15,13 @@ class InputProblems:
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
+        self.unused_columns: list[str] = []
+        """A sentence for each column that looks meaningful and was not used."""
         self._places: list[pd.DataFrame] = []
 
-    def add(self, table: str, ids: pd.Series, kind: str, shapes: Any, advice: str | None = None) -> None:
+    def add(
+        self, table: str, ids: pd.Series, kind: str, shapes: Any, advice: str | None = None, most_named: int = 5
+    ) -> None:
         """Note some rows. With `advice`, which ends a warning, they matter enough to be warned of."""
         if len(ids):
             points = shapely.point_on_surface(np.asarray(shapes))
@@ -25,10 +29,13 @@ class InputProblems:
                 pd.DataFrame({"table": table, "id": as_text(ids).to_numpy(), "kind": kind, "geometry": points})
             )
             if advice is not None:
-                self.warnings.append(f"{len(ids):,} of the {table}: {kind} ({list_a_few(ids)}). {advice}".strip())
+                self.warnings.append(
+                    f"{len(ids):,} of the {table}: {kind} ({list_a_few(ids, most_named)}). {advice}".strip()
+                )
 
     def extend(self, other: "InputProblems") -> None:
         self.warnings += other.warnings
+        self.unused_columns += other.unused_columns
         self._places += other._places
 
     def places(self, crs: Any) -> gpd.GeoDataFrame:

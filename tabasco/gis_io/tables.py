@@ -3,8 +3,6 @@
 import copy
 import hashlib
 import os
-import re
-import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,22 +13,37 @@ import pandas as pd
 import shapely
 
 from tabasco.common.errors import InputError
-from tabasco.common.ids import as_text, tidy_ids
+from tabasco.common.ids import as_text, plain, tidy_ids
 from tabasco.common.settings import suggestion
-from tabasco.gis_io.files import file_digest, numbered, read_file
+from tabasco.gis_io.files import file_digest, numbered
 from tabasco.gis_io.postgis import is_database, read_postgis
+from tabasco.gis_io.several_files import Part, read_parts, stack
 
 _GROUPED = r"-?[1-9]\d{0,2}\.\d{3}"
 _TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "oui", "vrai"), True)
 _TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "non", "faux"), False)
 
 
-def plain(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
+def _read(source: Any, what: str, layer: str | None, query: str | None) -> tuple[list[Part], str | None]:
+    """What each file of a source holds, and the digest of those files."""
+    if isinstance(source, pd.DataFrame):
+        return [Part(f"The {what} table", numbered(source))], None
+    if is_database(source):
+        return [Part(f"{layer or 'The query'} in PostGIS", numbered(read_postgis(source, layer, query)))], None
+    listed = source if isinstance(source, list | tuple) else [source]
+    if not listed or not all(isinstance(each, str | os.PathLike) for each in listed):
+        raise InputError(
+            f"The source of the {what} must be a path, a list of paths or a data frame, not {type(source).__name__}."
+        )
+    paths = [Path(each) for each in listed]
+    return read_parts(paths, layer), file_digest(*paths)
 
 
 class Table:
-    """`known` gives each of the product's columns the other names that it goes by."""
+    """`known` gives each of the product's columns the other names that it goes by.
+
+    A source is a data frame, a path, a list of paths, a PostGIS connection, or a dict of `source`, `layer` and `query`.
+    """
 
     def __init__(
         self,
@@ -41,17 +54,24 @@ class Table:
         layer: str | None = None,
         query: str | None = None,
     ) -> None:
-        self.digest: str | None = None
-        if isinstance(source, pd.DataFrame):
-            self.name, frame = f"The {what} table", numbered(source)
-        elif is_database(source):
-            self.name = f"{layer or 'The query'} in PostGIS"
-            frame = numbered(read_postgis(source, layer, query))
-        elif isinstance(source, str | os.PathLike):
-            self.name, frame, self.digest = str(source), read_file(Path(source), layer), file_digest(Path(source))
-        else:
-            raise InputError(f"The source of the {what} must be a path or a data frame, not {type(source).__name__}.")
-        self._separator = frame.attrs.get("separator")
+        if isinstance(source, Mapping) and "source" in source:
+            layer = source.get("layer")
+            query = source.get("query")
+            source = source["source"]
+        self._parts, digest = _read(source, what, layer, query)
+        self.name = self._parts[0].name
+        self.warnings: list[str] = []
+        frame = self._parts[0].frame
+        self._origin: pd.MultiIndex | None = None
+        if len(self._parts) > 1:
+            self.name += f" (with {len(self._parts) - 1:,} more)"
+            frame, self.warnings = stack(self._parts)
+            self._origin = frame.index
+            frame = frame.set_axis(range(1, len(frame) + 1))
+        separators = {part.frame.attrs.get("separator") for part in self._parts}
+        self._separator = separators.pop() if len(separators) == 1 else None
+        self.announced_rows: int = max(part.frame.attrs.get("announced_rows", 0) for part in self._parts)
+        """How many rows a web service said that the whole query has; 0 if it did not say."""
         self.geometry: gpd.GeoSeries | None = None
         if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name:
             self.geometry = None if frame.geometry.isna().all() else frame.geometry
@@ -61,7 +81,10 @@ class Table:
             raise InputError(
                 f"{self.name} has two columns '{frame.columns[frame.columns.duplicated()][0]}'. Rename one."
             )
-        self.digest = self.digest or self._content_digest()
+        self.digest: str = digest or self._content_digest()
+        self._by_plain_name: dict[str, list[str]] = {}
+        for column in self.frame:
+            self._by_plain_name.setdefault(plain(column), []).append(column)
         self.mapped = dict(columns or {})
         self._renamable = columns is not None
         if unknown := [name for name in self.mapped if name not in known]:
@@ -71,6 +94,7 @@ class Table:
         self._known = known
         self.found = self._match(known)
         self._made: dict[str, pd.Series] = {}
+        self._numbered: str | None = None
         self._passed_on: set[str] = set()
         self._read_by_layout: set[str] = set()
 
@@ -96,8 +120,10 @@ class Table:
         """A Shapefile cuts names at 10 letters. Such a name goes to the first column that it could stand for."""
         if wanted in self.frame:
             return [wanted]
-        whole = [column for column in self.frame if plain(column) == plain(wanted)]
-        return whole or [c for c in self.frame if plain(c) == plain(wanted[:10]) and c not in taken]
+        whole = self._by_plain_name.get(plain(wanted), [])
+        if len(whole) > 1:  # OBJECT_ID beside OBJECTID
+            whole = [column for column in whole if column.lower() == wanted.lower()] or whole
+        return whole or [column for column in self._by_plain_name.get(plain(wanted[:10]), []) if column not in taken]
 
     def __contains__(self, name: str) -> bool:
         return name in self.found or name in self._made
@@ -137,16 +163,43 @@ class Table:
         other._passed_on = set()
         return other.take(rows)
 
+    def file_numbers(self) -> np.ndarray:
+        """For each row, which of the source's files it came from."""
+        if self._origin is None:
+            return np.zeros(len(self.frame), int)
+        return self._origin.get_level_values(0).to_numpy()[self.frame.index - 1]
+
+    def _where(self, row: int) -> str:
+        part, own_row = (0, row) if self._origin is None else self._origin[row - 1]
+        return f"{self._parts[part].name}, row {own_row}"
+
+    def repeated_rows(self) -> pd.Series:
+        """A mask of the rows that equal an earlier one in every cell."""
+        cells = self.frame.astype("str")
+        if self.geometry is not None:
+            cells[" geometry"] = self.geometry.to_wkb()
+        return cells.duplicated().reindex(self.frame.index, fill_value=False)
+
+    def unused_columns(self) -> list[str]:
+        """Those that are neither one of the product's columns, nor read by a layout."""
+        used = {*self.found.values(), *self._read_by_layout}
+        return [column for column in self.frame if column not in used and self.frame[column].notna().any()]
+
     def pass_on_as(self, name: str) -> None:
         """Let a column come through among the user's own, under the product's name for it."""
         if name in self:
             self.frame = self.frame.assign(**{name: self.cells(name)})
             self._read_by_layout = self._read_by_layout | {name, self.found.get(name, name)}
             self.found = {key: column for key, column in self.found.items() if key != name}
+            self._made = {key: values for key, values in self._made.items() if key != name}
 
     def number_rows(self, name: str) -> None:
         """Let the numbers of the rows stand in for a missing column of ids."""
         self._made = self._made | {name: self.frame.index.to_series()}
+        self._numbered = name
+
+    def is_numbered(self, name: str) -> bool:
+        return name == self._numbered
 
     def require(self, *names: str) -> None:
         for name in names:
@@ -165,7 +218,7 @@ class Table:
         value = self.cells(name)[rows[0]]
         shown = "" if pd.isna(value) else f"= {value} "
         more = f" {len(rows) - 1:,} more rows have the same fault." if len(rows) > 1 else ""
-        raise InputError(f"{self.name}, row {rows[0]}: {self.found.get(name, name)} {shown}{fault}{more}")
+        raise InputError(f"{self._where(rows[0])}: {self.found.get(name, name)} {shown}{fault}{more}")
 
     def cells(self, name: str) -> pd.Series:
         if name in self._made:
@@ -196,8 +249,14 @@ class Table:
     def numbers(self, name: str) -> pd.Series:
         """NaN for an empty cell or an absent column."""
         cells = self.cells(name)
+        if name not in self:
+            return pd.Series(np.nan, self.frame.index)
         values = self._parsed(cells)
-        if self._separator == ";" and (grouped := as_text(cells).str.fullmatch(_GROUPED)).any():
+        if (
+            self._separator == ";"
+            and name not in self._made
+            and (grouped := as_text(cells).str.fullmatch(_GROUPED)).any()
+        ):
             text = as_text(self.frame.to_numpy().ravel())
             if text[text.str.fullmatch(r"-?\d*\.\d+")].str.fullmatch(_GROUPED).all():
                 self.refuse(grouped, name, "has a point that may mark thousands. Drop it, or use a decimal comma.")
@@ -205,14 +264,26 @@ class Table:
         self.refuse(filled & ~np.isfinite(values), name, "is not a number. Write it like 1250.5, or leave it empty.")
         return values
 
+    def optional_flags(self, name: str) -> pd.Series:
+        """1 for true, 0 for false, and NaN for an empty cell or an absent column."""
+        return self.flags(name).astype(float).where(self.text(name).notna())
+
+    def words(self, name: str) -> pd.Series:
+        """Labels as `plain` spells them, for matching. An empty cell is empty text."""
+        text = self.text(name).fillna("")
+        return text.map({label: plain(label) for label in text.unique()}).astype("str")
+
     def flags(self, name: str) -> pd.Series:
+        if pd.api.types.is_bool_dtype(self.cells(name)):
+            return self.cells(name).fillna(False).astype(bool)
         text = self.text(name).str.lower()
         self.refuse(text.notna() & ~text.isin(_TRUTH), name, "is neither true nor false. Write 1 or 0.")
         return text.isin([word for word, truth in _TRUTH.items() if truth])
 
     def years(self, name: str) -> pd.Series:
-        """From years or dates. The order of day and month plays no part."""
+        """From years or dates. The order of day and month plays no part. 0, 9999 and negatives mean unknown."""
         text = self.text(name)
+        text = text.mask(text.str.fullmatch(r"0+|-\d+|9999|0000-00-00.*"))
         forms = r"^(\d{4})(?:$|[-/.]\d|\d{4}$)|^\d{1,2}[-/. ]\w+\.?[-/. ](\d{4})\b|^\w+\.? \d{1,2},? (\d{4})\b"
         years = text.str.extract(forms).astype(float).max(axis=1)
         self.refuse(
@@ -226,6 +297,7 @@ class Table:
         for column in rest:
             if rest[column].dtype == object or rest[column].dtype == "str":
                 text = rest[column].astype("str")
-                parsed, coded = self._parsed(text), text.str.match(r"0\d|\d{16}").any()
+                parsed = self._parsed(text)
+                coded = text.str.match(r"0\d|\d{16}").any()
                 rest[column] = parsed if parsed.count() == text.count() and not coded else text
         return pd.DataFrame(values).join(rest.rename(columns={name: f"{name}_input" for name in [*values, "geometry"]}))

@@ -7,6 +7,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,32 @@ from typing import Any
 import pandas as pd
 
 from tabasco.common.errors import InputError
+from tabasco.gis_io.limits import MOST_TEXT_BYTES, within_limit
 
 # An accent in UTF-8, in a file that is not all UTF-8; or a run of high bytes, as other alphabets give.
 _NOT_WESTERN = re.compile(rb"\xc3[\x80-\x9f\xa1-\xbf]|[\x80-\x9f\xa1-\xff]{4}")
+_CONNECTION = re.compile(r"(?i)(^|[/\\\s])[a-z][\w+]+:|\b(password|passwd|pwd|host|dbname|user)\s*=")
 _MISSING = ("n/a", "", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null")
+
+
+def require_file(path: Path) -> None:
+    """A connection string that was taken for a path is not repeated, since it may hold a password."""
+    with suppress(OSError, ValueError):
+        if path.exists():
+            return
+    if _CONNECTION.search(str(path)):
+        raise InputError(
+            "A connection string or an address was given where a file is needed. "
+            "Give a file, or put a PostGIS connection under source in the study file."
+        )
+    raise InputError(f"{path} does not exist. Check the path; in a study file it is relative to that file.")
 
 
 def read_text(path: Path) -> str:
     """UTF-8 or UTF-16, and failing those Windows-1252."""
+    require_file(path)
     try:
+        within_limit(path, path.stat().st_size, MOST_TEXT_BYTES, "bytes")
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
@@ -41,7 +59,7 @@ def read_text(path: Path) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Use straight quotes, / in paths, and a point in decimals."
         ) from None

@@ -8,9 +8,11 @@ from typing import Any
 import pandas as pd
 
 from tabasco.common.errors import InputError
+from tabasco.common.ids import plain
 from tabasco.common.passes import PASS_COLUMNS, pass_columns
-from tabasco.gis_io.files import file_digest
-from tabasco.gis_io.tables import Table, plain
+from tabasco.gis_io.postgis import is_database
+from tabasco.gis_io.several_files import table_in, table_names
+from tabasco.gis_io.tables import Table
 from tabasco.inputs.layouts import SURVEY_LAYOUTS
 from tabasco.inputs.layouts.layout import Request, read_as
 
@@ -31,14 +33,13 @@ def _open(source: Any, what: str, names: Sequence[str]) -> Table:
     return table
 
 
-def open_surveys(source: Any, *arguments: Any) -> Table:
-    """Like `Table`. For a folder of a layout's tables, it is the main one."""
-    for layout in SURVEY_LAYOUTS:
-        if isinstance(source, str | os.PathLike) and (main := Path(source, f"{layout.main_table}.csv")).exists():
-            table = Table(main, *arguments)
-            table.digest = file_digest(Path(source))
-            return table
-    return Table(source, *arguments)
+def main_table(source: Any) -> Any | None:
+    """For a folder or a zip of a layout's tables, the source of the one that has the surveys."""
+    if not isinstance(source, str | os.PathLike) or is_database(source):
+        return None
+    names = table_names(Path(source))
+    main = next((layout.main_table for layout in SURVEY_LAYOUTS if layout.main_table in names), None)
+    return None if main is None else table_in(Path(source), main)
 
 
 def fish(table: Table, name: str) -> pd.Series:
@@ -59,10 +60,12 @@ def read_passes(table: Table) -> dict[str, pd.Series]:
 
 def read_removals(source: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows as the user gave them, and the numbers that estimates need."""
-    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        conversion = read_as(SURVEY_LAYOUTS, open_surveys(source, "removal", {}), Request(source=source))[2]
+    if main := main_table(source):
+        conversion = read_as(SURVEY_LAYOUTS, Table(main, "removal", {}), Request(source=source))[2]
         source = pd.DataFrame(conversion.columns)
-        source.loc[pd.DataFrame(conversion.left_out).any(axis=1), pass_columns(source)] = None  # eels went uncounted
+        source.loc[pd.DataFrame(conversion.left_out, source.index).any(axis=1), pass_columns(source)] = (
+            None  # eels went uncounted
+        )
     table = _open(source, "removal", [*PASS_COLUMNS, "area_m2", *(n for pair in INDEX_SAMPLES.values() for n in pair)])
     table.require("pass_1")
     if table.frame.iloc[-1].astype("str").str.fullmatch(r"(totals?|totaux|sum|somme) ?:?", case=False).any():
@@ -74,7 +77,8 @@ def read_removals(source: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     for catch, effort in INDEX_SAMPLES.values():
         if catch in table:
             table.require(effort)
-            values[catch], values[effort] = fish(table, catch), table.numbers(effort)
+            values[catch] = fish(table, catch)
+            values[effort] = table.numbers(effort)
             table.refuse(values[catch].notna() & ~(values[effort] > 0), effort, "is not above 0. Give the effort.")
     given = table.with_others(values)
     own_name = {column: name for name, column in table.found.items()}
@@ -101,7 +105,8 @@ def read_trap(source: Any, covariates: Sequence[str] | None) -> tuple[pd.DataFra
     has_fishery = any(name in table for name in _FISHERY)
     if has_fishery and covariates:
         raise InputError(f"{table.name} is a run with a fishery, and that model takes no covariate. Name none.")
-    covariates = ["flow"] * ("flow" in table and not has_fishery) if covariates is None else list(covariates)
+    if covariates is None:
+        covariates = ["flow"] if "flow" in table and not has_fishery else []
     counted = _FISHERY if has_fishery else _TRAP
     table.require("year", *counted, *covariates)
     rows = pd.DataFrame({"year": table.years("year")} | {name: fish(table, name) for name in counted})
@@ -119,4 +124,4 @@ def read_trap(source: Any, covariates: Sequence[str] | None) -> tuple[pd.DataFra
         table.refuse(shown > rows.angled_registered, "angled_registered", fault)
     else:
         table.refuse(rows.recaptured > rows.marked.fillna(0), "recaptured", "is more than marked. Correct them.")
-    return rows.astype({"year": int}).sort_values("year"), covariates
+    return rows.astype({"year": int}).sort_values("year"), list(covariates)

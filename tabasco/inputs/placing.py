@@ -9,8 +9,8 @@ from tabasco.common.input_problems import InputProblems
 from tabasco.common.protocols import is_complete
 from tabasco.inputs.points import Points
 from tabasco.inputs.record import left_out
-from tabasco.inputs.sources import PointSource
-from tabasco.network.snap import choose_reaches, put_on
+from tabasco.inputs.sources import ObstacleSource, PointSource
+from tabasco.network.snap import choose_reaches, contradicted, put_on
 
 OTHER_BASIN = "its basin is not in basins"
 _TOO_FAR = "it is farther than max_snap_m from any reach"
@@ -26,18 +26,25 @@ def place(
     problems: InputProblems,
 ) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
     """The points that land on the `kept` ones among `reaches`, and the account of the others."""
-    reasons, wanted = points.reasons.copy(), points.reasons == ""
+    problems.extend(points.notes)
+    reasons = points.reasons.copy()
+    wanted = points.reasons == ""
     unknown = (find(points.frame.reach_id, reaches.reach_id) < 0) & points.frame.reach_id.notna().to_numpy()
     points.table.refuse(unknown & wanted, "reach_id", "is unknown: no reach has that id. Correct it.")
     frame = points.frame[wanted]
     row = choose_reaches(reaches, frame, settings.max_snap_m, settings.snap == "evidence", what, problems)
+    is_astray = np.zeros(len(frame), bool)
+    if what == "obstacles" and isinstance(settings, ObstacleSource):
+        is_astray = contradicted(reaches, frame, row, settings.snap == "evidence", problems)
     faults = {
         "it has no place": (row < 0) & frame.geometry.isna().to_numpy(),
         _TOO_FAR: row < 0,
+        "it seems to stand on a stream that the network lacks": is_astray,
         "its reach does not lead to the sea": ~reaches.reaches_sea.to_numpy()[row],
         OTHER_BASIN: ~reaches.reach_id.isin(kept.reach_id).to_numpy(bool)[row],
     }
-    reasons[wanted] = fault = np.select(list(faults.values()), list(faults), "")
+    fault = np.select(list(faults.values()), list(faults), "")
+    reasons[wanted] = fault
     problems.add(what, frame.iloc[:, 0][fault == _TOO_FAR], "too far from any reach", frame.geometry[fault == _TOO_FAR])
     excluded = left_out(what, points.frame.iloc[:, 0][reasons != ""], reasons[reasons != ""])
     return put_on(reaches, frame[fault == ""], row[fault == ""]), excluded

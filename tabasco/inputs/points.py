@@ -1,6 +1,7 @@
 """Read obstacles and surveys, and mark the rows that a study's rules leave out."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -9,35 +10,28 @@ import pandas as pd
 
 from tabasco.common.errors import InputError
 from tabasco.common.ids import find
+from tabasco.common.input_problems import InputProblems
 from tabasco.common.passes import PASS_COLUMNS
 from tabasco.common.protocols import is_complete, spelling
+from tabasco.gis_io.files import file_digest
 from tabasco.gis_io.places import PLACE_COLUMNS, crs_if_needed, read_points
 from tabasco.gis_io.tables import Table
-from tabasco.inputs.catches import open_surveys, read_lengths, read_passes
+from tabasco.inputs.catches import main_table, read_lengths, read_passes
 from tabasco.inputs.layouts import OBSTACLE_LAYOUTS, SURVEY_LAYOUTS
-from tabasco.inputs.layouts.layout import Request, read_as
+from tabasco.inputs.layouts.layout import Conversion, Request, read_as
 from tabasco.inputs.sources import ObstacleSource, PointSource, SurveySource
+from tabasco.inputs.unused_columns import mention_unused
 
+_EVIDENCE = ("river_name", "catchment_km2", "width_m")
+"""What snapping may use. They come through among the user's own columns."""
 _OBSTACLE_COLUMNS = (
-    "obstacle_id",
-    "type",
-    "height_m",
-    "fish_pass",
-    "turbine",
-    "passability",
-    "year_built",
-    "year_removed",
+    *("obstacle_id", "name", "type", "height_m", "fish_pass", "eel_pass", "fish_pass_type", "turbine", "passability"),
+    *("year_built", "year_removed", *_EVIDENCE),
 )
 _SURVEY_COLUMNS = (
-    "operation_id",
-    "site_id",
-    "date",
-    "year",
-    "protocol",
-    "area_m2",
-    "count",
-    "efficiency",
+    *("operation_id", "site_id", "date", "year", "protocol", "area_m2", "species", "count", "efficiency"),
     *PASS_COLUMNS,
+    *_EVIDENCE,
 )
 
 
@@ -49,52 +43,62 @@ class Points(NamedTuple):
     table: Table
     layout: str
     digest: str | None
-    lengths: pd.DataFrame | None = None
+    lengths: pd.DataFrame | None
+    repeated_ids: Sequence[str]
+    """Of rows that came twice, and are in `frame` once."""
+    notes: InputProblems
 
 
 def _known(names: tuple[str, ...]) -> dict[str, Sequence[str]]:
     return {**dict.fromkeys(names, ()), **PLACE_COLUMNS}
 
 
-def _table(settings: PointSource, what: str, names: tuple[str, ...]) -> Table:
-    return Table(settings.source, what, _known(names), settings.columns, settings.layer, settings.query)
-
-
 def _points(
-    table: Table,
+    section: str,
+    read: tuple[str, Table, Conversion],
     settings: PointSource,
     rivers: gpd.GeoSeries,
     values: dict[str, pd.Series],
     rules: dict[str, pd.Series],
 ) -> Points:
-    crs = settings.crs or crs_if_needed(table, settings.usual_crs, rivers)
+    layout, table, conversion = read
+    stated_crs = None if conversion.crs == 4326 else settings.crs  # a layout of longitudes leaves no doubt
+    crs = stated_crs or conversion.crs or crs_if_needed(table, settings.usual_crs, rivers)
     points = read_points(table, crs, rivers)
     position = table.numbers("position")
     if points is None:
         if "reach_id" not in table and len(table.frame):
             others = "lon and lat, or x and y, or " if rivers.crs else "(since the network has no geometry) "
-            raise InputError(f"{table.name} does not say where its rows are. Give it {others}reach_id and position.")
+            raise InputError(
+                f"{table.name} does not say where its rows are. Give it {others}reach_id and position, "
+                'or name those columns, as in columns = { x = "…", y = "…" }.'
+            )
         points = gpd.GeoSeries([None] * len(position), position.index, rivers.crs)
     table.refuse((position < 0) | (position > 1), "position", "is not from 0 to 1. Give a share of the reach's length.")
+
+    notes = InputProblems()
+    notes.warnings += [*table.warnings, *conversion.warnings]
+    mention_unused(table, section, [name for name in (*_OBSTACLE_COLUMNS, *_SURVEY_COLUMNS) if name in table], notes)
+    for name in ("name", "fish_pass_type", *_EVIDENCE):
+        table.pass_on_as(name)
     frame = table.with_others(values | {"reach_id": table.ids("reach_id"), "position": position})
-    frame = gpd.GeoDataFrame(frame, geometry=points)
-    reasons = np.select([rule.to_numpy(bool) for rule in rules.values()], list(rules), "").astype(object)
-    return Points(frame.reset_index(drop=True), reasons, table, "tabasco", table.digest)
+    frame = gpd.GeoDataFrame(frame, geometry=points).reset_index(drop=True)
+    reasons = conversion.reasons(table, rules)
+    return Points(frame, reasons, table, layout, table.digest, conversion.lengths, conversion.repeated_ids, notes)
 
 
 def read_obstacles(settings: ObstacleSource, rivers: gpd.GeoSeries, other_ids: Sequence[str] = ()) -> Points:
-    table = _table(settings, "obstacles", _OBSTACLE_COLUMNS)
-    table.found = table.view({"obstacle_id": other_ids}).found | table.found
-    table.require(*settings.columns)
-    layout, table, conversion = read_as(
-        OBSTACLE_LAYOUTS, table, Request(settings.layout, exclude_types=settings.exclude_types)
-    )
-    settings = settings.model_copy(update={"crs": settings.crs or conversion.crs})
-    table.pass_on_as("name")
-    table.pass_on_as("river_name")
+    known = _known(_OBSTACLE_COLUMNS) | {"obstacle_id": other_ids}
+    given = Table(settings.source, "obstacles", known, settings.columns, settings.layer, settings.query)
+    given.require(*settings.columns)
+    request = Request(settings.layout, id_column="obstacle_id", exclude_types=settings.exclude_types)
+    read = read_as(OBSTACLE_LAYOUTS, given, request)
+    table = read[1]
     if "obstacle_id" not in table:
         table.number_rows("obstacle_id")
-    kind, height, passability = table.text("type").str.lower(), table.numbers("height_m"), table.numbers("passability")
+    kind = table.text("type").str.lower()
+    height = table.numbers("height_m")
+    passability = table.numbers("passability")
     table.refuse(
         (passability < 0) | (passability > 1), "passability", "is not from 0 to 1. Give a share, not a percentage."
     )
@@ -108,10 +112,10 @@ def read_obstacles(settings: ObstacleSource, rivers: gpd.GeoSeries, other_ids: S
         "year_built": table.years("year_built"),
         "year_removed": table.years("year_removed"),
     }
-    unwanted = kind.isin([name.lower() for name in settings.exclude_types])
-    rules = {**conversion.left_out}
-    rules.setdefault("its type is in exclude_types", unwanted)
-    return _points(table, settings, rivers, values, rules)._replace(layout=layout)
+    if "eel_pass" in table:
+        values["eel_pass"] = table.flags("eel_pass")
+    rules = {"its type is in exclude_types": kind.isin([name.lower() for name in settings.exclude_types])}
+    return _points("obstacles", read, settings, rivers, values, rules)
 
 
 def read_surveys(settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool = True) -> Points:
@@ -127,41 +131,41 @@ def read_surveys(settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool
 
 
 def _read_operations(settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool) -> Points:
-    table = open_surveys(
-        settings.source, "surveys", _known(_SURVEY_COLUMNS), settings.columns, settings.layer, settings.query
+    main = main_table(settings.source)
+    given = Table(
+        main or settings.source, "surveys", _known(_SURVEY_COLUMNS), settings.columns, settings.layer, settings.query
     )
-    request = Request(settings.layout, settings.source, observations=settings.observations)
-    layout, table, conversion = read_as(SURVEY_LAYOUTS, table, request)
-    if conversion.rows is not None:
-        settings = settings.model_copy(update={"crs": None, "columns": {}})
-    points = _surveys(table, settings, rivers, need_count, dict(conversion.left_out))
-    return points._replace(layout=layout, lengths=conversion.lengths)
-
-
-def _surveys(
-    table: Table, settings: SurveySource, rivers: gpd.GeoSeries, need_count: bool, rules: dict[str, pd.Series]
-) -> Points:
-    table.require(
-        *settings.columns.keys() - {"count"},
-        "operation_id",
-        "area_m2",
-        *["count"] * (need_count and "pass_1" not in table),
-        "date" if "date" in table else "year",
+    if main:
+        given.digest = file_digest(Path(settings.source))
+    request = Request(
+        settings.layout,
+        settings.source,
+        id_column="operation_id",
+        observations=settings.observations,
+        species=settings.species,
+        needs_counts=need_count,
     )
-    year, area, count = (
-        table.years("year").fillna(table.years("date")),
-        table.numbers("area_m2"),
-        table.numbers("count"),
-    )
+    read = read_as(SURVEY_LAYOUTS, given, request)
+    _, table, conversion = read
+    if conversion.rows is None:
+        table.require(*settings.columns.keys() - {"count", "species"})
+        table.pass_on_as("species")
+    table.require("operation_id", "area_m2", "date" if "date" in table else "year")
+    if need_count and "pass_1" not in table:
+        table.require("count")
+    year = table.years("year").fillna(table.years("date"))
+    area = table.numbers("area_m2")
+    count = table.numbers("count")
     catch = read_passes(table)
     count = count.fillna(pd.DataFrame(catch, count.index).sum(axis=1, min_count=1))
     if "efficiency" in table:
-        catch["efficiency"] = share = table.numbers("efficiency")
+        share = table.numbers("efficiency")
+        catch["efficiency"] = share
         table.refuse((share <= 0) | (share > 1), "efficiency", "is not above 0 and up to 1. Give a share.")
     table.refuse((count > 0) & (count % 1 != 0), "count", "is not a whole number. Give the eels caught, not a density.")
     protocol = _spelt_alike(table.text("protocol").str.lower().fillna("unknown" if "protocol" in table else "complete"))
     first, last = settings.years or (-np.inf, np.inf)
-    rules = rules | {
+    rules = {
         "its protocol is not in protocols": ~_among(protocol, settings.protocols),
         "it has no date": year.isna(),
         "it is outside the study's years": ~year.between(first, last),
@@ -178,7 +182,9 @@ def _surveys(
         "count": count,
         **catch,
     }
-    return _points(table, settings, rivers, values | ({"date": table.text("date")} if "date" in table else {}), rules)
+    if "date" in table:
+        values["date"] = table.text("date")
+    return _points("surveys", read, settings, rivers, values, rules)
 
 
 def _spelt_alike(protocol: pd.Series) -> pd.Series:

@@ -12,12 +12,14 @@ import pandas as pd
 from tabasco.common.errors import InputError
 from tabasco.common.ids import find
 from tabasco.common.input_problems import InputProblems
-from tabasco.inputs.network_files import build_parts, merged, read_parts
+from tabasco.inputs.layouts.layout import OWN
+from tabasco.inputs.network_files import build_parts, merged, read_outlets, read_parts
 from tabasco.inputs.placing import OTHER_BASIN, place, place_surveys
 from tabasco.inputs.points import read_obstacles, read_surveys
 from tabasco.inputs.record import Record, left_out, tally
 from tabasco.inputs.sources import NetworkSource, ObstacleSource, SurveySource
 from tabasco.network import Network
+from tabasco.network.repaired_ways import name_obstacles
 
 _log = logging.getLogger(__name__)
 
@@ -35,33 +37,33 @@ def sources_of(network: Any, obstacles: Any) -> tuple[NetworkSource, ObstacleSou
     own = None
     if isinstance(network, Network):
         own = network.obstacles if len(network.obstacles) else None
-        network = network.reaches
+        network = {"source": network.reaches, "layout": OWN}
     elif (nx := sys.modules.get("networkx")) and isinstance(network, nx.Graph):
         from tabasco.network.graph import from_graph
 
-        network, own = from_graph(network)
+        reaches, own = from_graph(network)
+        network = {"source": reaches, "layout": OWN}
     if obstacles is None and own is not None:
-        obstacles = {"source": own.drop(columns="snap_distance_m", errors="ignore"), "exclude_types": ()}
-    return NetworkSource.of(network, "[network]"), None if obstacles is None else ObstacleSource.of(
-        obstacles, "[obstacles]"
-    )
+        obstacles = {"source": own.drop(columns="snap_distance_m", errors="ignore"), "exclude_types": (), "layout": OWN}
+    obstacle_source = None if obstacles is None else ObstacleSource.of(obstacles, "[obstacles]")
+    return NetworkSource.of(network, "[network]"), obstacle_source
 
 
 def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, surveys: SurveySource | None) -> Inputs:
     _log.info("Reading the inputs")
-    started, problems = time.perf_counter(), InputProblems()
+    started = time.perf_counter()
+    problems = InputProblems()
     parts = read_parts(network, problems)
     given = merged(parts)
+    outlets, outlet_hashes = read_outlets(network, given)
     obstacle_rules = obstacles or ObstacleSource(source=pd.DataFrame(columns=["obstacle_id"]))
     survey_rules = surveys or SurveySource(source=pd.DataFrame(columns=["operation_id", "year", "area_m2", "count"]))
-    barriers, operations = (
-        read_obstacles(obstacle_rules, given.frame.geometry),
-        read_surveys(survey_rules, given.frame.geometry),
-    )
+    barriers = read_obstacles(obstacle_rules, given.frame.geometry)
+    operations = read_surveys(survey_rules, given.frame.geometry)
     read = time.perf_counter()
 
     _log.info("Building the network")
-    reaches = build_parts(parts, network.tolerance_m, problems)
+    reaches, ways_not_taken = build_parts(parts, outlets, network.tolerance_m, problems)
     # Points are placed on the whole network, so that one in a basin left out is not drawn to a basin that is kept.
     chosen = Network(reaches, barriers.frame.iloc[:0])
     kept = chosen.reaches if network.basins is None else chosen.select(network.basins).reaches
@@ -72,6 +74,7 @@ def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, survey
     if len(barriers.frame) and placed_obstacles.empty:
         problems.warnings.append(f"No obstacle is used. {_why(lost_obstacles)}")
     built = Network(kept, placed_obstacles)
+    name_obstacles(built, ways_not_taken, problems)
     _log.info("%s pieces of river, %s surveys", f"{len(built.pieces.end):,}", f"{len(placed_surveys):,}")
 
     others = reaches[~reaches.reach_id.isin(kept.reach_id)]
@@ -81,17 +84,22 @@ def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, survey
         for name, points, source in (("obstacles", barriers, obstacles), ("surveys", operations, surveys))
         if source
     ]
+    for name, points, _ in named:
+        excluded.append(
+            left_out(name, pd.Series(points.repeated_ids, dtype="str"), "it repeats an earlier row, which counts")
+        )
     record = Record(
         excluded=pd.concat([*excluded, lost_obstacles, lost_surveys], ignore_index=True),
         problems=problems.places(reaches.crs),
         warnings=problems.warnings,
         formats={"reaches": given.layout} | {name: points.layout for name, points, _ in named},
         rows_read={"reaches": len(given.frame) + sum(len(ids) for table, ids, _ in given.dropped if table == "reaches")}
-        | {name: len(points.frame) for name, points, _ in named},
-        hashes=given.hashes | {name: points.digest for name, points, _ in named},
+        | {name: len(points.frame) + len(points.repeated_ids) for name, points, _ in named},
+        hashes=given.hashes | outlet_hashes | {name: points.digest for name, points, _ in named},
         seconds={"read": read - started, "build": time.perf_counter() - read},
         sources={"network": network.stored()} | {name: source.stored() for name, _, source in named},
         other_reaches=others if len(others) else None,
+        unused_columns=problems.unused_columns,
     )
     lengths = operations.lengths
     if lengths is not None:

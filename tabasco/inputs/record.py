@@ -23,6 +23,8 @@ class Record:
     other_reaches: gpd.GeoDataFrame | None
     """Those of the basins that were not run. New surveys are placed among them too, as the study's own were."""
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)
+    unused_columns: list[str] = field(default_factory=list)
+    """Advice on the study file, which results do not keep."""
 
     def counts(self) -> pd.DataFrame:
         left = self.excluded.table.value_counts()

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from tabasco.common.ids import plain
 from tabasco.common.settings import ONE_OR_MANY, Names, Section, one_of
+from tabasco.gis_io.files import SUFFIXES
 from tabasco.gis_io.postgis import is_database
-from tabasco.gis_io.tables import plain
 from tabasco.inputs.layouts import NETWORK_LAYOUTS, OBSTACLE_LAYOUTS, SURVEY_LAYOUTS
 from tabasco.inputs.layouts.layout import choices
 
@@ -17,9 +18,50 @@ _PATH_KEYS = ("source", "attributes", "outlets", "units", "observations", "lengt
 _PLAIN = BeforeValidator(lambda name: plain(name) if isinstance(name, str) else name)
 
 
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike) and not is_database(value)
+
+
+def _located(value: Any, folder: Path) -> Any:
+    """With every path in it taken from `folder`."""
+    if isinstance(value, list):
+        return [_located(each, folder) for each in value]
+    if isinstance(value, dict):
+        return value | {"source": _located(value["source"], folder)}
+    return folder / os.path.expanduser(value) if _is_path(value) else value  # noqa: PTH111 (Path's raises on ~nobody)
+
+
+def _described(value: Any) -> Any:
+    """The names of its files, and never a path or a connection."""
+    if isinstance(value, list):
+        return [_described(each) for each in value]
+    if isinstance(value, dict):
+        return _described(value["source"])
+    if is_database(value):
+        return "PostGIS"
+    return Path(value).name if _is_path(value) else "data frame"
+
+
+def _check_readable(key: str, value: Any) -> None:
+    """The value is never repeated in a message, since it may hold a password."""
+    if isinstance(value, dict):
+        if "source" not in value or set(value) - {"source", "layer", "query"}:
+            raise ValueError(f"as a table, {key} takes the keys source, layer and query.")
+        if not all(isinstance(value.get(name, ""), str) for name in ("layer", "query")):
+            raise ValueError(f"the layer and the query of {key} must be text, in quotes.")
+        if "query" in value and not is_database(value["source"]):
+            raise ValueError(f"the query of {key} needs a postgresql:// source. For a file, use layer.")
+        _check_readable(key, value["source"])
+    elif isinstance(value, list):
+        if not value or not all(_is_path(each) and "://" not in str(each) for each in value):
+            raise ValueError(f"as a list, {key} must name one file or more.")
+    elif _is_path(value) and "://" in str(value):
+        raise ValueError(f"{key} is an address that cannot be read. Give a file, or a postgresql:// source.")
+
+
 class Source(Section):
     source: Any
-    """A path, a postgresql:// URL, or a data frame."""
+    """A path, a list of paths, a PostGIS connection, or a data frame."""
     layer: str | None = None
     query: str | None = Field(default=None, exclude=True)
     columns: dict[str, str] = Field(default_factory=dict)
@@ -32,33 +74,34 @@ class Source(Section):
 
     @model_validator(mode="after")
     def _readable(self) -> Self:
-        for key in _PATH_KEYS:
-            value = getattr(self, key, None)  # never repeated in a message: it may hold a password
-            if isinstance(value, str) and "://" in value and not (key == "source" and is_database(value)):
-                raise ValueError(f"{key} is an address that cannot be read. Give a file, or a postgresql:// source.")
+        for key, value in self._inputs().items():
+            _check_readable(key, value)
         if self.query and not is_database(self.source):
             raise ValueError("query needs a postgresql:// source. For a file, use layer.")
         return self
 
-    def _paths(self) -> dict[str, Path]:
-        values = {key: getattr(self, key, None) for key in _PATH_KEYS}
-        return {
-            key: Path(value)
-            for key, value in values.items()
-            if isinstance(value, str | os.PathLike) and not is_database(value)
-        }
+    @field_validator(*_PATH_KEYS[1:], check_fields=False)
+    @classmethod
+    def _beside_source(cls, value: Any, keys: ValidationInfo) -> Any:
+        """A layer or a query with no source of its own is in the main one. So is a database's `schema.table`."""
+        source = keys.data.get("source")
+        if isinstance(value, dict):
+            return {"source": source} | value
+        if is_database(source) and isinstance(value, str) and _is_path(value):
+            is_file = Path(value).suffix.lower() in (*SUFFIXES, ".dbf") or "/" in value or "\\" in value
+            return value if is_file else {"source": source, "layer": value}
+        return value
+
+    def _inputs(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in _PATH_KEYS if getattr(self, key, None) is not None}
 
     def relative_to(self, folder: Path) -> Self:
-        return self.model_copy(update={key: folder / path.expanduser() for key, path in self._paths().items()})
+        return self.model_copy(update={key: _located(value, folder) for key, value in self._inputs().items()})
 
     def stored(self) -> dict[str, Any]:
         """As JSON, with the names of files and not their paths."""
-        names = {key: path.name for key, path in self._paths().items()}
-        return (
-            {"source": "PostGIS" if is_database(self.source) else "data frame"}
-            | self.model_dump(mode="json", exclude=set(_PATH_KEYS))
-            | names
-        )
+        names = {key: _described(value) for key, value in self._inputs().items()}
+        return self.model_dump(mode="json", exclude=set(_PATH_KEYS)) | names
 
 
 class NetworkSource(Source):
@@ -68,33 +111,6 @@ class NetworkSource(Source):
     units: Any = None
     tolerance_m: Annotated[float, Field(gt=0)] = 1
     basins: Annotated[tuple[int | str, ...], ONE_OR_MANY] | None = None
-
-    @model_validator(mode="after")
-    def _separate_files(self) -> Self:
-        if isinstance(self.source, list | tuple):
-            if not self.source or not all(
-                isinstance(each, os.PathLike | str) and "://" not in str(each) for each in self.source
-            ):
-                raise ValueError("a list of sources must name files, each of whole basins.")
-            if self.attributes is not None or self.outlets is not None:
-                raise ValueError("attributes and outlets need a single source. Put their columns into each file.")
-        return self
-
-    def parts(self) -> list[Self]:
-        """One for each group of basins that has a file of its own."""
-        if not isinstance(self.source, list | tuple):
-            return [self]
-        return [self.model_copy(update={"source": Path(each)}) for each in self.source]
-
-    def relative_to(self, folder: Path) -> Self:
-        found = super().relative_to(folder)
-        if isinstance(self.source, list | tuple):
-            return found.model_copy(update={"source": [folder / part.source.expanduser() for part in self.parts()]})
-        return found
-
-    def stored(self) -> dict[str, Any]:
-        several = isinstance(self.source, list | tuple)
-        return super().stored() | ({"source": [part.source.name for part in self.parts()]} if several else {})
 
 
 class PointSource(Source):
@@ -123,6 +139,7 @@ class SurveySource(PointSource):
     layout: Annotated[str, _PLAIN, one_of(lambda: choices(SURVEY_LAYOUTS))] | None = None
     observations: Any = None
     lengths: Any = None
+    species: Annotated[Names, Field(min_length=1)] = ("eel",)
     protocols: Names | None = None
     years: tuple[int, int] | None = None
     max_area_m2: Annotated[float, Field(gt=0)] | None = None

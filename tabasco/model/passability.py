@@ -24,7 +24,7 @@ def _log_height(obstacles: pd.DataFrame) -> pd.Series:
 
 class Passability:
     """logit p = logit(passability) + passability_height × ln(height + 0.5 m)
-    + passability_type[type] + passability_fish_pass
+    + passability_type[type] + passability_fish_pass + passability_eel_pass
     """
 
     def __init__(self, settings: ModelSettings, obstacles: pd.DataFrame, overrides: Mapping[str, Override]) -> None:
@@ -38,6 +38,8 @@ class Passability:
             self._columns += ["passability_height"] + ["passability_unknown_height"] * bool(heights.isna().any())
         if "fish_pass" in by and modelled.fish_pass.nunique() > 1:
             self._columns.append("passability_fish_pass")
+        if "eel_pass" in by and "eel_pass" in modelled and modelled.eel_pass.nunique() > 1:
+            self._columns.append("passability_eel_pass")
         if "type" in by:  # the commonest type is the reference, and also stands for obstacles of no known type
             types = modelled["type"].dropna().sort_values().value_counts(sort=False).sort_values(kind="stable")
             self._columns += [f"passability_type[{name}]" for name in sorted(types.index[:-1])]
@@ -70,6 +72,8 @@ class Passability:
                 column = heights.isna()
             elif name == "passability_fish_pass":
                 column = obstacles.fish_pass
+            elif name == "passability_eel_pass":
+                column = obstacles.eel_pass.isin([True])  # a new dam has no value
             else:
                 column = obstacles["type"].isin([name.removeprefix("passability_type[")[:-1]])
             columns.append(column.to_numpy(float))

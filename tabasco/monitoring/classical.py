@@ -25,7 +25,8 @@ def _first(holds: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.
 
 class _Removals:
     def __init__(self, catches: np.ndarray) -> None:
-        self.passes, self.total = np.isfinite(catches).sum(axis=1), np.nansum(catches, axis=1)
+        self.passes = np.isfinite(catches).sum(axis=1)
+        self.total = np.nansum(catches, axis=1)
         self.earlier = np.nansum((self.passes[:, None] - 1 - np.arange(catches.shape[1])) * catches, axis=1)
         self.declines = 2 * self.earlier > (self.passes - 1) * self.total
         self._top = np.full(len(catches), _ENDLESS)
@@ -41,7 +42,8 @@ class _Removals:
         return self._orders(fish) + special.betaln(self.total + 1, self._escapes(fish) + 1)
 
     def profiled(self, fish: np.ndarray) -> np.ndarray:
-        escapes, p = self._escapes(fish), self.capture(fish)
+        escapes = self._escapes(fish)
+        p = self.capture(fish)
         return self._orders(fish) + special.xlogy(self.total, p) + special.xlogy(escapes, 1 - p)
 
     def capture(self, fish: np.ndarray) -> np.ndarray:
@@ -59,7 +61,9 @@ class _Removals:
 
     def zippin(self) -> np.ndarray:
         """The miss probability makes the mean pass of capture what was seen. For two passes, it is Seber's."""
-        low, high, order = np.zeros(len(self.total)), np.ones(len(self.total)), np.arange(self.passes.max())
+        low = np.zeros(len(self.total))
+        high = np.ones(len(self.total))
+        order = np.arange(self.passes.max())
         seen = self.passes - 1 - self.earlier / np.maximum(self.total, 1)
         for _ in range(50):
             miss = (low + high) / 2
@@ -78,7 +82,8 @@ class _Removals:
 
     def standard_error(self, fish: np.ndarray) -> np.ndarray:
         """Zippin's large-sample formula."""
-        p, k = self.capture(fish), np.maximum(self.passes, 1)
+        p = self.capture(fish)
+        k = np.maximum(self.passes, 1)
         missed = (1 - p) ** k
         below = (1 - missed) ** 2 - (p * k) ** 2 * (1 - p) ** (k - 1)
         return np.sqrt(fish * (1 - missed) * missed / np.where(below > 0, below, np.nan))
@@ -86,14 +91,31 @@ class _Removals:
 
 def estimate_each(catches: np.ndarray, method: str) -> pd.DataFrame:
     """Every row must have a pass. Where Zippin or Seber has no answer, Carle–Strub's stands in, and a flag says so."""
-    data = _Removals(catches[:, :2] if method == "seber" else catches)
+    if method != "seber":
+        return _estimates(catches, method)
+    # Seber's formula sees two passes. Where the later ones belie it, all of them are used.
+    found = _estimates(catches[:, :2], method)
+    whole = _estimates(catches, "carle-strub")
+    has_later_fish = np.nansum(catches[:, 2:], axis=1) > 0
+    no_decline = has_later_fish & ((found.flag != "") | (whole.flag == "no_decline"))
+    is_belied = no_decline | (found.abundance < np.nansum(catches, axis=1))
+    found["lower"] = np.maximum(found.lower, np.nansum(catches, axis=1))
+    found.loc[is_belied] = whole[is_belied]
+    found.loc[no_decline, "flag"] = "no_decline"
+    found.loc[no_decline, "upper"] = np.inf
+    return found
+
+
+def _estimates(catches: np.ndarray, method: str) -> pd.DataFrame:
+    data = _Removals(catches)
     fish = data.carle_strub()
     ends = data.interval(data.integrated, fish)
     if method != "carle-strub":
         fish = np.where(data.declines, data.zippin(), fish)
         ends = np.where(data.declines, data.interval(data.profiled, fish), ends)
     flag = np.select([data.total == 0, data.passes == 1, ~data.declines], ["no_fish", "one_pass", "no_decline"], "")
-    unknown, caught = np.isin(flag, ["no_fish", "one_pass"]), np.nansum(catches, axis=1)
+    unknown = np.isin(flag, ["no_fish", "one_pass"])
+    caught = data.total
     return pd.DataFrame(
         {
             "abundance": np.maximum(fish, caught),

@@ -10,7 +10,8 @@ GROUP_SIZE = 200_000
 
 def hops(parent: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The nodes that have an ancestor 1, 2, 4, … steps down, and those ancestors."""
-    hop, nodes = parent.copy(), np.flatnonzero(parent >= 0)
+    hop = parent.copy()
+    nodes = np.flatnonzero(parent >= 0)
     for _ in range(len(parent).bit_length() + 1):
         if not len(nodes):
             return
@@ -27,12 +28,17 @@ def roots(parent: np.ndarray) -> np.ndarray:
     return root
 
 
-def path_sums(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Over each node and all below it."""
+def over_downstream(parent: np.ndarray, values: np.ndarray, combine: np.ufunc) -> np.ndarray:
+    """Combined over each node and all below it."""
     total = values.copy()
     for nodes, ancestors in hops(parent):
-        total[nodes] += total[ancestors]
+        total[nodes] = combine(total[nodes], total[ancestors])
     return total
+
+
+def path_sums(parent: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Over each node and all below it."""
+    return over_downstream(parent, values, np.add)
 
 
 def over_upstream(parent: np.ndarray, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
@@ -45,12 +51,24 @@ def over_upstream(parent: np.ndarray, values: np.ndarray, combine: np.ufunc = np
 
 def preorder(parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each node's place in depth-first order, and the place after the last node above it."""
-    size, siblings = over_upstream(parent, np.ones(len(parent), int)), np.argsort(parent, kind="stable")
+    size = over_upstream(parent, np.ones(len(parent), int))
+    siblings = np.argsort(parent, kind="stable")
     before = np.cumsum(size[siblings]) - size[siblings]
     offset = (parent >= 0).astype(int)
     offset[siblings] += before - before[np.searchsorted(parent[siblings], parent[siblings])]
     start = path_sums(parent, offset)
     return start, start + size
+
+
+def below_one_only(parent: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """A mask of the nodes that, for some pair, are at or below `one` and not at or below `other`, which may be −1."""
+    start, end = preorder(parent)
+    partner = np.append(start, -1)[other]
+    first = start.copy()
+    last = start.copy()
+    np.minimum.at(first, one, partner)
+    np.maximum.at(last, one, partner)
+    return (over_upstream(parent, first, np.minimum) < start) | (over_upstream(parent, last, np.maximum) >= end)
 
 
 def basin_groups(parent: np.ndarray) -> list[tuple[int, int]]:

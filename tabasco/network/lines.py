@@ -1,158 +1,185 @@
-"""Topology from geometry alone, with the repairs that real layers need.
-
-Ends within the tolerance are one node. Each line then drains through one node, along the best way to the sea: with the
-flow as drawn where that is possible, and otherwise with the fewest lines turned round. A line on no other's way, such
-as the second channel of a braid, stays as a dead end.
-"""
-
-from typing import NamedTuple
+"""Topology from where lines meet, or from their nodes, with the repairs that real layers need."""
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
-from scipy import sparse
-from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
-from tabasco.common.errors import InputError
 from tabasco.common.input_problems import InputProblems
-from tabasco.network import forest
+from tabasco.network import forest, mouths, outlets
+from tabasco.network.evidence import numbers, sizes
+from tabasco.network.geometry import line_ends
+from tabasco.network.routing import Routes, route
+from tabasco.network.touches import FOOT, HEAD, SAME_POINT_M, Touches
+from tabasco.network.tree import SECOND_CHANNEL, WIDE_GAP, Sea, Topology, ways
 
-OUTLET_SNAP_M = 1000.0
+_ON_THE_COAST_M = 100.0
 _SUSPECT_TOLERANCES = 25
 
 
-class Topology(NamedTuple):
-    parent: np.ndarray
-    """The row of the reach below, or −1."""
-    position: np.ndarray
-    """Where on that reach it joins."""
-    backwards: np.ndarray
-    reaches_sea: np.ndarray
+def turned_round(reaches: gpd.GeoDataFrame, which: np.ndarray) -> gpd.GeoDataFrame:
+    """With the lines in a mask drawn the other way."""
+    if not which.any():
+        return reaches
+    lines = reaches.geometry.to_numpy().copy()
+    lines[which] = shapely.reverse(lines[which])
+    foot = numbers(reaches, "foot_altitude_m")
+    head = numbers(reaches, "head_altitude_m")
+    turned = reaches.assign(foot_altitude_m=np.where(which, head, foot), head_altitude_m=np.where(which, foot, head))
+    return turned.set_geometry(gpd.GeoSeries(lines, reaches.index, reaches.crs))
 
 
-def line_ends(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    points, last = shapely.get_coordinates(lines), np.cumsum(shapely.get_num_coordinates(lines))
-    return points[np.append(0, last[:-1])], points[last - 1]
-
-
-def nearest_ends(ends: np.ndarray, outlets: np.ndarray) -> np.ndarray:
-    """For each outlet point that has an end near it, that end."""
-    distance, end = KDTree(ends).query(outlets)
-    if not (distance <= OUTLET_SNAP_M).any():
-        raise InputError(
-            f"[network] outlets: no point is within {OUTLET_SNAP_M:,.0f} m of the end of a river. Check their crs."
-        )
-    return end[distance <= OUTLET_SNAP_M]
-
-
-def _graph(first: np.ndarray, second: np.ndarray, weight: np.ndarray | float, size: int) -> sparse.csr_array:
-    return sparse.csr_array(
-        (np.broadcast_to(weight, first.shape), (first.astype(np.int32), second.astype(np.int32))), (size, size)
-    )
-
-
-class _Touches(NamedTuple):
-    """Each place where a line meets a node. Vertices of the graph are the lines, then the nodes."""
-
-    line: np.ndarray
-    node: np.ndarray
-    position: np.ndarray
-    """0 at the last point as drawn, 1 at the first."""
-    places: np.ndarray
-    """Of the nodes."""
-
-
-def _touches(lines: np.ndarray, tree: shapely.STRtree, tolerance_m: float) -> _Touches:
-    count, ends = len(lines), np.vstack(line_ends(lines)[::-1])
-    distinct, end = np.unique(ends[:, 0] + 1j * ends[:, 1], return_inverse=True)
-    distinct = np.column_stack([distinct.real, distinct.imag])
-    pairs = KDTree(distinct).query_pairs(tolerance_m, output_type="ndarray")
-    nodes, label = csgraph.connected_components(_graph(pairs[:, 0], pairs[:, 1], 1.0, len(distinct)), directed=False)
-    node, places = label[end], np.empty((nodes, 2))
-    places[label] = distinct
-    points = shapely.points(places)
-    at, line = tree.query(points, "dwithin", tolerance_m)
-    inner = (node[line] != at) & (node[count + line] != at)
-    at, line = at[inner], line[inner]
-    position = np.clip(1 - shapely.line_locate_point(lines[line], points[at], normalized=True), 1e-9, 1 - 1e-9)
-    own = np.arange(count)
-    line, node = np.concatenate([own, own, line]), count + np.concatenate([node, at])
-    position = np.concatenate([np.zeros(count), np.ones(count), position])
-    keep = np.concatenate([np.ones(count, bool), node[:count] != node[count : 2 * count], np.ones(len(at), bool)])
-    return _Touches(line[keep], node[keep], position[keep], places)
-
-
-def _mouths(touches: _Touches, catchment: np.ndarray, length: np.ndarray) -> np.ndarray:
-    """One node for each connected piece: the free end of its largest river, or where fewest lines need turning."""
-    line, node, position = touches[:3]
-    count, size = len(length), len(length) + len(touches.places)
-    pieces, piece = csgraph.connected_components(_graph(line, node, 1.0, size), directed=False)
-    seeds = np.unique(piece[node], return_index=True)[1]
-    # Moving the mouth across a line turns that line round, so the cost of each mouth is a sum along a spanning tree.
-    signed = np.where(position == 0, 1.0, -1.0) * (1 + 1e-3 * length[line] / length.sum())
-    both = _graph(np.append(line, np.full(pieces, size)), np.append(node, node[seeds]), 1.0, size + 1)
-    before = csgraph.breadth_first_order(both, size, directed=False)[1][:size]
-    parent, step = np.where(before == size, -1, before), np.zeros(size)
-    entered, left = parent[line] == node, parent[node] == line
-    step[line[entered]], step[node[left]] = signed[entered], -signed[left]
-    cost = forest.path_sums(parent, step)
-
-    degree, largest = np.bincount(node, minlength=size), np.zeros(pieces)
-    known = np.nan_to_num(catchment)
-    np.maximum.at(largest, piece[:count], known)
-    rivals = np.bincount(piece[:count], known == largest[piece[:count]], pieces)
-    trunk = (known[line] == largest[piece[line]]) & (rivals[piece[line]] == 1) & (degree[node] == 1)
-    cost[node[trunk]] -= 4 * size
-    best = count + np.lexsort((cost[count:], piece[count:]))
-    return best[np.unique(piece[best], return_index=True)[1]]
-
-
-def from_lines(
-    reaches: gpd.GeoDataFrame, outlets: np.ndarray | None, tolerance_m: float, problems: InputProblems
+def from_touches(
+    reaches: gpd.GeoDataFrame, touches: Touches, sea: Sea, tolerance_m: float, problems: InputProblems
 ) -> Topology:
-    lines, ids, count = reaches.geometry.to_numpy(), reaches.reach_id, len(reaches)
-    tree, length = shapely.STRtree(lines), shapely.length(lines)
-    touches = _touches(lines, tree, tolerance_m)
-    line, node, position, places = touches
-    catchment = reaches.catchment_km2.to_numpy(float) if "catchment_km2" in reaches else np.full(count, np.nan)
-    mouths = _mouths(touches, catchment, length) if outlets is None else count + nearest_ends(places, outlets)
+    is_stated_backwards = numbers(reaches, "flows_as_drawn") == 0
+    turned_first = is_stated_backwards | mouths.drawn_from_the_sea(reaches, touches)
+    reaches = turned_round(reaches, turned_first)
+    touches = touches.reversing(turned_first)
+    lines = reaches.geometry.to_numpy()
+    length = shapely.length(lines) if reaches.crs else np.nan_to_num(numbers(reaches, "length_km"))
 
-    # Of two channels, the shorter and larger carries the river. Turning a line costs more than any detour.
-    effort = length / np.sqrt(np.where(catchment > 0, catchment, 1.0))
-    effort = effort / effort.sum() + 1e-9
-    turning = np.select([position == 0, position == 1], [1e-9, 2.0], 2.0 * count)
-    graph = _graph(np.append(node, line), np.append(line, node), np.append(turning, effort[line]), count + len(places))
-    cost, before, _ = csgraph.dijkstra(graph, indices=np.unique(mouths), min_only=True, return_predecessors=True)
-    reached, leaves, joins = np.isfinite(cost[:count]), np.zeros(count), np.ones(len(before))
-    leaves[line[before[line] == node]] = position[before[line] == node]
-    joins[node[before[node] == line]] = position[before[node] == line]
-    exit_node = np.where(reached, before[:count], 0)
-    parent = np.where(reached, np.maximum(before[exit_node], -1), -1)
-    backwards = leaves == 1
-    joined = np.where(parent < 0, 1.0, np.where(backwards[parent], 1 - joins[exit_node], joins[exit_node]))
+    known = np.empty(0, int) if sea.coast is None else _on_the_coast(touches, sea.coast, tolerance_m)
+    matches = None
+    if sea.outlets is not None:
+        matches, at_ends = _match_outlets(reaches, length, touches, sea.outlets, problems)
+        known = np.append(known, at_ends)
+    is_guessed = sea.outlets is None and sea.coast is None
+    guessed = np.empty(0, int)
+    if is_guessed:
+        guessed = mouths.guess(reaches, length, touches)
+    elif matches is not None and len(matches.cut_lines):  # a guess tells which side of each cut is upstream
+        piece_of_node = touches.piece[len(reaches) :]
+        pieces = np.setdiff1d(touches.piece[matches.cut_lines], piece_of_node[known])
+        guessed = mouths.guess(reaches, length, touches)
+        guessed = guessed[np.isin(piece_of_node[guessed], pieces)]
+    routes = route(reaches, length, touches, np.append(known, guessed))
+    if len(guessed) and len(more := mouths.of_linked_rivers(reaches, touches, routes)):
+        guessed = np.append(guessed, more)
+        routes = route(reaches, length, touches, np.append(known, guessed))
+    inland = np.empty(0, int)
+    if is_guessed and reaches.crs:
+        inland = _inland_ends(reaches, length, touches, routes, problems)
+    if len(inland):
+        routes = route(reaches, length, touches, np.setdiff1d(guessed, inland), last_resort=inland)
+
+    tree = _tree(reaches, touches, routes, problems)
+    mouth = touches.node[routes.exit_touch]
+    is_mouth = (
+        routes.reached & (routes.parent < 0) & np.isin(mouth, np.setdiff1d(guessed, inland) if is_guessed else known)
+    )
+    tree = tree._replace(reaches_sea=is_mouth[forest.roots(tree.parent)])
+    if is_guessed and reaches.crs:
+        _warn_of_guesses(reaches, np.flatnonzero(is_mouth), touches.places[mouth], routes.parent, tolerance_m, problems)
+    if matches is not None:
+        tree = outlets.cut(tree, lines, matches, reaches.reach_id, problems)
+    return tree._replace(backwards=tree.backwards ^ turned_first)
+
+
+def _on_the_coast(touches: Touches, coast: np.ndarray, tolerance_m: float) -> np.ndarray:
+    """The nodes where a river meets the coast. A piece with no foot near the coast may meet it with any end."""
+    points = shapely.points(touches.places)
+    tree = shapely.STRtree(coast)
+    near = np.unique(tree.query(points, "dwithin", max(_ON_THE_COAST_M, tolerance_m))[0])
+    on = np.unique(tree.query(points, "dwithin", tolerance_m)[0])
+    piece = touches.piece[touches.line_count :]
+    feet = near[touches.is_sink[near]]
+    return np.append(feet, on[~np.isin(piece[on], piece[feet])])
+
+
+def _match_outlets(
+    reaches: gpd.GeoDataFrame, length: np.ndarray, touches: Touches, points: np.ndarray, problems: InputProblems
+) -> tuple[outlets.Matches, np.ndarray]:
+    """Also gives the nodes that are mouths. Where a river runs on through a node, an outlet there is a cut."""
+    nodes = np.flatnonzero(touches.is_sink | touches.is_free_end)
+    line_at = np.zeros(len(touches.places), int)
+    line_at[touches.head_node] = np.arange(len(reaches))
+    line_at[touches.foot_node] = np.arange(len(reaches))
+    against = np.where(touches.is_sink[nodes], 0, outlets.AGAINST_A_SOURCE)
+    ends = pd.DataFrame({"point": shapely.points(touches.places[nodes]), "line": line_at[nodes], "against": against})
+    piece = touches.piece[: len(reaches)]
+    size = sizes(reaches, "catchment_km2")
+    size = np.where(np.isnan(size), np.bincount(piece, length / 1000)[piece], size)
+    matches = outlets.match(points, ends, reaches.geometry.to_numpy(), size, problems)
+    return matches, nodes[matches.ends]
+
+
+def _tree(reaches: gpd.GeoDataFrame, touches: Touches, routes: Routes, problems: InputProblems) -> Topology:
+    """The routes as a tree, with a note of every repair that they needed."""
+    ids = reaches.reach_id
+    lines = reaches.geometry.to_numpy()
+    parent = routes.parent
+    from_foot = np.where(routes.backwards[touches.line], 1 - touches.position, touches.position)
+    entry = routes.onward_touch[touches.node[routes.exit_touch]]
+    joined = np.where(parent < 0, 1.0, from_foot[entry])
+
+    # A gap that stays open is a way not taken too, if it starts at a foot whose line had to be turned round.
+    onward = routes.onward_touch[touches.node]
+    is_open_gap = touches.is_sink[touches.node] & (onward >= 0) & (touches.gap_m[onward] == 0)
+    is_unused = ((touches.gap_m == 0) | is_open_gap) & routes.reached[touches.line]
+    is_unused[routes.exit_touch[routes.reached]] = False
+    is_unused[routes.onward_touch[routes.onward_touch >= 0]] = False
+    unused = np.flatnonzero(is_unused)
+    taken = routes.onward_touch[touches.node[unused]]
+    main_line = np.where(taken < 0, -1, touches.line[taken])
+    bypasses = ways(SECOND_CHANNEL, touches.line[unused], from_foot[unused], main_line, from_foot[taken])
+    side = np.unique(touches.line[is_unused & (touches.gap_m == 0) & (from_foot == HEAD)])
+    problems.add(
+        "reaches", ids.iloc[side], "a second channel, kept as a dead end", lines[side], "Eels enter it only from below."
+    )
+    if reaches.crs is None:
+        return Topology(parent, joined, routes.backwards, routes.reached, bypasses)
 
     first, last = line_ends(lines)
-    foot, head = np.where(backwards[:, None], first, last), np.where(backwards[:, None], last, first)
-    gap = (parent >= 0) & (joined == 1) & (np.linalg.norm(foot - head[parent], axis=1) > 1e-3)
-    at_head = (position == 1 - leaves[line]) & reached[line] & (before[node] != line)
-    side = np.isin(np.arange(count), line[at_head])
+    foot = np.where(routes.backwards[:, None], first, last)
+    head = np.where(routes.backwards[:, None], last, first)
     feet = shapely.points(foot)
-    problems.add("reaches", ids[gap], "a gap was closed", feet[gap])
-    problems.add("reaches", ids[joined < 1], "joined part-way along another line, which is cut there", feet[joined < 1])
-    problems.add(
-        "reaches", ids[side], "a second channel, kept as a dead end", lines[side], "Eels enter it only from below."
+    gap_m = np.where(parent < 0, 0, np.maximum(touches.gap_m[entry], touches.gap_m[routes.exit_touch]))
+    has_gap = (gap_m > 0) | ((parent >= 0) & (joined == HEAD) & (np.linalg.norm(foot - head[parent], axis=1) > 1e-3))
+    problems.add("reaches", ids[has_gap], "a gap was closed", feet[has_gap])
+    part_way = joined < HEAD
+    problems.add("reaches", ids[part_way], "joined part-way along another line, which is cut there", feet[part_way])
+    middle = routes.reached & (from_foot[routes.exit_touch] > FOOT)
+    kind = "drained by its middle, and taken to drain by its end"
+    problems.add("reaches", ids[middle], kind, lines[middle], "Split it there.")
+
+    # Joined across a wide gap, a river gains the obstacles below the gap, and those on any line that had to be turned.
+    is_wide = gap_m > SAME_POINT_M
+    is_turned_by_gap = routes.backwards & forest.over_downstream(parent, is_wide, np.logical_or)
+    gaps = ways(WIDE_GAP, parent[is_wide], joined[is_wide], -1, FOOT)
+    turned = ways(WIDE_GAP, np.flatnonzero(is_turned_by_gap), HEAD, -1, FOOT)
+    return Topology(parent, joined, routes.backwards, routes.reached, pd.concat([bypasses, gaps, turned]))
+
+
+def _inland_ends(
+    reaches: gpd.GeoDataFrame, length: np.ndarray, touches: Touches, routes: Routes, problems: InputProblems
+) -> np.ndarray:
+    """The nodes among the guessed mouths that cannot be at the sea."""
+    inland = []
+    for kind, (rows, advice) in mouths.doubts(reaches, length, touches, routes).items():
+        nodes = touches.node[routes.exit_touch[rows]]
+        problems.add("reaches", reaches.reach_id.iloc[rows], kind, shapely.points(touches.places[nodes]), advice)
+        inland.append(nodes)
+    return np.concatenate(inland)
+
+
+def _warn_of_guesses(
+    reaches: gpd.GeoDataFrame,
+    roots: np.ndarray,
+    feet: np.ndarray,
+    parent: np.ndarray,
+    tolerance_m: float,
+    problems: InputProblems,
+) -> None:
+    ids = reaches.reach_id.iloc[roots]
+    points = shapely.points(feet[roots])
+    advice = "Look at them on the map that `tabasco check` draws, or say where the sea is with outlets."
+    problems.add("mouths", ids, "guessed, since nothing says where the sea is", points, advice)
+    mouth, other = shapely.STRtree(reaches.geometry.to_numpy()).query(
+        points, "dwithin", _SUSPECT_TOLERANCES * tolerance_m
     )
-    middle = (leaves > 0) & (leaves < 1)
+    near = np.unique(mouth[forest.roots(parent)[other] != roots[mouth]])
+    advice = "If that is not the sea, raise tolerance_m, or say where the sea is with outlets."
     problems.add(
-        "reaches", ids[middle], "drained by its middle, and taken to drain by its end", lines[middle], "Split it there."
+        "reaches", ids.iloc[near], "taken to end at the sea, though beside another river", points[near], advice
     )
-    if outlets is None:
-        roots = np.flatnonzero(parent < 0)
-        mouth, other = tree.query(feet[roots], "dwithin", _SUSPECT_TOLERANCES * tolerance_m)
-        near = np.unique(roots[mouth[forest.roots(parent)[other] != roots[mouth]]])
-        advice = "If that is not the sea, raise tolerance_m, or say where the sea is with outlets."
-        problems.add(
-            "reaches", ids.iloc[near], "taken to end at the sea, though beside another river", feet[near], advice
-        )
-    return Topology(parent, joined, backwards, reached)

@@ -17,7 +17,8 @@ class Network:
     """`reaches` and `obstacles` are not to be changed in place."""
 
     def __init__(self, reaches: gpd.GeoDataFrame, obstacles: gpd.GeoDataFrame) -> None:
-        self.reaches, self.obstacles = reaches.reset_index(drop=True), obstacles.reset_index(drop=True)
+        self.reaches = reaches.reset_index(drop=True)
+        self.obstacles = obstacles.reset_index(drop=True)
 
     def __repr__(self) -> str:
         return f"<Network: {len(self.reaches)} reaches, {len(self.basins)} basins, {len(self.obstacles)} obstacles>"

@@ -65,7 +65,8 @@ class Pieces:
 
 
 def cut(reaches: pd.DataFrame, obstacles: pd.DataFrame) -> Pieces:
-    parent, joins = find(reaches.downstream_id, reaches.reach_id), reaches.downstream_position.to_numpy()
+    parent = find(reaches.downstream_id, reaches.reach_id)
+    joins = reaches.downstream_position.to_numpy()
     rows = np.flatnonzero(reaches.reaches_sea)
     inner = rows[(parent[rows] >= 0) & (joins[rows] < 1)]
     # A piece starts at the foot of each reach, at each junction, and at each obstacle. On one spot they go in that
@@ -92,7 +93,8 @@ def cut(reaches: pd.DataFrame, obstacles: pd.DataFrame) -> Pieces:
     order = np.argsort(place)
     reach, bottom, top = reach[order], bottom[order], top[order]
     downstream = np.append(place, -1)[downstream[order]]
-    length, start = reaches.length_km.to_numpy()[reach], reaches.sea_distance_km.to_numpy()[reach]
+    length = reaches.length_km.to_numpy()[reach]
+    start = reaches.sea_distance_km.to_numpy()[reach]
     return Pieces(
         downstream=downstream,
         end=end[order],

@@ -7,16 +7,14 @@ import shapely
 
 from tabasco.common.ids import find
 from tabasco.common.input_problems import InputProblems
+from tabasco.network.evidence import river_codes, sizes
 
 _RIVAL_M = 250.0  # how much farther than the nearest reach another may be, and still be considered
 _ERROR_M = 30.0  # a usual error in a point's place
 _TALL_M = 5.0
-_FILLER = r"\b(riviere|ruisseau|fleuve|river|brook|le|la|les|l|de|du|des|d|the)\b|[^a-z0-9]"
-
-
-def _names(names: pd.Series) -> pd.Series:
-    plain = names.astype("str").str.lower().str.normalize("NFKD").str.replace("[\u0300-\u036f]", "", regex=True)
-    return plain.str.replace(_FILLER, "", regex=True).replace("", None)
+_ASTRAY_M = 100.0  # farther than this, a point that its reach contradicts is not on it
+_MUCH_SMALLER = {"catchment_km2": 20.0, "width_m": 6.0}
+_TOO_LARGE_FOR_A_CULVERT_KM2 = 100.0
 
 
 def _against(reaches: pd.DataFrame, points: pd.DataFrame, point: np.ndarray, reach: np.ndarray) -> np.ndarray:
@@ -30,7 +28,7 @@ def _against(reaches: pd.DataFrame, points: pd.DataFrame, point: np.ndarray, rea
     if "height_m" in points:  # tall dams stand on large rivers
         against -= (points.height_m.to_numpy(float)[point] >= _TALL_M) * np.log(reaches.catchment_km2.to_numpy()[reach])
     if "river_name" in points and "river_name" in reaches:
-        code = pd.factorize(pd.concat([_names(points.river_name), _names(reaches.river_name)]))[0]
+        code = river_codes(points, reaches)
         against -= 5.0 * ((code[point] == code[len(points) + reach]) & (code[point] >= 0))
     return against
 
@@ -55,7 +53,9 @@ def choose_reaches(
     problems: InputProblems,
 ) -> np.ndarray:
     """The row of each point's reach, or −1. A `reach_id` that the user gave wins."""
-    lines, where, ids = reaches.geometry.to_numpy(), points.geometry.to_numpy(), points.iloc[:, 0]
+    lines = reaches.geometry.to_numpy()
+    where = points.geometry.to_numpy()
+    ids = points.iloc[:, 0]
     given = find(points.reach_id, reaches.reach_id)
     loose = np.flatnonzero((given < 0) & ~shapely.is_missing(where))
     if not len(loose):
@@ -68,11 +68,9 @@ def choose_reaches(
     nearest = _best(point, reach, distance, reaches, len(points))
 
     # Evidence chooses between rivers. Along one river, it must not carry a point past its neighbours.
-    parent, catchment, near = (
-        find(reaches.downstream_id, reaches.reach_id),
-        reaches.catchment_km2.to_numpy(),
-        nearest[point],
-    )
+    parent = find(reaches.downstream_id, reaches.reach_id)
+    catchment = reaches.catchment_km2.to_numpy()
+    near = nearest[point]
     ratio = catchment[reach] / catchment[near]
     rival = (reach == near) | ~(((parent[reach] == near) | (parent[near] == reach)) & (ratio < 2) & (ratio > 0.5))
     cost = np.log1p((distance / _ERROR_M) ** 2) + _against(reaches, points, point, reach)
@@ -82,16 +80,45 @@ def choose_reaches(
     problems.add(what, ids[moved], kind, where[moved])
     doubtful = np.zeros(len(points), bool)
     dam = points["type"].isin(["dam"]).to_numpy()[point] if "type" in points else False
-    doubtful[point[(ratio > 10) & (dam | (distance < 2 * shapely.distance(where[point], lines[near]) + _ERROR_M))]] = (
-        True
-    )
+    is_nearly_as_close = distance < 2 * shapely.distance(where[point], lines[near]) + _ERROR_M
+    doubtful[point[(ratio > 10) & (dam | is_nearly_as_close)]] = True
     problems.add(what, ids[doubtful & ~moved], "a much larger river is nearly as close", where[doubtful & ~moved])
     return np.where(given >= 0, given, favoured if weigh else nearest)
 
 
+def contradicted(
+    reaches: gpd.GeoDataFrame, obstacles: gpd.GeoDataFrame, row: np.ndarray, weigh: bool, problems: InputProblems
+) -> np.ndarray:
+    """A mask of the obstacles to leave out, since they are far from their reach and belong to a much smaller stream.
+
+    Those with less against them, and all of them if the evidence is not to be weighed, are only flagged.
+    """
+    own = reaches.iloc[row]
+    was_snapped = (row >= 0) & obstacles.reach_id.isna().to_numpy()
+    where = obstacles.geometry.to_numpy()
+    is_far = shapely.distance(where, own.geometry.to_numpy()) > _ASTRAY_M
+    name, reach_name = np.split(river_codes(obstacles, own), 2)
+    same_name = (name >= 0) & (name == reach_name)
+    other_name = (name >= 0) & (reach_name >= 0) & ~same_name
+    is_small = np.any(
+        [sizes(obstacles, column) * ratio < sizes(own, column) for column, ratio in _MUCH_SMALLER.items()], axis=0
+    )
+    is_culvert = obstacles["type"].isin(["culvert", "ford"]).to_numpy(bool)
+    is_small |= is_culvert & is_far & (own.catchment_km2.to_numpy() > _TOO_LARGE_FOR_A_CULVERT_KM2)
+    is_astray = was_snapped & is_small & is_far & ~same_name & weigh
+    is_doubtful = was_snapped & (is_small | (other_name & is_far)) & ~is_astray
+    ids = obstacles.obstacle_id
+    kind = "far from a river that is much too large for it, and left out"
+    problems.add("obstacles", ids[is_astray], kind, where[is_astray], "Give a reach_id to any that does stand on it.")
+    kind = "its size, its type or its river's name contradicts its reach"
+    problems.add("obstacles", ids[is_doubtful], kind, where[is_doubtful], "Check which river each stands on.")
+    return is_astray
+
+
 def put_on(reaches: gpd.GeoDataFrame, points: gpd.GeoDataFrame, row: np.ndarray) -> gpd.GeoDataFrame:
     """The points on the reaches in `row`, with `reach_id`, `position` and `snap_distance_m`."""
-    lines, where = reaches.geometry.to_numpy()[row], points.geometry.to_numpy().copy()
+    lines = reaches.geometry.to_numpy()[row]
+    where = points.geometry.to_numpy().copy()
     along = np.nan_to_num(1 - shapely.line_locate_point(lines, where, normalized=True), nan=0.5)
     position = np.where(points.position.notna() & points.reach_id.notna(), points.position, along)
     on_line = shapely.line_interpolate_point(lines, 1 - position, normalized=True)

@@ -1,62 +1,83 @@
-"""Which reach flows into which: from ids, or else from the lines."""
+"""Which reach flows into which: from the id of the reach below, or from nodes, or else from the lines."""
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from tabasco.common.errors import InputError
-from tabasco.common.ids import find, list_a_few
+from tabasco.common.ids import as_text, list_a_few
 from tabasco.common.input_problems import InputProblems
 from tabasco.network import forest
-from tabasco.network.lines import Topology, from_lines, line_ends, nearest_ends
+from tabasco.network.evidence import numbers
+from tabasco.network.geometry import line_ends
+from tabasco.network.lines import from_touches
+from tabasco.network.links import distance_to_ends, from_ids
+from tabasco.network.touches import Touches, at_nodes, from_geometry
+from tabasco.network.tree import Sea, Topology
+
+_NODE_APART_M = 500.0
+_MOST_APART = 0.05  # the share of lines that may end far from the others of their node
 
 
 def connect(
-    reaches: gpd.GeoDataFrame, name: str, outlets: np.ndarray | None, tolerance_m: float, problems: InputProblems
+    reaches: gpd.GeoDataFrame, name: str, sea: Sea, tolerance_m: float, may_be_clipped: bool, problems: InputProblems
 ) -> Topology:
-    found = (
-        _from_ids(reaches, name, outlets)
-        if "downstream_id" in reaches
-        else from_lines(reaches, outlets, tolerance_m, problems)
-    )
-    if "reaches_sea" in reaches:
-        return found._replace(
-            reaches_sea=found.reaches_sea & reaches.reaches_sea.to_numpy(bool)[forest.roots(found.parent)]
-        )
-    return found
+    if "downstream_id" in reaches:
+        tree = from_ids(reaches, name, sea, may_be_clipped, problems)
+    elif "from_node" in reaches and "to_node" in reaches and (found := _from_nodes(reaches, name, problems)):
+        touches, flows_as_drawn = found
+        tree = from_touches(reaches.assign(flows_as_drawn=flows_as_drawn), touches, sea, tolerance_m, problems)
+    else:
+        touches = from_geometry(reaches.geometry.to_numpy(), tolerance_m)
+        tree = from_touches(reaches, touches, sea, tolerance_m, problems)
+    if reaches.crs is None and "downstream_id" not in reaches:
+        _refuse_loops(reaches, name, tree)
+    may_be_a_mouth = numbers(reaches, "reaches_sea") != 0
+    if sea.outlets is not None:  # a column that marks only mouths cannot know of one that an outlet made
+        may_be_a_mouth |= np.asarray(tree.starts_at) > 0
+    return tree._replace(reaches_sea=tree.reaches_sea & may_be_a_mouth[forest.roots(tree.parent)])
 
 
-def _from_ids(reaches: gpd.GeoDataFrame, name: str, outlets: np.ndarray | None) -> Topology:
-    ids, count = reaches.reach_id, len(reaches)
-    parent = find(reaches.downstream_id, ids)
-    if len(unknown := np.flatnonzero((parent < 0) & reaches.downstream_id.notna())):
+def _refuse_loops(reaches: pd.DataFrame, name: str, tree: Topology) -> None:
+    """A table of nodes has no other evidence of a mouth than a node that nothing leaves."""
+    flows_on = as_text(reaches.to_node).isin(as_text(reaches.from_node)) & np.isnan(numbers(reaches, "flows_as_drawn"))
+    if len(looped := reaches.reach_id[(tree.parent < 0) & flows_on]):
         raise InputError(
-            f"{name}: the downstream_id {list_a_few(reaches.downstream_id.iloc[unknown])}, of reach "
-            f"{list_a_few(ids.iloc[unknown])}, is unknown: no reach has that id. "
-            "Correct it, or leave it empty where the reach ends at the sea."
+            f"{name}: reach {list_a_few(looped)} is on a cycle of nodes that never reaches the sea. "
+            "Correct its to_node."
         )
-    root = forest.roots(parent)
-    if len(looped := np.unique(root[parent[root] >= 0])):
-        raise InputError(
-            f"{name}: the reaches {list_a_few(ids.iloc[looped])} form a cycle, and never reach the sea. "
-            "Correct the downstream_id of one of them."
-        )
-    position = reaches.downstream_position.fillna(1).to_numpy() if "downstream_position" in reaches else np.ones(count)
+
+
+def _from_nodes(reaches: gpd.GeoDataFrame, name: str, problems: InputProblems) -> tuple[Touches, np.ndarray] | None:
+    """The touches, and whether each line flows as drawn. None where the lines are a better guide than the nodes."""
+    nodes = pd.factorize(pd.concat([as_text(reaches.from_node), as_text(reaches.to_node)]))[0]
+    from_node, to_node = np.split(nodes, 2)
+    is_blank = (from_node < 0) | (to_node < 0)
+    stated = numbers(reaches, "flows_as_drawn")
     if reaches.crs is None:
-        return Topology(parent, position, np.zeros(count, bool), np.ones(count, bool))
-    first, last = line_ends(reaches.geometry.to_numpy())
-    backwards = _drawn_upstream(first, last, np.where(position == 1, parent, -1), parent < 0)
-    mouths = np.flatnonzero(parent < 0)
-    if outlets is not None:
-        mouths = mouths[nearest_ends(np.where(backwards[:, None], first, last)[mouths], outlets)]
-    return Topology(parent, position, backwards, np.isin(root, mouths))
+        if is_blank.any():
+            raise InputError(f"{name}: reach {list_a_few(reaches.reach_id[is_blank])} lacks a node. Give it both.")
+        return at_nodes(to_node, from_node, None), stated if "flows_as_drawn" in reaches else np.ones(len(reaches))
+
+    lines = reaches.geometry.to_numpy()
+    first, last = line_ends(lines)
+    first_to_from, first_to_to = np.split(_from_node_mates(nodes, first, first, last), 2)
+    last_to_from, last_to_to = np.split(_from_node_mates(nodes, last, first, last), 2)
+    as_drawn_m = np.nan_to_num(np.fmax(first_to_from, last_to_to))
+    reversed_m = np.nan_to_num(np.fmax(last_to_from, first_to_to))
+    if is_blank.any() or (np.minimum(as_drawn_m, reversed_m) > _NODE_APART_M).mean() > _MOST_APART:
+        problems.warnings.append(
+            f"{name}: its nodes are blank or do not match its lines, so the lines give the topology."
+        )
+        return None
+    is_reversed = reversed_m < as_drawn_m
+    touches = at_nodes(np.where(is_reversed, from_node, to_node), np.where(is_reversed, to_node, from_node), lines)
+    return touches, stated if "flows_as_drawn" in reaches else (~is_reversed).astype(float)
 
 
-def _drawn_upstream(first: np.ndarray, last: np.ndarray, parent: np.ndarray, outlet: np.ndarray) -> np.ndarray:
-    child = np.full(len(parent), -1)
-    child[parent[parent >= 0]] = np.flatnonzero(parent >= 0)
-    neighbour = np.where(parent >= 0, parent, child)
-    from_first, from_last = (
-        np.minimum(*(np.linalg.norm(end - other[neighbour], axis=1) for other in (first, last)))
-        for end in (first, last)
-    )
-    return np.where(parent >= 0, from_first < from_last, outlet & (child >= 0) & (from_last < from_first))
+def _from_node_mates(nodes: np.ndarray, point: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """For each line's from-node, then its to-node: how far its `point` is from another line of that node, if any."""
+    line = np.tile(np.arange(len(point)), 2)
+    by_node = pd.Series(line).groupby(nodes)
+    mate = np.where(by_node.transform("first") == line, by_node.transform("last"), by_node.transform("first"))
+    return np.where(mate == line, np.nan, distance_to_ends(point[line], first[mate], last[mate]))

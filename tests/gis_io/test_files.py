@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from tabasco import InputError, Study
-from tabasco.gis_io import files
+from tabasco.gis_io import limits
 from tests.network.test_network import X, Y, fork
 
 CLEAN = "operation_id,date,area_m2,count,reach_id,position,name\n"
@@ -95,7 +95,7 @@ def test_published_layouts_need_no_mapping(layout):
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
-    pd.DataFrame({"reach_id": np.zeros(files.MOST_ROWS + 1, bool)}).to_parquet(tmp_path / "huge.parquet")
+    pd.DataFrame({"reach_id": np.zeros(limits.MOST_ROWS + 1, bool)}).to_parquet(tmp_path / "huge.parquet")
     with pytest.raises(InputError, match="the limit is 50,000,000"):
         _ = Study(tmp_path / "huge.parquet").network
 
@@ -111,7 +111,8 @@ def test_check_reports_and_writes_the_places_to_look_at(cli, tmp_path):
     for _ in range(2):
         outcome = cli("check", tmp_path / "study.toml", "--out", tmp_path / "check.gpkg")
         assert ["obstacles", "tabasco", "2", "1", "1"] in [line.split() for line in outcome.out.splitlines()]
-    assert pyogrio.read_dataframe(tmp_path / "check.gpkg", layer="problems").id.tolist() == ["b"]
+    assert pyogrio.read_dataframe(tmp_path / "check.gpkg", layer="problems").id.tolist() == ["007", "c", "b"]
+    assert (tmp_path / "check-mouths.png").read_bytes().startswith(b"\x89PNG")
     assert cli("check", tmp_path / "study.toml", "--out", tmp_path / "rivers.gpkg").status == 2
 
 

@@ -7,6 +7,7 @@ import shapely
 from psycopg import sql
 
 from tabasco import InputError, Study
+from tabasco.gis_io import limits
 from tests.network.test_network import X, Y, fork
 from tests.studies import PUBLISHED, estimates
 
@@ -110,3 +111,58 @@ def test_brittany_gives_the_same_estimates_from_every_source(shared, postgis, tm
         np.testing.assert_allclose(fit(source).estimate, expected.estimate, rtol=1e-6)
     moved = (fit(postgis, tmp_path / "degrees.parquet").estimate - expected.estimate) / expected.se
     assert moved.abs().max() < 0.1
+
+
+@pytest.fixture(scope="module")
+def narrow(postgis):
+    """The keywords of a user with a right to one schema alone, on a server that keeps New Zealand's time."""
+    upload(postgis, "Lines", fork()[["reach_id", "geometry"]])
+    with psycopg.connect(postgis) as connection:
+        connection.execute('create schema "Eel data"; alter table "Lines" set schema "Eel data"')
+        connection.execute('create table "Eel data".widths as select reach_id, 7 as width_m from "Eel data"."Lines"')
+        connection.execute(
+            "create user narrow password 'narrow secret'; alter user narrow set timezone = 'Pacific/Auckland'"
+        )
+        connection.execute(
+            'grant usage on schema "Eel data" to narrow; grant select on all tables in schema "Eel data" to narrow'
+        )
+    port = psycopg.conninfo.conninfo_to_dict(postgis)["port"]
+    return f"host=127.0.0.1 port={port} dbname=postgres user=narrow password='narrow secret'"
+
+
+@pytest.mark.parametrize("form", ["{}", "PG:{}", 'PG:"{}"'])
+def test_keywords_quoted_layers_and_a_table_of_attributes_work_with_few_rights(narrow, tmp_path, form):
+    keys = f"[network]\nsource = '''{form.format(narrow)} '''\nlayer = '\"Eel data\".\"Lines\"'\n"
+    for attributes in ("'Eel data.widths'", "{ query = 'select * from \"Eel data\".widths' }"):
+        (tmp_path / "study.toml").write_text(f"{keys}attributes = {attributes}")
+        assert Study.from_file(tmp_path / "study.toml").network.reaches.width_m.tolist() == [7] * 4
+    with pytest.raises(InputError, match="authentication failed") as caught:
+        _ = Study({"source": form.format(narrow.replace("narrow secret", "wrong secret")), "layer": "a"}).network
+    assert "secret" not in str(caught.value)
+
+
+def test_keywords_reach_no_result_and_no_export_message(postgis, narrow, tmp_path, cli):
+    network = {"source": f"PG:{narrow} tables=Lines active_schema='Eel data'", "attributes": "Eel data.widths"}
+    parameters = {"sigma_km": 2, "confluence_exponent": 1, "log_recruitment[2000]": 5}
+    Study(network, model=PUBLISHED, parameters=parameters).simulate().save(tmp_path)
+    assert not any(b"secret" in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
+    outcome = cli(
+        "export", tmp_path, "--out", psycopg.conninfo.make_conninfo(postgis, sslmode="disable"), "--schema", "kw"
+    )
+    assert (outcome.status, "secret" in outcome.out + outcome.err) == (0, False)
+
+
+@pytest.mark.parametrize("ending", [" -- the last", "; -- it's the last\n", " /* last; */ ;"])
+def test_a_query_may_end_in_a_comment_and_the_servers_zone_plays_no_part(narrow, ending):
+    query = "select '--;' as operation_id, timestamptz '2019-12-31 20:00+00' as date, "
+    query += "9 as area_m2, 1 as count, 'a' as reach_id"
+    surveys = Study(fork(), surveys={"source": narrow, "query": query + ending}).surveys
+    assert surveys.loc[0, ["operation_id", "year"]].tolist() == ["--;", 2019]
+
+
+def test_curves_are_straightened_and_too_many_rows_are_refused(narrow, monkeypatch):
+    arc = f"select 1 as reach_id, 'SRID=2154;CIRCULARSTRING({X} {Y + 2000},{X + 1000} {Y + 1000},{X} {Y})'::geometry"
+    assert Study({"source": narrow, "query": arc}).network.reaches.length_km[0] == pytest.approx(np.pi, rel=1e-3)
+    monkeypatch.setattr(limits, "MOST_ROWS", 3)
+    with pytest.raises(InputError, match="too many rows"):
+        _ = Study({"source": narrow, "layer": "Eel data.Lines"}).network

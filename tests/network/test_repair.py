@@ -114,7 +114,7 @@ def test_a_dam_nearer_to_a_brook_goes_on_the_river_when_there_is_evidence(eviden
     dam = pd.DataFrame({"obstacle_id": [1], "type": "dam", "x": X + 1040, "y": Y + 120})
     weighed, plain = Study(rivers, dam.assign(**evidence)), Study(rivers, dam)
     assert (weighed.network.obstacles.reach_id[0], plain.network.obstacles.reach_id[0]) == ("a", "b")
-    assert plain.problems.kind.tolist() == ["a much larger river is nearly as close"]
+    assert plain.problems.query("table == 'obstacles'").kind.tolist() == ["a much larger river is nearly as close"]
     assert Study(rivers, dam.assign(reach_id="b", **evidence)).network.obstacles.reach_id[0] == "b"
 
 

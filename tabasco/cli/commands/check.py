@@ -22,6 +22,16 @@ def check(
         raise InputError(f"{out} is not from an earlier check. Choose another name with --out.")
     read = Study.from_file(study)
     print_inputs(read.counts, read.excluded, read.problems)
+    for advice in read.unused_columns:
+        terminal.say(advice)
     replace_file(out, lambda path: write_geopackage({"problems": read.problems, "excluded": read.excluded}, path))
     terminal.say(f"{len(read.network.basins):,} basins. The places to look at, and the rows left out, are in {out}")
+    guessed = read.problems[read.problems.table == "mouths"]
+    if len(guessed) and read.network.has_geometry:
+        from tabasco.report.figures import png
+        from tabasco.report.mouths import plot_mouths
+
+        picture = out.with_name(f"{out.stem}-mouths.png")
+        replace_file(picture, lambda path: path.write_bytes(png(plot_mouths(read.network, guessed))))
+        terminal.say(f"The mouths that were guessed are drawn in {picture}")
     terminal.warn_of(read.warnings)

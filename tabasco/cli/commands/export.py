@@ -18,9 +18,10 @@ def export(
 ) -> None:
     """Write results to PostGIS, GeoParquet, Shapefile or CSV."""
     from tabasco import load
+    from tabasco.gis_io.postgis import is_database
 
     fit = load(results)
     fit.export(out, format=format, year=year, all_years=all_years, schema=schema, replace=replace)
-    terminal.say(f"The tables are in {f'the schema {schema}' if '://' in out else out}")
+    terminal.say(f"The tables are in {f'the schema {schema}' if is_database(out) else out}")
     terminal.warn_of(fit.warnings)
     require_converged(fit)

@@ -1,53 +1,28 @@
-"""French electrofishing: the tables of the ASPE database, and Hub'Eau's exports of it."""
+"""French electrofishing, as the tables of the OFB's ASPE database in a folder or a zip."""
 
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyproj
 
 from tabasco.common.errors import InputError
 from tabasco.common.ids import find
-from tabasco.gis_io.tables import Table, plain
+from tabasco.gis_io.several_files import table_in, table_names
+from tabasco.gis_io.tables import Table
+from tabasco.inputs.layouts import ofb_surveys, species
 from tabasco.inputs.layouts.layout import Conversion, Layout, Request
 
-_EEL = "ANG"
-_PROTOCOLS = {
-    "complete": "complete",
-    "points": "points",
-    "ambiance": "habitats",
-    "berge": "bank",
-    "abondanceanguille": "eel index",
-    "saumon": "salmon index",
-    "truite": "trout index",
-}
-_REQUIRED = ("code_operation", "date_operation", "protocole_peche", "surface_calculee", "longitude", "latitude")
+_REQUIRED = ("ope_id", "ope_pop_id", "ope_pro_id", "ope_date", "ope_surface_calculee")
+_OPTIONAL = ("ope_espece_ciblee", "ope_esp_id", "ope_sans_poisson", "ope_niq_id", "ope_eta_id")
 _PASS = 1  # the type of sample that is one pass
-
-
-def _protocols(labels: pd.Series) -> pd.Series:
-    words = {
-        label: next((word for key, word in _PROTOCOLS.items() if key in plain(label)), label)
-        for label in labels.dropna().unique()
-    }
-    return labels.map(words).astype("str")
-
-
-def _operations(frame: pd.DataFrame, other_target: pd.Series, lots: pd.DataFrame, lengths: pd.DataFrame) -> Conversion:
-    """`lots` has the `row` of the operation, the `eels` and the `pass` of every sample, even one with no eel."""
-    frame["count"] = np.bincount(lots.row, lots.eels, len(frame))
-    numbered = lots[lots["pass"].notna().groupby(lots.row).transform("all")]
-    by_pass = numbered.groupby(["row", "pass"]).eels.sum().unstack().reindex(range(len(frame)))
-    for number, catches in by_pass.items():
-        frame[f"pass_{number:.0f}"] = catches.to_numpy()
-    other_target = other_target | frame.protocol.isin(["salmon index", "trout index"])
-    rules = {"it targeted another species": other_target}
-    lengths = lengths.dropna(subset="length_mm").reset_index(drop=True)
-    return Conversion(dict(frame.items()), rules, rows=frame.index, lengths=lengths)
+_BEING_ENTERED = 1
+_INCORRECT = 3  # presumed, where the table of qualifications is not given
 
 
 def _open(folder: Path, name: str, *columns: str, optional: tuple[str, ...] = ()) -> Table:
-    table = Table(folder / f"{name}.csv", name, dict.fromkeys(columns + optional, ()))
+    table = Table(table_in(folder, name), name, dict.fromkeys(columns + optional, ()))
     table.require(*columns)
     return table
 
@@ -58,143 +33,126 @@ def _rows(table: Table, column: str, target: Table, key: str, needed: np.ndarray
     return rows
 
 
-def _from_aspe(table: Table, request: Request) -> Conversion:
-    """Without the table `passage`, passes are numbered in the order of their ids."""
-    folder = Path(request.source)
-    extras = ("ope_espece_ciblee", "ope_esp_id")
-    operations = _open(
-        folder, "operation", "ope_id", "ope_pop_id", "ope_pro_id", "ope_date", "ope_surface_calculee", optional=extras
-    )
-    extras = ("pop_surface_bassin_versant_amont", "pop_libelle_wama")
-    sites = _open(
-        folder, "point_prelevement", "pop_id", "pop_typ_id", "pop_coordonnees_x", "pop_coordonnees_y", optional=extras
-    )
-    samples = _open(folder, "prelevement_elementaire", "pre_id", "pre_ope_id", "pre_tpe_id")
-    lots = _open(folder, "lot_poissons", "lop_id", "lop_pre_id", "lop_esp_id", "lop_effectif")
-    species = _open(folder, "ref_espece", "esp_id", "esp_code_alternatif")
-    protocols = _open(folder, "ref_protocole", "pro_id", "pro_libelle")
-    systems = _open(folder, "ref_type_projection", "typ_id", "typ_code_epsg")
-    eel_ids = species.text("esp_id")[species.text("esp_code_alternatif") == _EEL]
-    if eel_ids.empty:
-        raise InputError(f"{species.name} has no species {_EEL}. Export the whole table.")
+def _at(values: np.ndarray, rows: np.ndarray, otherwise: float) -> np.ndarray:
+    """`otherwise` for a row of −1."""
+    return np.append(values, otherwise)[rows]
 
-    epsg = np.append(systems.numbers("typ_code_epsg").fillna(0), 0)[
-        _rows(sites, "pop_typ_id", systems, "typ_id", False)
-    ]
-    x, y = (sites.numbers(f"pop_coordonnees_{axis}").to_numpy() for axis in "xy")
-    lon, lat = np.full((2, len(x)), np.nan)
+
+def _sites(folder: Path, operations: Table) -> dict[str, pd.Series]:
+    """Each site has its own projection."""
+    catchment = "pop_surface_bassin_versant_amont"
+    sites = _open(
+        folder,
+        "point_prelevement",
+        "pop_id",
+        "pop_typ_id",
+        "pop_coordonnees_x",
+        "pop_coordonnees_y",
+        optional=(catchment,),
+    )
+    systems = _open(folder, "ref_type_projection", "typ_id", "typ_code_epsg")
+    epsg = _at(systems.numbers("typ_code_epsg").to_numpy(), _rows(sites, "pop_typ_id", systems, "typ_id", False), 0)
+    x = sites.numbers("pop_coordonnees_x").to_numpy()
+    y = sites.numbers("pop_coordonnees_y").to_numpy()
+    lon_lat = np.full((2, len(x)), np.nan)
     for code in np.unique(epsg[epsg > 0]):
         known = (epsg == code) & np.isfinite(x + y)
-        points = gpd.points_from_xy(x[known], y[known], crs=int(code)).to_crs(4326)
-        lon[known], lat[known] = np.where(np.isfinite(points.x + points.y), [points.x, points.y], np.nan)
+        try:
+            points = gpd.points_from_xy(x[known], y[known], crs=int(code)).to_crs(4326)
+        except pyproj.exceptions.ProjError:
+            raise InputError(f"{systems.name}: EPSG:{code:.0f} is no known system. Correct it.") from None
+        lon_lat[:, known] = np.where(np.isfinite(points.x + points.y), [points.x, points.y], np.nan)
     site = _rows(operations, "ope_pop_id", sites, "pop_id")
-    ids = operations.ids("ope_id", unique=True)
-    frame = pd.DataFrame(
-        {
-            "operation_id": ids,
-            "site_id": operations.ids("ope_pop_id"),
-            "date": operations.text("ope_date"),
-            "protocol": _protocols(protocols.text("pro_libelle")).array[
-                _rows(operations, "ope_pro_id", protocols, "pro_id")
-            ],
-            "area_m2": operations.numbers("ope_surface_calculee"),
-            "catchment_km2": sites.numbers("pop_surface_bassin_versant_amont").array[site],
-            "lon": lon[site],
-            "lat": lat[site],
-        }
+    by_site = {"catchment_km2": sites.numbers(catchment).to_numpy(), "lon": lon_lat[0], "lat": lon_lat[1]}
+    return {name: pd.Series(values[site], operations.frame.index) for name, values in by_site.items()}
+
+
+def _pass_numbers(folder: Path, samples: Table, operation: np.ndarray) -> np.ndarray:
+    """Without the table `passage`, passes are numbered in the order of their ids."""
+    if "passage" in table_names(folder):
+        passes = _open(folder, "passage", "pas_id", "pas_numero")
+        return _at(passes.numbers("pas_numero").to_numpy(), _rows(samples, "pre_id", passes, "pas_id", False), np.nan)
+    return samples.numbers("pre_id").where(samples.numbers("pre_tpe_id") == _PASS).groupby(operation).rank().to_numpy()
+
+
+def _is_incorrect(folder: Path, operations: Table) -> tuple[pd.Series, list[str]]:
+    if "ref_niveau_qualification" in table_names(folder):
+        levels = _open(folder, "ref_niveau_qualification", "niq_id", "niq_libelle")
+        return operations.text("ope_niq_id").isin(
+            levels.text("niq_id")[levels.words("niq_libelle") == "incorrecte"]
+        ), []
+    level = operations.numbers("ope_niq_id")
+    warning = (
+        f"{operations.name}: an ope_niq_id of {_INCORRECT} is presumed to mean Incorrecte. "
+        "Add the table ref_niveau_qualification, which says what each means."
     )
+    return level == _INCORRECT, [warning] if level.nunique() > 1 or (level == _INCORRECT).any() else []
+
+
+def _convert(operations: Table, request: Request) -> Conversion:
+    if not isinstance(request.source, str | Path) or "operation" not in table_names(folder := Path(request.source)):
+        raise InputError(f"{operations.name} is one of ASPE's tables. Give the folder or the zip that holds them all.")
+    operations.require(*_REQUIRED)
+    index = operations.frame.index
+    ids = operations.ids("ope_id", unique=True)
+    samples = _open(folder, "prelevement_elementaire", "pre_id", "pre_ope_id", "pre_tpe_id")
+    lots = _open(folder, "lot_poissons", "lop_id", "lop_pre_id", "lop_esp_id", "lop_effectif")
+    taxa = _open(folder, "ref_espece", "esp_id", "esp_code_alternatif", optional=("esp_nom_latin",))
+    protocols = _open(folder, "ref_protocole", "pro_id", "pro_libelle")
+    names = pd.concat([taxa.text("esp_code_alternatif"), taxa.text("esp_nom_latin")])
+    species.require_some(names, request.species, taxa.name)
+    wanted_ids = taxa.text("esp_id")[names.index[species.is_wanted(names, request.species)]]
+    labels = protocols.text("pro_libelle").array[_rows(operations, "ope_pro_id", protocols, "pro_id")]
+    protocol = ofb_surveys.protocols(pd.Series(labels, index))
 
     # Samples of operations that are not in the table belong to no survey, so a user may keep only some operations.
-    operation, is_eel = (
-        _rows(samples, "pre_ope_id", operations, "ope_id", False),
-        lots.text("lop_esp_id").isin(eel_ids).to_numpy(),
-    )
-    sample, eels = _rows(lots, "lop_pre_id", samples, "pre_id", is_eel), lots.numbers("lop_effectif").to_numpy()
-    lots.refuse(is_eel & ~(eels >= 0), "lop_effectif", "is not a count of eels. Correct it.")
-    number = (
-        samples.numbers("pre_id").where(samples.numbers("pre_tpe_id") == _PASS).groupby(operation).rank().to_numpy()
-    )
-    if (folder / "passage.csv").exists():
-        passes = _open(folder, "passage", "pas_id", "pas_numero")
-        number = np.append(passes.numbers("pas_numero"), np.nan)[_rows(samples, "pre_id", passes, "pas_id", False)]
-    catches = pd.DataFrame(
-        {"row": operation, "eels": np.bincount(sample[is_eel], eels[is_eel], len(operation)), "pass": number}
-    )
+    operation = _rows(samples, "pre_ope_id", operations, "ope_id", False)
+    is_wanted = lots.text("lop_esp_id").isin(wanted_ids).to_numpy()
+    sample = _rows(lots, "lop_pre_id", samples, "pre_id", is_wanted)
+    operation_of_lot = _at(operation, sample, -1)
+    fish = lots.numbers("lop_effectif").to_numpy()
+    lots.refuse(is_wanted & ~(fish >= 0), "lop_effectif", "is not a count of fish. Correct it.")
+    caught = np.bincount(sample[is_wanted], fish[is_wanted], len(operation))
+    by_sample = pd.DataFrame({"row": operation, "fish": caught, "pass": _pass_numbers(folder, samples, operation)})
+    columns = {
+        "operation_id": ids,
+        "site_id": operations.ids("ope_pop_id"),
+        "date": operations.text("ope_date"),
+        "protocol": protocol,
+        "area_m2": operations.numbers("ope_surface_calculee"),
+        **_sites(folder, operations),
+        **ofb_surveys.catches(by_sample[operation >= 0], index),
+    }
 
-    lengths = no_lengths()
-    if (folder / "mesure_individuelle.csv").exists():
-        fish = _open(folder, "mesure_individuelle", "mei_lop_id", "mei_taille", optional=("mei_poids",))
-        lot = _rows(fish, "mei_lop_id", lots, "lop_id", False)
-        row = operation[sample[lot]]
-        lengths = _lengths(ids.array[row], fish.numbers("mei_taille"), fish.numbers("mei_poids"))[
-            (lot >= 0) & is_eel[lot] & (row >= 0)
-        ]
-    other_target = operations.flags("ope_espece_ciblee") & ~operations.text("ope_esp_id").isin(eel_ids)
-    return _operations(frame, other_target, catches[operation >= 0], lengths)
-
-
-def _lengths(operation_id: object, length_mm: object, weight_g: object) -> pd.DataFrame:
-    return pd.DataFrame({"operation_id": operation_id, "length_mm": length_mm, "weight_g": weight_g})
-
-
-def no_lengths() -> pd.DataFrame:
-    return _lengths([], [], [])
-
-
-def _from_hubeau(operations: Table, request: Request) -> Conversion:
-    observations = request.observations
-    if observations is None:
-        raise InputError(
-            f'{operations.name} is from Hub\'Eau. Give its operations as source, and their fish as observations = "…".'
+    lengths = pd.DataFrame({"operation_id": [], "length_mm": [], "weight_g": []})
+    if "mesure_individuelle" in table_names(folder) and len(index):
+        measured = _open(
+            folder, "mesure_individuelle", "mei_lop_id", "mei_taille", optional=("mei_poids", "mei_mesure_reelle")
         )
-    operations.require(*_REQUIRED)
-    required_of_fish = ("code_operation", "code_lot", "code_alternatif_taxon", "effectif_lot")
-    fish = Table(
-        observations,
-        "observations",
-        dict.fromkeys((*required_of_fish, "numero_passage", "taille_individu", "poids_individu_mesure"), ()),
-        {},
-    )
-    fish.require(*required_of_fish)
-    ids = operations.ids("code_operation", unique=True)
-    frame = pd.DataFrame(
-        {
-            "operation_id": ids,
-            "site_id": operations.ids("code_point_prelevement_aspe"),
-            "date": operations.text("date_operation"),
-            "protocol": _protocols(operations.text("protocole_peche")),
-            "area_m2": operations.numbers("surface_calculee"),
-            "lon": operations.numbers("longitude"),
-            "lat": operations.numbers("latitude"),
-        }
-    )
-    is_eel, eels = (fish.text("code_alternatif_taxon") == _EEL).to_numpy(), fish.numbers("effectif_lot")
-    row = _rows(fish, "code_operation", operations, "code_operation", is_eel)
-    fish.refuse(is_eel & ~(eels >= 0), "effectif_lot", "is not a count of eels. Correct it.")
-    fish.refuse(
-        is_eel & fish.text("code_lot").isna(),
-        "code_lot",
-        "is empty, so its eels might be counted twice. Export it too.",
-    )
-    lots = pd.DataFrame(
-        {
-            "row": row,
-            "lot": fish.text("code_lot"),
-            "eels": eels.where(is_eel, 0),
-            "pass": fish.numbers("numero_passage"),
-        }
-    )
-    lengths = _lengths(ids.array[row], fish.numbers("taille_individu"), fish.numbers("poids_individu_mesure"))[is_eel]
-    # A lot's count is repeated on each of its measured fish.
-    return _operations(
-        frame, pd.Series(False, frame.index), lots[row >= 0].drop_duplicates(["row", "lot", "eels"]), lengths
-    )
+        row = _at(np.where(is_wanted, operation_of_lot, -1), _rows(measured, "mei_lop_id", lots, "lop_id", False), -1)
+        is_counted = (row >= 0) & (measured.optional_flags("mei_mesure_reelle") != 0).to_numpy()
+        lengths = ofb_surveys.lengths(
+            ids.iloc[row], measured.numbers("mei_taille"), measured.numbers("mei_poids"), is_counted
+        )
+
+    is_incorrect, warnings = _is_incorrect(folder, operations)
+    other_target = operations.flags("ope_espece_ciblee") & ~operations.text("ope_esp_id").isin(wanted_ids)
+    left_out = {
+        ofb_surveys.INCORRECT: is_incorrect,
+        ofb_surveys.UNFINISHED: operations.numbers("ope_eta_id") == _BEING_ENTERED,
+        ofb_surveys.OTHER_TARGET: other_target | ofb_surveys.is_index_of_another(protocol, request.species),
+    }
+    is_silent = ~np.isin(np.arange(len(index)), operation_of_lot) & ~operations.flags("ope_sans_poisson")
+    is_silent &= ~pd.DataFrame(left_out).any(axis=1) & request.needs_counts
+    left_out[ofb_surveys.NO_ROWS] = is_silent
+    warnings += ofb_surveys.warn_of_no_rows(ids[is_silent], lots.name)
+    return Conversion(columns, left_out, rows=index, crs=4326, lengths=lengths, warnings=warnings)
 
 
-ASPE = Layout("ASPE", {}, lambda table: table.has_column("ope_id", "ope_pop_id"), _from_aspe, main_table="operation")
-HUBEAU = Layout(
-    "Hub'Eau",
-    columns=dict.fromkeys((*_REQUIRED, "code_point_prelevement_aspe"), ()),
-    recognise=lambda table: "code_operation" in table and not table.has_column("operation_id"),
-    convert=_from_hubeau,
+ASPE = Layout(
+    "ASPE",
+    columns=dict.fromkeys(_REQUIRED + _OPTIONAL, ()),
+    recognise=lambda table: "ope_id" in table and "ope_pop_id" in table and "operation_id" not in table.mapped,
+    convert=_convert,
+    main_table="operation",
 )

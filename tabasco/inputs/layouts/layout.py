@@ -1,12 +1,14 @@
 """What a layout declares, and how a table is read through one."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from tabasco.gis_io.tables import Table, plain
+from tabasco.common.ids import plain
+from tabasco.gis_io.tables import Table
 
 OWN = "tabasco"
 """The name of the product's own layout, which needs no conversion."""
@@ -18,10 +20,14 @@ class Request:
 
     layout: str | None = None
     source: Any = None
+    id_column: str | None = None
+    """Given where a row that comes twice, with the same id, is to count once."""
     has_outlets: bool = False
     exclude_types: Sequence[str] = ()
     observations: Any = None
     species: Sequence[str] = ("eel",)
+    needs_counts: bool = True
+    """False for surveys that are only to be predicted."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,15 @@ class Conversion:
     """The system of `x` and `y`."""
     lengths: pd.DataFrame | None = None
     warnings: Sequence[str] = ()
+    repeated_ids: Sequence[str] = ()
+    """Of rows that repeat an earlier one in every cell, and that the layout never saw. `read_as` sets it."""
+
+    def reasons(self, table: Table, own_rules: Mapping[str, pd.Series] | None = None) -> np.ndarray:
+        """Why each row is left out, by the layout or else by the reader's own rules; empty text if it is not."""
+        reasons = np.full(len(table.frame), "", object)
+        for reason, mask in [*self.left_out.items(), *(own_rules or {}).items()]:
+            reasons[mask.loc[table.frame.index].to_numpy(bool) & (reasons == "")] = reason
+        return reasons
 
 
 def _names_suffice(table: Table, request: Request) -> Conversion:
@@ -75,11 +90,26 @@ def known_names(own: Mapping[str, Sequence[str]], layouts: Sequence[Layout]) -> 
 
 def read_as(layouts: Sequence[Layout], table: Table, request: Request) -> tuple[str, Table, Conversion]:
     """The name of the table's layout, the table with the product's columns, and what else the layout found."""
-    for layout in layouts:
-        if request.layout not in (None, plain(layout.name)):
-            continue
-        theirs = table.view({**layout.names_in_any_table, **layout.columns})
-        if request.layout is not None or layout.recognise(theirs):
-            conversion = layout.convert(theirs, request)
-            return layout.name, table.converted(theirs, conversion.columns, conversion.rows), conversion
-    return OWN, table, Conversion()
+    layout = _layout_of(layouts, table, request.layout)
+    repeated_ids: list[str] = []
+    if request.id_column and (layout is not None or table.file_numbers().any()):  # downloads overlap
+        named = table if layout is None else table.converted(_seen_as(layout, table), {}, None)
+        ids = named.text(request.id_column)
+        is_repeat = table.take(ids.index[ids.notna() & ids.duplicated(keep=False)]).repeated_rows()
+        repeated_ids = ids[is_repeat.index[is_repeat]].tolist()
+        table = table.take(ids.index.difference(is_repeat.index[is_repeat]))
+    if layout is None:
+        return OWN, table, Conversion(repeated_ids=repeated_ids)
+    theirs = _seen_as(layout, table)
+    conversion = replace(layout.convert(theirs, request), repeated_ids=repeated_ids)
+    return layout.name, table.converted(theirs, conversion.columns, conversion.rows), conversion
+
+
+def _seen_as(layout: Layout, table: Table) -> Table:
+    return table.view({**layout.names_in_any_table, **layout.columns})
+
+
+def _layout_of(layouts: Sequence[Layout], table: Table, named: str | None) -> Layout | None:
+    if named is not None:
+        return next((layout for layout in layouts if plain(layout.name) == named), None)
+    return next((layout for layout in layouts if layout.recognise(_seen_as(layout, table))), None)

@@ -1,6 +1,7 @@
 """France's Réseau Hydrographique Théorique, as INRAE publishes it and as EDA's database holds it."""
 
-from tabasco.gis_io.tables import Table, plain
+from tabasco.common.ids import plain
+from tabasco.gis_io.tables import Table
 from tabasco.inputs.layouts.layout import Conversion, Layout, Request
 
 

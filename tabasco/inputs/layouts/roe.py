@@ -1,4 +1,4 @@
-"""The French register of obstacles, the ROE, as Sandre and Géobs publish it."""
+"""The French register of obstacles, the ROE, as Sandre and Géobs publish it: with codes, with labels, or with both."""
 
 import numpy as np
 import pandas as pd
@@ -7,98 +7,139 @@ from scipy.sparse import csgraph
 
 from tabasco.common.ids import find
 from tabasco.gis_io.tables import Table
+from tabasco.inputs.layouts import roe_terms
+from tabasco.inputs.layouts.classes import class_middles
 from tabasco.inputs.layouts.layout import Conversion, Layout, Request
 
+_PASSES = range(1, 6)
+_USES = range(1, 5)
 # A Shapefile numbers names that collide at 10 letters. CdTypeDi_5 and later are locks for boats, not fish passes.
-_PASSES = {f"pass{k}": [f"CdTypeDispFranchPiscicole{k}", f"fpi_code{k}", f"CdTypeDi_{k - 1}"] for k in range(1, 6)}
-_USES = {f"use{k}": [f"CdUsageObstEcoul{k}", f"usage_code{k}", f"CdUsageO_{k - 1}"] for k in range(1, 5)}
 _COLUMNS = {
-    "roe_id": ["CdObstEcoul", "identifiant_roe"],
-    "roe_name": ["NomPrincipalObstEcoul", "nom_principal"],
-    "roe_river": ["NomEntiteHydrographique"],
-    "roe_status": ["StObstEcoul", "statut_code"],
-    "roe_state": ["CdEtOuvrage", "etat_code"],
-    "roe_type": ["CdTypeOuvrage", "type_code"],
-    "roe_x": ["CoordXPointCarOuvrage", "x_l93"],
-    "roe_y": ["CoordYPointCarOuvrage", "y_l93"],
-    "roe_system": ["TypeCoordPointCarOuvrage"],
-    "roe_height": ["HautChutEtObstEcoul", "hauteur_chute_etiage"],
-    "roe_class": ["CdHautChutClObstEcoul", "hauteur_chute_etiage_classe"],
-    "roe_linked": ["OuvrageLie"],
+    "obstacle_id": ["CdObstEcoul", "identifiant_roe"],
+    "name": ["NomPrincipalObstEcoul", "nom_principal"],
+    "river": ["NomEntiteHydrographique", "nom_topo"],
+    "other_river": ["nom_carthage"],
+    "status": ["StObstEcoul", "statut_code", "statut_nom"],
+    "state_code": ["CdEtOuvrage", "etat_code"],
+    "state_label": ["LbEtOuvrage", "etat_nom"],
+    "type_code": ["CdTypeOuvrage"],
+    "subtype_code": ["stype_code"],
+    "type_label": ["LbTypeOuvrage", "type_nom"],
+    "subtype_label": ["stype_nom"],
+    "x": ["CoordXPointCarOuvrage", "x_l93"],
+    "y": ["CoordYPointCarOuvrage", "y_l93"],
+    "projection": ["TypeCoordPointCarOuvrage", "CodeProjSandre"],
+    "height_m": ["HautChutEtObstEcoul", "hauteur_chute_etiage"],
+    "height_class": ["CdHautChutClObstEcoul", "hauteur_chute_etiage_classe", "hauteur__1"],
+    "height_label": ["LbHautChutClObstEcoul"],
+    "works_height": ["HautMaxTer", "hauteur_terrain"],
+    "year_built": ["date_construction_ouvrage"],
+    "linked": ["OuvrageLie", "ouvrages_lies"],
+    **{f"pass{k}": [f"CdTypeDispFranchPiscicole{k}", f"fpi_code{k}", f"CdTypeDi_{k - 1}"] for k in _PASSES},
+    **{f"pass_label{k}": [f"LbTypeDispFranchPiscicole{k}", f"fpi_nom{k}", f"LbTypeDi_{k - 1}"] for k in _PASSES},
+    **{f"use{k}": [f"CdUsageObstEcoul{k}", f"usage_code{k}", f"CdUsageO_{k - 1}", f"usage_co_{k - 1}"] for k in _USES},
+    **{f"use_label{k}": [f"LbUsageObstEcoul{k}", f"usage_nom{k}", f"LbUsageO_{k - 1}"] for k in _USES},
 }
 _TYPES = {"1.1": "dam", "1.2": "weir", "1.3": "dyke", "1.4": "bridge", "1.5": "groyne", "1.6": "screen"}
 _SUBTYPES = {"1.4.2": "culvert", "1.4.3": "ford"}
 _CLASS_HEIGHTS_M = dict(enumerate((0.25, 0.75, 1.25, 1.75, 2.5, 4.0, 7.5, 15.0), 1))
-_NO_WAY_UP = (0, 4)  # no pass, and a bypass for going down
 _LINKED_WITHIN_M = 500
-_HYDROPOWER, _LAMBERT_93 = 5, 26
+_LAMBERT_93 = 26  # Sandre's code for EPSG:2154
+
+
+def _types(roe: Table) -> pd.Series:
+    code = roe.text("type_code").str.replace(",", ".")
+    subtype = (code + "." + roe.text("subtype_code").str[-1]).fillna(code)
+    by_code = subtype.str[:5].map(_SUBTYPES).astype("str").fillna(code.str[:3].map(_TYPES).astype("str"))
+    kind = by_code.fillna(roe_terms.types(roe, "type_label"))
+    by_sublabel = roe_terms.types(roe, "subtype_label")
+    return kind.mask((kind == "bridge") & by_sublabel.isin(_SUBTYPES.values()), by_sublabel)
+
+
+def _heights_m(roe: Table) -> pd.Series:
+    """The measured fall; or else the middle of its class; or else the height of the works."""
+    fall = roe.numbers("height_m")
+    height_class = roe.text("height_class")
+    is_code = height_class.str.fullmatch(r"-?[0-9]+")
+    by_code = height_class.where(is_code).astype(float).map(_CLASS_HEIGHTS_M)
+    by_label = class_middles(height_class.mask(is_code).fillna(roe.text("height_label")))
+    works = roe.numbers("works_height")
+    return fall.where(fall >= 0).fillna(by_code).fillna(by_label).fillna(works.where(works > 0))
+
+
+def _pass_kinds(roe: Table) -> pd.DataFrame:
+    codes = [
+        roe.numbers(f"pass{k}") if f"pass{k}" in roe else roe_terms.pass_codes(roe, f"pass_label{k}") for k in _PASSES
+    ]
+    return roe_terms.pass_kinds(pd.concat(codes, axis=1, ignore_index=True))
+
+
+def _has_turbine(roe: Table) -> pd.Series:
+    by_code = [roe.numbers(f"use{k}") == roe_terms.HYDROPOWER for k in _USES]
+    by_label = [roe.words(f"use_label{k}").str.contains("hydroelec") for k in _USES]
+    return pd.concat([*by_code, *by_label], axis=1).any(axis=1)
 
 
 def _convert(roe: Table, request: Request) -> Conversion:
-    roe.require("roe_id")
-    if roe.geometry is None:
-        roe.require("roe_x", "roe_y")
-        system = roe.numbers("roe_system")
-        roe.refuse(
-            system.notna() & (system != _LAMBERT_93),
-            "roe_system",
-            "is not Lambert-93. Use the ROE's Shapefile, or drop the row.",
-        )
-
-    def codes(names: dict[str, list[str]]) -> pd.DataFrame:
-        columns = {roe.found[name]: roe.numbers(name) for name in names if name in roe}
-        return pd.DataFrame(columns, roe.frame.index)
-
-    code, height, passes = roe.text("roe_type").str.replace(",", "."), roe.numbers("roe_height"), codes(_PASSES)
-    kind = code.map(_SUBTYPES).astype("str").fillna(code.str[:3].map(_TYPES).astype("str"))
-    frame = pd.DataFrame(
-        {
-            "obstacle_id": roe.ids("roe_id", unique=True),
-            "name": roe.text("roe_name"),
-            "river_name": roe.text("roe_river"),
-            "type": kind,
-            "height_m": height.where(height >= 0).fillna(roe.numbers("roe_class").map(_CLASS_HEIGHTS_M)),
-            "fish_pass": (passes.notna() & ~passes.isin(_NO_WAY_UP)).any(axis=1),
-            "turbine": (codes(_USES) == _HYDROPOWER).any(axis=1),
-        }
-        | ({} if roe.geometry is not None else {"x": roe.numbers("roe_x"), "y": roe.numbers("roe_y")})
-    )
-    state = roe.numbers("roe_state")
-    rules = {
-        "it is withdrawn from the ROE": roe.text("roe_status").str.lower().str.match("gel|3$"),
-        "it is only planned": state == 0,
-        "it is destroyed": state == 4,
+    roe.require("obstacle_id")
+    kind = _types(roe)
+    height = _heights_m(roe)
+    state = roe.numbers("state_code") if "state_code" in roe else roe_terms.states(roe, "state_label")
+    columns = {"type": kind, "height_m": height, "river_name": roe_terms.river_names(roe, ["river", "other_river"])}
+    left_out = {
+        "it is withdrawn from the ROE": roe.text("status").str.lower().str.match("gel|3$"),
+        "it is only planned": state == roe_terms.PLANNED,
+        "it is destroyed": state == roe_terms.DESTROYED,
         "its type is in exclude_types": kind.isin([name.lower() for name in request.exclude_types]),
     }
-    counted = frame[~pd.DataFrame(rules).any(axis=1)].sort_values(["height_m", "obstacle_id"], ascending=[False, True])
-    groups = counted.groupby(_linked_groups(frame.obstacle_id, roe.text("roe_linked"), _places_m(roe))[counted.index])
+    has_lambert_columns = roe.geometry is None and "x" in roe and not roe.has_column("x")
+    if has_lambert_columns:
+        projection = roe.numbers("projection")
+        left_out["its coordinates are not in Lambert-93"] = projection.notna() & (projection != _LAMBERT_93)
+
     # The highest work stands for its group. A pass or a turbine on any of them serves, or threatens, the same eels.
-    frame.loc[counted.index, ["fish_pass", "turbine"]] = groups[["fish_pass", "turbine"]].transform("any")
-    rules["it is linked to another work, which counts for both"] = (groups.cumcount() > 0).reindex(
-        frame.index, fill_value=False
-    )
-    return Conversion(dict(frame.items()), rules, crs=2154 if roe.geometry is None else None)
-
-
-ROE = Layout(
-    "ROE",
-    columns=_COLUMNS | _PASSES | _USES,
-    recognise=lambda table: "roe_id" in table and not table.has_column("obstacle_id"),
-    convert=_convert,
-)
+    works = pd.DataFrame({"height": height, "id": roe.ids("obstacle_id", unique=True), "group": _linked_groups(roe)})
+    counted = works[~pd.DataFrame(left_out).any(axis=1)].sort_values(["height", "id"], ascending=[False, True])
+    fittings = _pass_kinds(roe).assign(turbine=_has_turbine(roe))
+    fittings.loc[counted.index] = fittings.loc[counted.index].groupby(counted.group).transform("any")
+    columns["turbine"] = fittings.pop("turbine")
+    columns |= roe_terms.pass_columns(fittings)
+    is_lesser = counted.group.duplicated().reindex(works.index, fill_value=False)
+    left_out["it is linked to another work, which counts for both"] = is_lesser
+    warnings = []
+    if "state_code" not in roe and "state_label" not in roe:
+        warnings.append(
+            f"{roe.name} does not give the state of its works, so destroyed ones count. Export that column too."
+        )
+    return Conversion(columns, left_out, crs=2154 if has_lambert_columns else None, warnings=warnings)
 
 
 def _places_m(roe: Table) -> np.ndarray:
     if roe.geometry is None:
-        return np.column_stack([roe.numbers("roe_x"), roe.numbers("roe_y")])
+        return np.column_stack([roe.numbers("x"), roe.numbers("y")])
     in_degrees = roe.geometry.crs is not None and roe.geometry.crs.is_geographic
     return (roe.geometry.to_crs(2154) if in_degrees else roe.geometry).bounds.to_numpy()[:, :2]
 
 
-def _linked_groups(ids: pd.Series, linked: pd.Series, places_m: np.ndarray) -> pd.Series:
+def _linked_groups(roe: Table) -> np.ndarray:
     """The ROE also links the far-apart dams of one hydropower scheme, which are barriers of their own."""
-    others = linked.reset_index(drop=True).str.findall(r"\w+").explode().dropna()
-    own, other = others.index.to_numpy(), find(others, ids)
+    ids = roe.ids("obstacle_id")
+    places_m = _places_m(roe)
+    others = roe.text("linked").reset_index(drop=True).str.findall(r"\w+").explode().dropna()
+    own = others.index.to_numpy()
+    other = find(others, ids)
     near = (other >= 0) & (np.linalg.norm(places_m[own] - places_m[other], axis=1) <= _LINKED_WITHIN_M)
-    links = sparse.coo_array((np.ones(near.sum()), (own[near], other[near])), (len(ids),) * 2)
-    return pd.Series(csgraph.connected_components(links, directed=False)[1], ids.index)
+    links = sparse.coo_array((np.ones(near.sum()), (own[near], other[near])), (len(ids), len(ids)))
+    return csgraph.connected_components(links, directed=False)[1]
+
+
+def _recognise(table: Table) -> bool:
+    """A Shapefile's `identifian` alone could be anything."""
+    has_id = table.has_column("CdObstEcoul") or table.text("obstacle_id").str.startswith("ROE").any()
+    has_id = has_id or "identifiant_roe" in map(str.lower, table.frame)
+    is_own_table = table.has_column("obstacle_id")
+    has_terms = any(name in table for name in ("status", "state_code", "state_label", "type_code", "type_label"))
+    return bool(has_id) and not is_own_table and (has_terms or "obstacle_id" not in table.mapped)
+
+
+ROE = Layout("ROE", _COLUMNS, _recognise, _convert)

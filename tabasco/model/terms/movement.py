@@ -42,7 +42,9 @@ _Breaks = Annotated[
 class _Keys(Section):
     engine: Annotated[str, AS_TYPED, one_of(lambda: [kind.name for kind in ENGINES])] | None = None
     spread_by: Names | None = None
-    passability_by: Annotated[tuple[Literal["height", "type", "fish_pass"], ...], ONE_OR_MANY, ONCE_EACH] | None = None
+    passability_by: (
+        Annotated[tuple[Literal["height", "type", "fish_pass", "eel_pass"], ...], ONE_OR_MANY, ONCE_EACH] | None
+    ) = None
     size_classes: _Breaks | None = None
 
 
@@ -65,7 +67,7 @@ class MovementTerm(Term):
     families = (
         *("sigma_km", "drain_ratio", "width_exponent", "unit_spread", "unit_spread_sd", "class_effect"),
         *("passability", "passability_height", "passability_unknown_height", "passability_fish_pass"),
-        "passability_type",
+        *("passability_type", "passability_eel_pass"),
     )
 
     @classmethod
@@ -86,7 +88,9 @@ class MovementTerm(Term):
         families = {name.partition("[")[0] for name in study.overrides}
         return {
             "spread_by": study.given("spread") + (("unit",) if "unit_spread" in families else ()),
-            "passability_by": tuple(key for key in ("height", "type", "fish_pass") if f"passability_{key}" in families),
+            "passability_by": tuple(
+                key for key in ("height", "type", "fish_pass", "eel_pass") if f"passability_{key}" in families
+            ),
             "size_classes": (),
         }
 

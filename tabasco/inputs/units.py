@@ -1,0 +1,37 @@
+"""Give each reach its management unit."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from tabasco.common.errors import InputError
+from tabasco.common.input_problems import InputProblems
+from tabasco.gis_io.places import with_crs
+from tabasco.gis_io.tables import Table
+
+UNIT_COLUMNS = {"unit": ["emu_nameshort", "name", "nom", "code"]}
+
+
+def unit_names(table: Table) -> pd.Series:
+    unit = table.text("unit")
+    table.refuse(unit.isna() & unit.notna().any(), "unit", "is empty. Give every row a unit, or none.")
+    table.refuse(unit == "all", "unit", "is the name kept for totals. Call the unit something else.")
+    return unit
+
+
+def units_from(polygons: Table, reaches: gpd.GeoDataFrame, problems: InputProblems) -> np.ndarray:
+    """A reach takes the polygon that holds its middle, or else the nearest."""
+    polygons.require("unit")
+    if polygons.geometry is None:
+        raise InputError(f"{polygons.name} has no polygons. Give a layer of them, or a unit column in the reaches.")
+    shapes = with_crs(polygons.geometry, None, polygons.name).to_crs(reaches.crs).to_numpy()
+    middles = shapely.line_interpolate_point(reaches.geometry.to_numpy(), 0.5, normalized=True)
+    row = np.full(len(reaches), -1)
+    shape, inside = shapely.STRtree(middles).query(shapes, "intersects")
+    row[inside] = shape
+    outside = row < 0
+    row[outside] = shapely.STRtree(shapes).nearest(middles[outside])
+    kind = "outside every unit, and given the nearest"
+    problems.add("reaches", reaches.reach_id[outside], kind, middles[outside], "")
+    return unit_names(polygons).to_numpy()[row]
