@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import os
+import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -219,6 +220,12 @@ class Table:
         shown = "" if pd.isna(value) else f"= {value} "
         more = f" {len(rows) - 1:,} more rows have the same fault." if len(rows) > 1 else ""
         raise InputError(f"{self._where(rows[0])}: {self.found.get(name, name)} {shown}{fault}{more}")
+
+    def refuse_total(self) -> None:
+        """A spreadsheet's last row may be the sum of the others. It says so in its first cell."""
+        first_cell = self.frame.iloc[-1:, :1].astype("str").stack()
+        if len(first_cell) and re.fullmatch(r"(?i)(grand )?(totals?|totaux|sum|somme) ?:?", str(first_cell.iloc[0])):
+            raise InputError(f"{self._where(self.frame.index[-1])}: this is a total of the other rows. Take it out.")
 
     def cells(self, name: str) -> pd.Series:
         if name in self._made:

@@ -89,7 +89,7 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 def from_rows(numbered: Iterable[tuple[int, list[str]]], path: Path, separator: str | None) -> pd.DataFrame:
     """The header is the first row with over half as many cells as the fullest near the top; a title has fewer."""
-    written = ((line, row) for line, row in numbered if "".join(row).strip())
+    written = ((line, row) for line, row in numbered if "".join(row).strip() and not row[0].startswith("```"))
     rows = dict(dropwhile(lambda entry: entry[1][0].startswith(("# ", "sep=")), written))
     filled = {line: sum(bool(cell.strip()) for cell in row) for line, row in islice(rows.items(), 20)}
     first = next((line for line, count in filled.items() if count > max(1, max(filled.values()) / 2)), None)

@@ -28,7 +28,7 @@ _MEASURES = {  # each with the column that it becomes, and how many of its units
     "catchment_m2": ("catchment_km2", 1e6),
     "downstream_position": ("downstream_position", 1),
 }
-_CLUES = ("flows_as_drawn", "main_channel", "man_made", "coastline")
+_CLUES = ("flows_as_drawn", "main_channel", "man_made", "is_coastline")
 _PASSED_ON = ("altitude_m", "slope_permille", "from_node", "to_node")
 _OTHERS = ("reach_id", "downstream_id", "unit", "river_name", "reaches_sea", "at_border", "inland")
 _COLUMNS: dict[str, tuple[str, ...]] = dict.fromkeys((*_OTHERS, *_MEASURES, *_CLUES, *_PASSED_ON), ())
@@ -117,13 +117,13 @@ def read_reaches(settings: NetworkSource, problems: InputProblems) -> Reaches:
     hashes: dict[str, str | None] = {key: each.digest for key, each in tables.items()}
 
     reaches = _with_geometry(frame, table, settings)
-    is_coast = (frame.get("coastline", pd.Series(0, frame.index)) == 1).to_numpy()
+    is_coast = (frame.get("is_coastline", pd.Series(0, frame.index)) == 1).to_numpy()
     coast = reaches.geometry[is_coast].force_2d()
     reasons[is_coast] = "it is a coastline, and no river"
     if is_coast.any() and "downstream_id" in reaches:
         ends_at_coast = find(reaches.downstream_id, reaches.reach_id[is_coast]) >= 0
         reaches["downstream_id"] = reaches.downstream_id.mask(ends_at_coast)
-    reaches = _without(reaches.drop(columns="coastline", errors="ignore"), reasons, dropped)
+    reaches = _without(reaches.drop(columns="is_coastline", errors="ignore"), reasons, dropped)
     if reaches.empty:
         raise InputError(f"{table.name} has no rivers: {reasons[0]} in its first row. Check that it is the right file.")
     if table.geometry is not None:

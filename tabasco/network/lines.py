@@ -113,9 +113,8 @@ def _tree(reaches: gpd.GeoDataFrame, touches: Touches, routes: Routes, problems:
     entry = routes.onward_touch[touches.node[routes.exit_touch]]
     joined = np.where(parent < 0, 1.0, from_foot[entry])
 
-    # A gap that stays open is a way not taken too, if it starts at a foot whose line had to be turned round.
-    onward = routes.onward_touch[touches.node]
-    is_open_gap = touches.is_sink[touches.node] & (onward >= 0) & (touches.gap_m[onward] == 0)
+    # From a foot that is no mouth, a gap that stays open is a way not taken too.
+    is_open_gap = (touches.is_sink | touches.is_lone_foot)[touches.node] & (routes.onward_touch[touches.node] >= 0)
     is_unused = ((touches.gap_m == 0) | is_open_gap) & routes.reached[touches.line]
     is_unused[routes.exit_touch[routes.reached]] = False
     is_unused[routes.onward_touch[routes.onward_touch >= 0]] = False

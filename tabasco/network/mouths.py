@@ -18,6 +18,7 @@ _SHARP_DEGREES = 60
 _CLEARLY_DEGREES = 10
 _BESIDE_M = 100.0
 _INLAND_M = 1000.0
+_MUCH_LONGER = 10  # a river is not taken for the tributary of a stream this many times shorter
 _HIGH_END_M = 50.0
 _HIGH_REACH_M = 150.0  # the altitude of a whole reach may be well above that of its foot
 
@@ -196,6 +197,10 @@ def doubts(
     from_foot_m = np.where(routes.backwards[other], from_head_m, length[other] - from_head_m)
     inland_m = forest.path_sums(routes.parent, length)[other] - length[other] + from_foot_m
     is_beside = (forest.roots(routes.parent)[other] != roots[foot]) & (inland_m > _INLAND_M)
+    basin_m = forest.over_upstream(routes.parent, length)
+    is_beside &= basin_m[roots[foot]] < _MUCH_LONGER * basin_m[forest.roots(routes.parent)[other]]
+    if len(np.unique(foot[is_beside])) == len(roots):  # the largest basin must drain somewhere
+        is_beside &= foot != np.argmax(basin_m[roots])
     foot = foot[is_beside]
     gap_m = pd.Series(shapely.distance(feet[foot], lines[other[is_beside]])).groupby(foot).min()
     return {

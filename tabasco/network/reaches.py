@@ -25,7 +25,6 @@ _ONLY_FOR_BUILDING = [
     "head_altitude_m",
     "least_width_m",
     "most_width_m",
-    "man_made",
 ]
 
 

@@ -17,6 +17,7 @@ HEAD = 1.0
 SAME_POINT_M = 1.0
 """Ends this close are one point, if the tolerance allows. Anything wider is a gap, which is crossed only at need."""
 _EXACT_M = 0.01
+_ABOUT_AS_SHORT = 3.0  # as a ratio of two gaps
 
 
 def graph_of(first: np.ndarray, second: np.ndarray, weight: np.ndarray | float, size: int) -> sparse.csr_array:
@@ -64,6 +65,12 @@ class Touches:
     def is_sink(self) -> np.ndarray:
         """By node, whether no line leaves it as drawn."""
         return self.count_at_nodes((self.gap_m == 0) & (self.position > FOOT)) == 0
+
+    @cached_property
+    def is_lone_foot(self) -> np.ndarray:
+        """By node, whether one line arrives there and no other ends there, though one may pass by."""
+        nodes = len(self.places)
+        return (np.bincount(self.foot_node, minlength=nodes) == 1) & (np.bincount(self.head_node, minlength=nodes) == 0)
 
     @cached_property
     def piece(self) -> np.ndarray:
@@ -167,23 +174,44 @@ def _are_neighbours(touches: Touches, near: pd.DataFrame) -> np.ndarray:
 
 
 def _with_gaps(touches: Touches, lines: np.ndarray, tree: shapely.STRtree, tolerance_m: float) -> Touches:
-    """From each loose end to the nearest line of each other piece, so that ends which meet keep their own link.
-
-    Within one piece a gap is closed only from a free foot, where the piece has another foot to drain by.
-    """
-    near = _near_lines(touches, np.flatnonzero(_is_loose(touches)), lines, tree, tolerance_m)
-    piece_of_node = touches.piece[touches.line_count :]
-    near["piece"] = touches.piece[near.line]
-    sinks = np.bincount(piece_of_node[touches.is_sink], minlength=touches.size)
-    is_spare_foot = touches.is_sink & touches.is_free_end & (sinks[piece_of_node] > 1)
-    is_other_piece = near.piece != piece_of_node[near.node]
-    near["is_allowed"] = is_other_piece | (is_spare_foot[near.node] & ~_are_neighbours(touches, near))
+    """Gaps start only at loose ends, and go to the nearest line, so ends that meet keep their own link."""
+    near = _near_lines(touches, np.flatnonzero(_is_loose(touches) | touches.is_lone_foot), lines, tree, tolerance_m)
     near["position"] = near.position.mask(near.to_end_m <= SAME_POINT_M, near.position.round())
-    nearest_m = near.groupby(["node", "piece"]).gap_m.transform("min")
-    near = near[near.gap_m <= nearest_m + _EXACT_M]
-    gaps = near[near.groupby(["node", "piece"]).is_allowed.transform("all")]
-    is_new = ~pd.MultiIndex.from_frame(gaps[["node", "line"]]).isin(
-        pd.MultiIndex.from_arrays([touches.node, touches.line])
+    near["own_piece"] = touches.piece[touches.line_count + near.node]
+    near["piece"] = touches.piece[near.line]
+    near["is_nearest"] = near.gap_m <= near.groupby(["node", "piece"]).gap_m.transform("min") + _EXACT_M
+    is_inner = near.piece == near.own_piece
+    gaps = pd.concat(
+        [_between_pieces(near[~is_inner & near.is_nearest], touches.size), _within_pieces(touches, near[is_inner])]
     )
-    gaps = gaps[is_new]
+    known = pd.MultiIndex.from_arrays([touches.node, touches.line])
+    gaps = gaps[~pd.MultiIndex.from_frame(gaps[["node", "line"]]).isin(known)]
     return touches.with_more(gaps.line, gaps.node, gaps.position, np.maximum(gaps.gap_m, _EXACT_M))
+
+
+def _between_pieces(near: pd.DataFrame, pieces: int) -> pd.DataFrame:
+    """The shortest gaps that join the pieces up, and any about as short. A wide tolerance then adds no short cut."""
+    pairs = near.assign(one=np.minimum(near.own_piece, near.piece), other=np.maximum(near.own_piece, near.piece))
+    shortest = pairs.groupby(["one", "other"], as_index=False).gap_m.min()
+    joined = graph_of(shortest.one.to_numpy(), shortest.other.to_numpy(), shortest.gap_m.to_numpy() + _EXACT_M, pieces)
+    needed = sparse.coo_array(csgraph.minimum_spanning_tree(joined))
+    is_needed = pd.MultiIndex.from_frame(pairs[["one", "other"]]).isin(
+        pd.MultiIndex.from_arrays([needed.row, needed.col])
+    )
+    nearest_m = np.full(pieces, np.inf)
+    np.minimum.at(nearest_m, np.append(shortest.one, shortest.other), np.tile(shortest.gap_m, 2))
+    of_pair_m = pairs.groupby(["one", "other"]).gap_m.transform("min")
+    usual_m = np.where(is_needed, of_pair_m, np.maximum(nearest_m[pairs.one], nearest_m[pairs.other]))
+    return near[near.gap_m <= _ABOUT_AS_SHORT * usual_m + _EXACT_M]
+
+
+def _within_pieces(touches: Touches, near: pd.DataFrame) -> pd.DataFrame:
+    """From a lone foot to a free head close by; or to the nearest line, if the piece has another foot to drain by."""
+    sinks = np.bincount(touches.piece[touches.line_count :][touches.is_sink], minlength=touches.size)
+    is_only_sink = touches.is_sink[near.node] & (sinks[near.piece] == 1)
+    near = near[touches.is_lone_foot[near.node] & ~is_only_sink]
+    is_own_river = _are_neighbours(touches, near)
+    nearest_is_own_river = near.node.isin(near.node[near.is_nearest & is_own_river])
+    is_free_head = (near.position == HEAD) & touches.is_free_end[touches.head_node[near.line]]
+    is_free_head &= near.gap_m <= _ABOUT_AS_SHORT * near.groupby("node").gap_m.transform("min") + 2 * SAME_POINT_M
+    return near[~is_own_river & (is_free_head | (near.is_nearest & touches.is_sink[near.node] & ~nearest_is_own_river))]

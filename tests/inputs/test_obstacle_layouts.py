@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from tabasco import Study
+from tabasco import InputError, Study
 from tests.inputs.drawing import TREE, X, Y, layer, points, reasons, warned
 
 RIVERS = layer(TREE, catchment_km2=[90, 10, 60, 20, 20], width_m=5)
@@ -143,9 +143,14 @@ def test_a_year_of_0_is_unknown_and_a_header_alone_is_no_obstacles(tmp_path):
     assert read(
         points((0, 1), (0, 2), year_built=[1950, 0], year_removed=[0, -9999]), "year_built", "year_removed"
     ) == [[1950, None], [None, None]]
-    for header in ("obstacle_id,x,y", "obstacle_id,lon,lat", ",".join(geobs(1))):
+    for header in ("obstacle_id,x,y", "obstacle_id,lon,lat", ",".join(geobs(1, fpi_code1=0))):
         (tmp_path / "none.csv").write_text(header + "\n")
         assert read(tmp_path / "none.csv", "obstacle_id") == []
+
+
+def test_a_row_of_totals_is_no_obstacle():
+    with pytest.raises(InputError, match="row 2: this is a total"):
+        read(points((0, 100), (0, 100), obstacle_id=["a", "Total"])[["obstacle_id", "x", "y"]], "obstacle_id")
 
 
 def test_the_real_registers_load_onto_france_with_every_row_used_or_explained(shared):

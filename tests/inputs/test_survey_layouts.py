@@ -81,6 +81,13 @@ def test_an_operation_that_cannot_be_trusted_for_eels_is_left_out(columns, reaso
     assert (list(catches(study)), reason in reasons(study)["2"]) == ([1], True)
 
 
+def test_a_species_that_is_blank_or_garbled_makes_no_zero():
+    blank = FISH.assign(code_alternatif_taxon=[None, None, None, "TRF", None, "TRF"])
+    assert list(catches(hubeau(operations(), blank))) == [2]
+    with pytest.raises(InputError, match="row 1: code_alternatif_taxon = <b>ANG is no code"):
+        _ = hubeau(operations(), FISH.replace("ANG", "<b>ANG")).surveys
+
+
 def test_the_species_is_a_setting():
     assert catches(hubeau(operations(), species="Salmo trutta")) == {1: [1, 1, 0], 2: [1, 0, 1]}
     with pytest.raises(InputError, match="never names the species pike"):

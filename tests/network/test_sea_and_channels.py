@@ -160,6 +160,10 @@ def test_rivers_that_a_canal_links_keep_their_own_mouths(evidence, canal):
     assert (study.network.basins, links(study)[2], links(study)[4]) == ([1, 3], 1, 3)
 
 
+def test_a_ditch_that_passes_the_mouth_of_a_long_river_does_not_cut_it_off():
+    assert Study(layer([[(0, 90000), (0, 0)], [(50, 50), (3000, 50)]])).network.basins == [1, 2]
+
+
 def test_a_coastline_is_no_river_and_says_where_the_sea_is():
     lines = [
         [(0, 9000), (0, 0)],

@@ -56,7 +56,7 @@ def _one_row_each(table: Table, request: Request) -> Conversion:
     has_unnamed = in_any_row(names.isna() & ~caught_nothing)
     left_out = {
         "it targeted another species": in_any_row(table.flags("selective")) & ~has_wanted,
-        "a row of it names no species, so it is no sure zero": has_unnamed & ~has_wanted & request.needs_counts,
+        species.UNNAMED: has_unnamed & ~has_wanted & request.needs_counts,
     }
     warnings = species.near_misses(names, request.species, table.name)
     if is_wanted.sum() == names.count() > 1 and (count[is_wanted] > 0).all():
@@ -64,7 +64,9 @@ def _one_row_each(table: Table, request: Request) -> Conversion:
             f"{table.name} has no other species and no zero. If it was filtered, the surveys that caught none are "
             "missing, and the stock will be too high. Give the rows of every species."
         )
-    return Conversion(columns, left_out, rows=ids.index[~ids.duplicated()], warnings=warnings)
+    cells_filled = pd.DataFrame({name: table.text(name) for name in _OF_THE_SURVEY}).count(axis=1)
+    fullest_rows = pd.Index(cells_filled.groupby(survey).idxmax())
+    return Conversion(columns, left_out, rows=fullest_rows, warnings=warnings)
 
 
 def _has_a_row_for_each_species(table: Table) -> bool:

@@ -37,6 +37,8 @@ def _read_fish(operations: Table, request: Request) -> tuple[Table, pd.DataFrame
         table.require(*_REQUIRED_OF_FISH)
     fish = pd.DataFrame({name: table.numbers(name) for name in _MEASURES})
     fish["taxon"] = table.text("code_alternatif_taxon")
+    is_garbled = fish.taxon.notna() & ~fish.taxon.str.fullmatch(r"[A-Za-z0-9?]{2,6}")
+    table.refuse(is_garbled, "code_alternatif_taxon", "is no code of a species, such as ANG. Correct it.")
     fish["size"] = table.numbers("effectif_lot")
     fish["is_real"] = table.optional_flags("mesure_individu_reelle") != 0
     fish["individual"] = table.text("code_individu")
@@ -121,7 +123,9 @@ def _convert(operations: Table, request: Request) -> Conversion:
     is_usable = ~pd.DataFrame(left_out).any(axis=1) & request.needs_counts
     is_silent = is_usable & ~np.isin(rows, fish.row[fish.taxon.notna()]) & ~operations.flags("no_fish")
     is_partial = is_usable & np.isin(rows, _rows_at_a_cut(table, fish, ids, is_silent.to_numpy() & (not is_filtered)))
+    has_unnamed = np.isin(rows, fish.row[fish.taxon.isna() & (fish["size"] > 0)])
     left_out[ofb_surveys.NO_ROWS] = is_silent
+    left_out[species.UNNAMED] = is_usable & has_unnamed & ~np.isin(rows, fish.row[fish.is_wanted])
     left_out["the download is cut short, and may hold only some of its fish"] = is_partial
     warnings += ofb_surveys.warn_of_no_rows(ids[is_silent], table.name)
     if is_partial.any():

@@ -90,6 +90,7 @@ def known_names(own: Mapping[str, Sequence[str]], layouts: Sequence[Layout]) -> 
 
 def read_as(layouts: Sequence[Layout], table: Table, request: Request) -> tuple[str, Table, Conversion]:
     """The name of the table's layout, the table with the product's columns, and what else the layout found."""
+    table.refuse_total()
     layout = _layout_of(layouts, table, request.layout)
     repeated_ids: list[str] = []
     if request.id_column and (layout is not None or table.file_numbers().any()):  # downloads overlap

@@ -13,7 +13,7 @@ _MAN_MADE = ("canalditch", "336", "pipeline", "428")
 
 def _convert(table: Table, request: Request) -> Conversion:
     kind = table.words("ftype")
-    columns = {"coastline": kind.isin(_COASTLINE), "man_made": kind.isin(_MAN_MADE)}
+    columns = {"is_coastline": kind.isin(_COASTLINE), "man_made": kind.isin(_MAN_MADE)}
     if "divergence" in table:
         columns["main_channel"] = table.numbers("divergence").map({1: 1.0, 2: 0.0})
     if "catchment_km2" in table:

@@ -69,7 +69,8 @@ def _heights_m(roe: Table) -> pd.Series:
 
 def _pass_kinds(roe: Table) -> pd.DataFrame:
     codes = [
-        roe.numbers(f"pass{k}") if f"pass{k}" in roe else roe_terms.pass_codes(roe, f"pass_label{k}") for k in _PASSES
+        roe.numbers(f"pass{k}").to_frame() if f"pass{k}" in roe else roe_terms.pass_codes(roe, f"pass_label{k}")
+        for k in _PASSES
     ]
     return roe_terms.pass_kinds(pd.concat(codes, axis=1, ignore_index=True))
 

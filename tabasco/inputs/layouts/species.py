@@ -9,6 +9,7 @@ from tabasco.common.errors import InputError
 from tabasco.common.ids import list_a_few
 from tabasco.common.protocols import spelling
 
+UNNAMED = "a row of it names no species, so it is no sure zero"
 _NAMES = {
     "eel": r"ang|an\?|anguilla( sp+\.?)?|anguilla anguilla\b.*"
     r"|(european |common |yellow |silver |glass )*(eels?|elvers?)( > elvers)?"
