@@ -2,7 +2,7 @@
 
 import re
 
-_PASSWORD = re.compile(r"""(?i)(\b(?:password|passwd|pwd)\s*=).*|(\w:/{1,2}[^/:@\s]*:)(?!\\)\S*(?=@)""")
+_PASSWORD = re.compile(r"""(?i)((?:password|passwd|pwd)\s*=).*|(\w:/{1,2}[^/:@\s]*:)(?!\\)\S*(?=@)""")
 
 
 class TabascoError(Exception):

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import warnings
 import zipfile
 import zlib
@@ -26,7 +27,8 @@ JSON = (".json", ".geojson", ".geojsonl", ".geojsons")
 SHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
 PARQUET = (".parquet", ".geoparquet")
 XML = (".gml", ".kml", ".gpx")
-SUFFIXES = (*TEXT, *JSON, *SHEETS, *PARQUET, *XML, ".shp", ".gpkg", ".fgb", ".sqlite", ".tab", ".zip")
+SUFFIXES = (*TEXT, *JSON, *SHEETS, *PARQUET, *XML, ".shp", ".gpkg", ".fgb", ".sqlite", ".tab", ".mif", ".zip")
+_MARGIN_BYTES = 4096
 _DAMAGED = (
     *(OSError, ValueError, RuntimeError, EOFError, KeyError, TypeError, zlib.error, zipfile.BadZipFile),
     *(pyarrow.ArrowException, CalamineError, shapely.errors.ShapelyError),
@@ -88,7 +90,19 @@ def read_file(path: Path, layer: str | None) -> pd.DataFrame:
             return numbered(gpd.read_parquet(path) if has_geometry else pd.read_parquet(path))
         if suffix == ".json" and (page := _read_json_page(path)) is not None:
             return page
-        return numbered(_read_gdal(path, _gdal_layer(path, layer)))
+        frame = numbered(_read_gdal(path, _gdal_layer(path, layer)))
+        if suffix in (*JSON, *XML):
+            frame.attrs["announced_rows"] = _features_announced(path)
+        return frame
+
+
+def _features_announced(path: Path) -> int:
+    """A web feature service says, before or after its features, how many the whole query has. Otherwise 0."""
+    with path.open("rb") as stream:
+        start = stream.read(_MARGIN_BYTES)
+        stream.seek(max(path.stat().st_size - _MARGIN_BYTES, 0))
+        found = re.search(rb'(?:numberMatched|totalFeatures)(?:"\s*:\s*|=")(\d{1,12})', start + stream.read())
+    return int(found[1]) if found else 0
 
 
 def _read_gdal(path: Path, layer: str) -> pd.DataFrame:

@@ -37,15 +37,17 @@ def count_lines(stream: IO[bytes]) -> int:
 
 
 def count_json_rows(stream: IO[bytes]) -> int:
-    """The features of GeoJSON, or else the objects of plain JSON."""
+    """The features of GeoJSON, or else the objects of plain JSON. Lists count where there are no objects."""
     features = 0
     objects = 0
+    lists = 0
     for block in _blocks(stream):
         features += block.count(b'"Feature"')
         objects += block.count(b"{")
-        if (features or objects) > MOST_ROWS:
+        lists += block.count(b"[")
+        if (features or objects or lists) > MOST_ROWS:
             break
-    return features or objects
+    return features or objects or lists
 
 
 def check_unpacked_size(name: object, archive: zipfile.ZipFile) -> None:

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -47,7 +48,7 @@ def table_names(path: Path) -> set[str]:
         files.require_file(path)
         return {file.stem for file in path.glob("*.csv")} if path.is_dir() else set()
     with files.reading(path), zipfile.ZipFile(path) as archive:
-        return {member.stem for member in _members(path, archive, None)}
+        return {member.stem for member in _tables(archive)}
 
 
 def table_in(path: Path, name: str) -> Path | dict[str, object]:
@@ -55,15 +56,28 @@ def table_in(path: Path, name: str) -> Path | dict[str, object]:
     return {"source": path, "layer": name} if _is_zip(path) else path / f"{name}.csv"
 
 
+def _tables(archive: zipfile.ZipFile) -> list[PurePosixPath]:
+    """The files that may hold a table. A file geodatabase is a folder."""
+    members = {PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name}
+    members = {member.parent if _is_geodatabase(member.parent) else member for member in members}
+    kinds = {*files.SUFFIXES, ".gdb"} - {".zip"}
+    return sorted(member for member in members if member.suffix.lower() in kinds)
+
+
+def _is_geodatabase(member: PurePosixPath) -> bool:
+    return member.suffix.lower() == ".gdb"
+
+
 def _members(path: Path, archive: zipfile.ZipFile, layer: str | None) -> list[PurePosixPath]:
     """The files of a zip that hold the table. Shapefiles come before the notes and lists that are sent with them."""
-    members = [PurePosixPath(name) for name in sorted(archive.namelist()) if "__MACOSX" not in name]
-    members = [member for member in members if member.suffix.lower() in files.SUFFIXES and not _is_zip(Path(member))]
-    for kinds in ([".shp"], [".gpkg"], [".csv", ".tsv"], files.JSON, files.SUFFIXES):
+    members = _tables(archive)
+    if not members:
+        raise InputError(f"{path} holds no table or layer of a known format. Unpack it, and give the file itself.")
+    for kinds in ([".shp"], [".gpkg"], [".gdb"], [".csv", ".tsv"], files.JSON, files.SUFFIXES):
         of_kind = [member for member in members if member.suffix.lower() in kinds]
         if named := [member for member in of_kind if layer in (None, member.stem)]:
             return named
-    with_layers = [member for member in members if member.suffix.lower() in (".gpkg", *files.SHEETS)]
+    with_layers = [member for member in members if member.suffix.lower() in (".gpkg", ".gdb", *files.SHEETS)]
     if not with_layers:
         files.choose_layer(path, [member.stem for member in members], layer)
     return with_layers
@@ -75,42 +89,59 @@ def _count_zipped(path: Path, layer: str | None) -> int:
     with files.reading(path), zipfile.ZipFile(path) as archive:
         limits.check_unpacked_size(path, archive)
         for member in _members(path, archive, layer):
-            with archive.open(str(member)) as stream:
-                if member.suffix.lower() in files.TEXT:
-                    rows += limits.count_lines(stream)
-                elif member.suffix.lower() in files.JSON:
-                    rows += limits.count_json_rows(stream)
+            suffix = member.suffix.lower()
+            if suffix in (*files.TEXT, *files.JSON):
+                with archive.open(str(member)) as stream:
+                    rows += limits.count_lines(stream) if suffix in files.TEXT else limits.count_json_rows(stream)
             limits.within_limit(path, rows)
     return rows
 
 
 def _read_zipped(path: Path, layer: str | None) -> list[Part]:
-    parts = []
+    """A file of another format is a part too if it has the same columns, and is no copy under the same name."""
     with files.reading(path), zipfile.ZipFile(path) as archive:
         members = _members(path, archive, layer)
-        for member in members:
-            name = f"{path}/{member}"
-            inner_layer = None if layer == member.stem else layer
-            with tempfile.TemporaryDirectory() as folder:
-                unpacked = _unpack(archive, member, Path(folder))
-                try:
-                    limits.within_limit(unpacked, files.count_rows(unpacked, inner_layer))
-                    parts.append(Part(name, files.read_file(unpacked, inner_layer)))
-                except InputError as error:
-                    raise InputError(str(error).replace(str(unpacked), name)) from None
-    if not _alike(parts):
-        files.choose_layer(path, [member.stem for member in members], None)
+        parts = [_read_member(path, archive, member, layer) for member in members]
+        stems = [member.stem for member in members]
+        if not _alike(parts):
+            files.choose_layer(path, stems, None)
+        for member in _tables(archive):
+            if layer is None and member.stem not in stems:
+                with suppress(InputError):  # a note to the reader
+                    other = _read_member(path, archive, member, None)
+                    if _alike([*parts, other]):
+                        parts.append(other)
     return parts
 
 
+def _read_member(path: Path, archive: zipfile.ZipFile, member: PurePosixPath, layer: str | None) -> Part:
+    name = f"{path}/{member}"
+    inner_layer = None if layer == member.stem else layer
+    with tempfile.TemporaryDirectory() as folder:
+        unpacked = _unpack(archive, member, Path(folder))
+        try:
+            limits.within_limit(unpacked, files.count_rows(unpacked, inner_layer))
+            return Part(name, files.read_file(unpacked, inner_layer))
+        except InputError as error:
+            raise InputError(str(error).replace(str(unpacked), name)) from None
+
+
 def _unpack(archive: zipfile.ZipFile, member: PurePosixPath, folder: Path) -> Path:
-    """With the files that share its stem, as those of a Shapefile do. No name from the zip is used as a path."""
+    """With the files that share its stem, as those of a Shapefile do. No name from the zip can lead out of `folder`."""
+    unpacked = folder / f"table{member.suffix.lower()}"
     for name in archive.namelist():
         other = PurePosixPath(name)
-        if other.parent == member.parent and other.stem == member.stem and other.suffix[1:].isalnum():
-            with archive.open(name) as stream, (folder / f"table{other.suffix.lower()}").open("wb") as file:
+        if _is_geodatabase(member):
+            is_wanted = other.parent == member and other.name.replace(".", "").isalnum()
+            target = unpacked / other.name
+        else:
+            is_wanted = other.parent == member.parent and other.stem == member.stem and other.suffix[1:].isalnum()
+            target = folder / f"table{other.suffix.lower()}"
+        if is_wanted:
+            target.parent.mkdir(exist_ok=True)
+            with archive.open(name) as stream, target.open("wb") as file:
                 shutil.copyfileobj(stream, file)
-    return folder / f"table{member.suffix.lower()}"
+    return unpacked
 
 
 def _column_sets(parts: Sequence[Part]) -> list[set[str]]:

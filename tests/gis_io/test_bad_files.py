@@ -153,6 +153,17 @@ def test_a_zip_that_unpacks_past_the_limit_is_refused(samples, monkeypatch, unre
         _ = Study(samples / name).network
 
 
+def test_json_that_is_a_list_of_lists_is_counted_too(tmp_path, monkeypatch, unread):
+    monkeypatch.setattr(limits, "MOST_ROWS", 4)
+    (tmp_path / "rows.json").write_text(str([[1]] * 9))
+    with pytest.raises(InputError, match="too many rows"):
+        _ = Study(tmp_path / "rows.json").network
+
+
+def test_a_password_that_runs_on_from_another_keyword_is_hidden():
+    assert "hunter2" not in str(InputError('invalid integer value "5432password=hunter2"'))
+
+
 def test_a_sheet_with_a_cell_in_its_far_corner_is_refused(tmp_path, unread):
     book = openpyxl.Workbook()
     book.active["A1"] = "reach_id"
