@@ -17,7 +17,7 @@ from tabasco.gis_io.tables import Table
 from tabasco.inputs.layouts.layout import OWN
 from tabasco.inputs.reaches import Reaches, read_reaches
 from tabasco.inputs.sources import NetworkSource
-from tabasco.network.reaches import complete_reaches
+from tabasco.network.reaches import Built, complete_reaches
 from tabasco.network.tree import Sea
 
 T = TypeVar("T")
@@ -111,13 +111,11 @@ def read_outlets(settings: NetworkSource, given: Reaches) -> tuple[np.ndarray | 
 
 def build_parts(
     parts: Sequence[Reaches], outlets: np.ndarray | None, tolerance_m: float, problems: InputProblems
-) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
-    """The reaches, and the ways that repairs did not take."""
-
-    def build(part: Reaches, own: InputProblems) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
+) -> Built:
+    def build(part: Reaches, own: InputProblems) -> Built:
         coast = part.coast.dropna().to_numpy()
         sea = Sea(outlets, coast if len(coast) else None)
         return complete_reaches(part.frame, part.name, sea, tolerance_m, part.layout != OWN, own)
 
-    reaches, ways = zip(*_each(build, parts, problems), strict=True)
-    return pd.concat(reaches, ignore_index=True), pd.concat(ways, ignore_index=True)
+    tables = zip(*_each(build, parts, problems), strict=True)
+    return Built(*(pd.concat(of_each_part, ignore_index=True) for of_each_part in tables))

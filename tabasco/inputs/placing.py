@@ -3,6 +3,7 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from tabasco.common.ids import as_text, find
 from tabasco.common.input_problems import InputProblems
@@ -10,11 +11,38 @@ from tabasco.common.protocols import is_complete
 from tabasco.inputs.points import Points
 from tabasco.inputs.record import left_out
 from tabasco.inputs.sources import ObstacleSource, PointSource
+from tabasco.network.outlets import ON_THE_LINE_M
 from tabasco.network.snap import choose_reaches, contradicted, put_on
 
 OTHER_BASIN = "its basin is not in basins"
 _TOO_FAR = "it is farther than max_snap_m from any reach"
 _HUGE_SURVEY_M2 = 10_000
+
+
+def above_outlets(points: Points, reaches: gpd.GeoDataFrame, seaward: pd.DataFrame) -> Points:
+    """Where an outlet cuts a line, points on the part beyond are left out, and positions are of the part that stays."""
+    if seaward.empty:
+        return points
+    frame = points.frame
+    beyond = seaward.line.to_numpy()
+    row = find(frame.reach_id, seaward.reach_id)
+    share = np.append(seaward.share, 0)[row]
+    position = frame.position.to_numpy()
+    beyond_m = np.append(shapely.length(beyond) / seaward.share, 0)[row] * (share - position)
+
+    is_loose = frame.geometry.notna() & ~frame.geometry.is_empty
+    is_loose &= frame.reach_id.isna() | ((row >= 0) & frame.position.isna())
+    where = frame.geometry[is_loose].to_numpy()
+    to_river_m, to_beyond_m = (
+        shapely.STRtree(lines).query_nearest(where, return_distance=True, all_matches=False)[1]
+        for lines in (reaches.geometry.to_numpy(), beyond)
+    )
+    beyond_m[is_loose] = to_river_m - to_beyond_m
+    is_seaward = (beyond_m > ON_THE_LINE_M) & (points.reasons == "")
+    return points._replace(
+        frame=frame.assign(position=np.maximum(position - share, 0) / (1 - share)),
+        reasons=np.where(is_seaward, "it lies seaward of an outlet", points.reasons),
+    )
 
 
 def place(

@@ -14,7 +14,7 @@ from tabasco.common.ids import find
 from tabasco.common.input_problems import InputProblems
 from tabasco.inputs.layouts.layout import OWN
 from tabasco.inputs.network_files import build_parts, merged, read_outlets, read_parts
-from tabasco.inputs.placing import OTHER_BASIN, place, place_surveys
+from tabasco.inputs.placing import OTHER_BASIN, above_outlets, place, place_surveys
 from tabasco.inputs.points import read_obstacles, read_surveys
 from tabasco.inputs.record import Record, left_out, tally
 from tabasco.inputs.sources import NetworkSource, ObstacleSource, SurveySource
@@ -63,7 +63,9 @@ def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, survey
     read = time.perf_counter()
 
     _log.info("Building the network")
-    reaches, ways_not_taken = build_parts(parts, outlets, network.tolerance_m, problems)
+    reaches, ways_not_taken, seaward = build_parts(parts, outlets, network.tolerance_m, problems)
+    barriers = above_outlets(barriers, reaches, seaward)
+    operations = above_outlets(operations, reaches, seaward)
     # Points are placed on the whole network, so that one in a basin left out is not drawn to a basin that is kept.
     chosen = Network(reaches, barriers.frame.iloc[:0])
     kept = chosen.reaches if network.basins is None else chosen.select(network.basins).reaches

@@ -11,9 +11,8 @@ from tabasco.network.evidence import numbers, sizes
 from tabasco.network.geometry import line_ends
 from tabasco.network.routing import Routes, route
 from tabasco.network.touches import FOOT, HEAD, SAME_POINT_M, Touches
-from tabasco.network.tree import SECOND_CHANNEL, WIDE_GAP, Sea, Topology, ways
+from tabasco.network.tree import ON_THE_COAST_M, SECOND_CHANNEL, TURNED, WIDE_GAP, Sea, Topology, ways
 
-_ON_THE_COAST_M = 100.0
 _SUSPECT_TOLERANCES = 25
 
 
@@ -71,6 +70,8 @@ def from_touches(
     tree = tree._replace(reaches_sea=is_mouth[forest.roots(tree.parent)])
     if is_guessed and reaches.crs:
         _warn_of_guesses(reaches, np.flatnonzero(is_mouth), touches.places[mouth], routes.parent, tolerance_m, problems)
+        turned = ways(TURNED, np.flatnonzero(routes.backwards), HEAD, -1, FOOT)
+        tree = tree._replace(ways_not_taken=pd.concat([tree.ways_not_taken, turned]))
     if matches is not None:
         tree = outlets.cut(tree, lines, matches, reaches.reach_id, problems)
     return tree._replace(backwards=tree.backwards ^ turned_first)
@@ -80,7 +81,7 @@ def _on_the_coast(touches: Touches, coast: np.ndarray, tolerance_m: float) -> np
     """The nodes where a river meets the coast. A piece with no foot near the coast may meet it with any end."""
     points = shapely.points(touches.places)
     tree = shapely.STRtree(coast)
-    near = np.unique(tree.query(points, "dwithin", max(_ON_THE_COAST_M, tolerance_m))[0])
+    near = np.unique(tree.query(points, "dwithin", max(ON_THE_COAST_M, tolerance_m))[0])
     on = np.unique(tree.query(points, "dwithin", tolerance_m)[0])
     piece = touches.piece[touches.line_count :]
     feet = near[touches.is_sink[near]]

@@ -12,7 +12,7 @@ from tabasco.network import forest, outlets
 from tabasco.network.evidence import numbers, sizes
 from tabasco.network.geometry import line_ends
 from tabasco.network.touches import HEAD, SAME_POINT_M
-from tabasco.network.tree import SECOND_CHANNEL, Sea, Topology, ways
+from tabasco.network.tree import ON_THE_COAST_M, SECOND_CHANNEL, Sea, Topology, ways
 
 
 def from_ids(reaches: gpd.GeoDataFrame, name: str, sea: Sea, may_be_clipped: bool, problems: InputProblems) -> Topology:
@@ -56,7 +56,8 @@ def from_ids(reaches: gpd.GeoDataFrame, name: str, sea: Sea, may_be_clipped: boo
             matches = outlets.match(sea.outlets, ends, lines, size, problems)
             is_mouth = np.isin(np.arange(len(reaches)), roots[matches.ends])
         elif sea.coast is not None:
-            is_mouth[shapely.STRtree(sea.coast).query(feet, "dwithin", SAME_POINT_M)[0]] = True
+            on_the_coast = shapely.STRtree(sea.coast).query(feet, "dwithin", ON_THE_COAST_M)[0]
+            is_mouth = np.isin(np.arange(len(reaches)), on_the_coast)
 
     if sea.outlets is None and not (is_mouth & (numbers(reaches, "reaches_sea") != 0)).any() and leaves_file.any():
         largest = [np.argmax(np.bincount(root, minlength=len(reaches)) * leaves_file)]

@@ -146,14 +146,20 @@ def of_linked_rivers(reaches: gpd.GeoDataFrame, touches: Touches, routes: Routes
     altitude = _altitudes(reaches, touches)
     smallest_below = forest.over_downstream(routes.parent, catchment, np.fmin)
     highest_below = forest.over_downstream(routes.parent, altitude[touches.head_node], np.fmax)
+    is_by_size = (smallest_below < catchment / 2) | (highest_below > altitude[touches.foot_node] + _LEVEL_M)
     among_turned = np.where(routes.backwards[routes.parent], routes.parent, -1)
-    is_river = forest.over_downstream(among_turned, _continues_a_river(reaches, touches, routes), np.logical_or)
-    is_river |= smallest_below < catchment / 2
-    is_river |= highest_below > altitude[touches.foot_node] + _LEVEL_M
-    return touches.foot_node[ends_freely & is_river]
+
+    def rivers(by_heading: bool) -> np.ndarray:
+        continues = _continues_a_river(reaches, touches, routes, by_heading)
+        return ends_freely & (is_by_size | forest.over_downstream(among_turned, continues, np.logical_or))
+
+    is_river = rivers(by_heading=reaches.crs is not None)
+    if is_river.sum() < ends_freely.sum() / 2:  # where brooks are often drawn backwards, a heading proves nothing
+        is_river = rivers(by_heading=False)
+    return touches.foot_node[is_river]
 
 
-def _continues_a_river(reaches: gpd.GeoDataFrame, touches: Touches, routes: Routes) -> np.ndarray:
+def _continues_a_river(reaches: gpd.GeoDataFrame, touches: Touches, routes: Routes, by_heading: bool) -> np.ndarray:
     """By line that was turned: a river arrives at its head and goes on into it, by its name or by its heading."""
     turned = np.flatnonzero(routes.backwards & (routes.parent >= 0))
     catchment = sizes(reaches, "catchment_km2")
@@ -169,7 +175,7 @@ def _continues_a_river(reaches: gpd.GeoDataFrame, touches: Touches, routes: Rout
     name = river_codes(reaches)
     into_turned = (name[pairs.arriving] >= 0) & (name[pairs.arriving] == name[pairs.turned])
     into_exit = (name[pairs.arriving] >= 0) & (name[pairs.arriving] == name[pairs.exit])
-    if reaches.crs is not None:
+    if by_heading:
         lines = reaches.geometry.to_numpy()
         course = -headings(lines[pairs.arriving], from_first=False)
         bend_to_turned = degrees_between(course, headings(lines[pairs.turned], from_first=True))

@@ -13,7 +13,7 @@ from tabasco.network.tree import Topology
 
 OUTLET_SNAP_M = 1000.0
 _ERROR_M = 10.0
-_ON_THE_LINE_M = 25.0
+ON_THE_LINE_M = 25.0
 _BESIDE_THE_LINE_M = 250.0
 # Evidence against a place, in units of −ln probability.
 AGAINST_A_SOURCE = 3.0
@@ -44,7 +44,7 @@ def match(
     outlet, line = shapely.STRtree(lines).query(outlets, "dwithin", _BESIDE_THE_LINE_M)
     on_lines = pd.DataFrame({"outlet": outlet, "end": -1, "line": line})
     on_lines["distance_m"] = shapely.distance(outlets[outlet], lines[line])
-    on_lines["against"] = np.where(on_lines.distance_m <= _ON_THE_LINE_M, _AGAINST_A_CUT + 1e-6, _AGAINST_A_DISTANT_CUT)
+    on_lines["against"] = np.where(on_lines.distance_m <= ON_THE_LINE_M, _AGAINST_A_CUT + 1e-6, _AGAINST_A_DISTANT_CUT)
 
     places = pd.concat([at_ends, on_lines], ignore_index=True)
     if places.empty:
@@ -72,8 +72,8 @@ def cut(tree: Topology, lines: np.ndarray, matches: Matches, ids: pd.Series, pro
     from_first = np.nan_to_num(shapely.line_locate_point(lines[line], matches.cut_points, normalized=True))
     position = np.where(tree.backwards[line], from_first, 1 - from_first)
     length = shapely.length(lines[line])
-    position[(1 - position) * length < _ON_THE_LINE_M] = 1
-    position[position * length < _ON_THE_LINE_M] = 0
+    position[(1 - position) * length < ON_THE_LINE_M] = 1
+    position[position * length < ON_THE_LINE_M] = 0
     starts_at = np.full(len(lines), np.nan)
     np.fmin.at(starts_at, line, position)
     # An outlet at a confluence is at the head of the reach below, and serves all that meet there.

@@ -1,5 +1,7 @@
 """Complete a table of reaches: topology, basins, distances, and stand-ins for what is missing."""
 
+from typing import NamedTuple
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -28,15 +30,22 @@ _ONLY_FOR_BUILDING = [
 ]
 
 
+class Built(NamedTuple):
+    reaches: gpd.GeoDataFrame
+    ways_not_taken: pd.DataFrame
+    """Those that a repair did not take, by reach id."""
+    seaward: pd.DataFrame
+    """The parts of lines that outlets cut away: the `reach_id`, the `share` of its length, and the `line`."""
+
+
 def complete_reaches(
     given: gpd.GeoDataFrame, name: str, sea: Sea, tolerance_m: float, may_be_clipped: bool, problems: InputProblems
-) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
-    """The reaches, and the ways that a repair did not take, by reach id."""
+) -> Built:
     tree = connect(given, name, sea, tolerance_m, may_be_clipped, problems)
     parent = tree.parent
     reaches_sea = tree.reaches_sea
     ids = given.reach_id
-    lines = _flowing_lines(given, tree, problems)
+    lines, seaward = _cut_at_outlets(_flowing_lines(given, tree, problems), ids, tree)
     if not reaches_sea.any():
         raise InputError(
             f"{name}: no reach leads to the sea. Check the outlets, and the columns that mark inland ends."
@@ -67,7 +76,8 @@ def complete_reaches(
     others = given.drop(columns=[*derived, *_ONLY_FOR_BUILDING, "geometry"], errors="ignore")
     reaches = gpd.GeoDataFrame(pd.DataFrame(derived).join(others), geometry=gpd.GeoSeries(lines, crs=given.crs))
     ways = tree.ways_not_taken.reset_index(drop=True)
-    return reaches, ways.assign(reach=_ids_at(ids, ways.reach.to_numpy()), other=_ids_at(ids, ways.other.to_numpy()))
+    ways = ways.assign(reach=_ids_at(ids, ways.reach.to_numpy()), other=_ids_at(ids, ways.other.to_numpy()))
+    return Built(reaches, ways, seaward)
 
 
 def _ids_at(ids: pd.Series, rows: np.ndarray) -> pd.Series:
@@ -75,15 +85,21 @@ def _ids_at(ids: pd.Series, rows: np.ndarray) -> pd.Series:
 
 
 def _flowing_lines(given: gpd.GeoDataFrame, tree: Topology, problems: InputProblems) -> np.ndarray:
-    """Each drawn from its head to its foot, and ending at any outlet that lies on it."""
+    """Each drawn from its head to its foot."""
     lines = given.geometry.to_numpy().copy()
     lines[tree.backwards] = shapely.reverse(lines[tree.backwards])
     unstated = tree.backwards & (numbers(given, "flows_as_drawn") != 0)
     problems.add("reaches", given.reach_id[unstated], "drawn against the flow, and turned round", lines[unstated], "")
-    starts_at = np.broadcast_to(tree.starts_at, len(lines))
-    for row in np.flatnonzero(starts_at):
-        lines[row] = substring(lines[row], 0, 1 - starts_at[row], normalized=True)
     return lines
+
+
+def _cut_at_outlets(lines: np.ndarray, ids: pd.Series, tree: Topology) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each line down to any outlet that lies on it, and the parts beyond."""
+    share = np.broadcast_to(tree.starts_at, len(lines))
+    rows = np.flatnonzero(share)
+    beyond = [substring(lines[row], 1 - share[row], 1, normalized=True) for row in rows]
+    lines[rows] = [substring(lines[row], 0, 1 - share[row], normalized=True) for row in rows]
+    return lines, pd.DataFrame({"reach_id": ids.array[rows], "share": share[rows], "line": beyond})
 
 
 def _lengths_km(given: gpd.GeoDataFrame, name: str, problems: InputProblems) -> np.ndarray:

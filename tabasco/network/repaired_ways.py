@@ -7,16 +7,14 @@ from tabasco.common.ids import find
 from tabasco.common.input_problems import InputProblems
 from tabasco.network import forest
 from tabasco.network.network import Network
-from tabasco.network.tree import SECOND_CHANNEL, WIDE_GAP
+from tabasco.network.tree import SECOND_CHANNEL, TURNED, WIDE_GAP
 
 _MOST_NAMED = 50
-_NOTES = {
-    SECOND_CHANNEL: (
-        "obstacles",
-        "Eels are taken to go up the main channel alone, past its obstacles and no others. "
-        "To choose another, mark it in a column main_channel.",
-    ),
-    WIDE_GAP: ("barriers", "If those lines do not truly meet, lower tolerance_m."),
+_ADVICE = {
+    SECOND_CHANNEL: "Eels are taken to go up the main channel alone, past its obstacles and no others. "
+    "To choose another, mark it in a column main_channel.",
+    WIDE_GAP: "If those lines do not truly meet, lower tolerance_m.",
+    TURNED: "If those lines were drawn rightly, say where the sea is with outlets.",
 }
 
 
@@ -32,8 +30,7 @@ def name_obstacles(network: Network, ways: pd.DataFrame, problems: InputProblems
         partner = np.append(other, one)[place >= 0]
         rows = pieces.obstacle[forest.below_one_only(pieces.downstream, place[place >= 0], partner)]
         named = network.obstacles.iloc[np.sort(rows[rows >= 0])]
-        table, advice = _NOTES[str(kind)]
-        problems.add(table, named.obstacle_id, str(kind), named.geometry, advice, _MOST_NAMED)
+        problems.add("obstacles", named.obstacle_id, str(kind), named.geometry, _ADVICE[str(kind)], _MOST_NAMED)
 
 
 def _piece_at(network: Network, reach_ids: pd.Series, positions: pd.Series) -> np.ndarray:

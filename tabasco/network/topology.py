@@ -12,7 +12,7 @@ from tabasco.network.evidence import numbers
 from tabasco.network.geometry import line_ends
 from tabasco.network.lines import from_touches
 from tabasco.network.links import distance_to_ends, from_ids
-from tabasco.network.touches import Touches, at_nodes, from_geometry
+from tabasco.network.touches import SAME_POINT_M, Touches, at_nodes, from_geometry
 from tabasco.network.tree import Sea, Topology
 
 _NODE_APART_M = 500.0
@@ -65,14 +65,24 @@ def _from_nodes(reaches: gpd.GeoDataFrame, name: str, problems: InputProblems) -
     last_to_from, last_to_to = np.split(_from_node_mates(nodes, last, first, last), 2)
     as_drawn_m = np.nan_to_num(np.fmax(first_to_from, last_to_to))
     reversed_m = np.nan_to_num(np.fmax(last_to_from, first_to_to))
-    if is_blank.any() or (np.minimum(as_drawn_m, reversed_m) > _NODE_APART_M).mean() > _MOST_APART:
+    is_apart = np.minimum(as_drawn_m, reversed_m) > _NODE_APART_M
+    if is_blank.any() or is_apart.mean() > _MOST_APART or _has_split_lines(from_node, to_node, first, last):
         problems.warnings.append(
             f"{name}: its nodes are blank or do not match its lines, so the lines give the topology."
         )
         return None
+    kind = f"over {_NODE_APART_M:.0f} m from a line that shares its node"
+    problems.add("reaches", reaches.reach_id[is_apart], kind, lines[is_apart], "The nodes are obeyed. Check them.")
     is_reversed = reversed_m < as_drawn_m
     touches = at_nodes(np.where(is_reversed, from_node, to_node), np.where(is_reversed, to_node, from_node), lines)
     return touches, stated if "flows_as_drawn" in reaches else (~is_reversed).astype(float)
+
+
+def _has_split_lines(from_node: np.ndarray, to_node: np.ndarray, first: np.ndarray, last: np.ndarray) -> bool:
+    """When a GIS splits a line, each part keeps both nodes. Unlike two channels, the parts do not share their ends."""
+    middles = pd.DataFrame((first + last) / 2)
+    apart_m = np.linalg.norm(middles - middles.groupby([from_node, to_node]).transform("first"), axis=1)
+    return bool((apart_m > SAME_POINT_M).any())
 
 
 def _from_node_mates(nodes: np.ndarray, point: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:

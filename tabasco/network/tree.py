@@ -28,8 +28,10 @@ class Topology(NamedTuple):
     """The share of each line, from its foot, that lies seaward of an outlet and is cut away."""
 
 
+ON_THE_COAST_M = 100.0
 SECOND_CHANNEL = "on a channel that another one bypasses"
 WIDE_GAP = "between the sea and lines that were joined across a gap"
+TURNED = "between a guessed mouth and lines that were turned round"
 
 
 def ways(

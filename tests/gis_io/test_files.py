@@ -111,7 +111,7 @@ def test_check_reports_and_writes_the_places_to_look_at(cli, tmp_path):
     for _ in range(2):
         outcome = cli("check", tmp_path / "study.toml", "--out", tmp_path / "check.gpkg")
         assert ["obstacles", "tabasco", "2", "1", "1"] in [line.split() for line in outcome.out.splitlines()]
-    assert pyogrio.read_dataframe(tmp_path / "check.gpkg", layer="problems").id.tolist() == ["007", "c", "b"]
+    assert pyogrio.read_dataframe(tmp_path / "check.gpkg", layer="problems").id.tolist() == ["007", "c", "b", "A"]
     assert (tmp_path / "check-mouths.png").read_bytes().startswith(b"\x89PNG")
     assert cli("check", tmp_path / "study.toml", "--out", tmp_path / "rivers.gpkg").status == 2
 

@@ -131,6 +131,20 @@ def test_one_tributary_drawn_backwards_is_no_mouth():
     assert links(Study(layer([TREE[0], TREE[1], TREE[2][::-1]], width_m=[9, 4, 6]))) == {1: None, 2: 1, 3: 1}
 
 
+def test_the_obstacles_below_a_line_that_was_turned_towards_a_guessed_mouth_are_named():
+    rivers = layer([*TREE[:4], TREE[4][::-1]])
+    obstacles = pd.DataFrame({"obstacle_id": ["trunk", "aside"], "reach_id": [1, 2]})
+    assert warned(Study(rivers, obstacles), "were turned round (trunk)")
+
+
+def test_where_many_brooks_are_drawn_backwards_one_that_faces_another_is_no_mouth():
+    trunk = [[(0, 1000 * (k + 1)), (0, 1000 * k)] for k in range(5)]
+    facing = [[(-900, 5000), (0, 5000)], [(0, 5000), (900, 5000)]]
+    backwards = [[(0, 1000 * k), (700, 1000 * k + 600)] for k in (2, 3, 4)]
+    forwards = [[(-700, 1000 * k + rise), (0, 1000 * k)] for k in (2, 3, 4) for rise in (500, 800)]
+    assert Study(layer(trunk + facing + backwards + forwards)).network.basins == [1]
+
+
 @pytest.mark.parametrize("source", ["z", "altitude_m"])
 def test_altitude_tells_which_end_is_the_sea(source):
     climbing = [[(0, 0, 1), (0, 5000, 30)], [(0, 5000, 30), (0, 9000, 80)]]
@@ -198,6 +212,15 @@ def test_an_outlet_on_a_line_cuts_it_there(columns, trunk):
     assert reaches.geometry[0].equals(line([(0, 5000), (0, 2400)]))
 
 
+def test_obstacles_seaward_of_an_outlet_block_nothing_and_the_others_keep_their_places():
+    network = {"source": layer(TREE), "outlets": points((0, 2400))}
+    by_position = pd.DataFrame({"obstacle_id": ["tidal", "mill"], "reach_id": 1, "position": [0.42, 0.74]})
+    for obstacles in (by_position, points((0, 2100), (0, 3700), obstacle_id=["tidal", "mill"])):
+        study = Study(network, obstacles)
+        assert reasons(study) == {"tidal": "it lies seaward of an outlet"}
+        assert study.network.obstacles.geometry[0].distance(shapely.Point(X, Y + 3700)) < 1e-6
+
+
 def test_what_lies_seaward_of_an_outlet_gets_no_recruits():
     for outlet, basins in [((1500, 7000), [3]), ((3000, 9000), [4, 5])]:
         network = Study({"source": layer(TREE), "outlets": points(outlet)}).network
@@ -246,6 +269,19 @@ def test_nodes_give_the_topology():
 def test_nodes_that_the_lines_belie_are_not_used():
     study = Study(layer(TREE, from_node=[1, 2, 3, 4, 5], to_node=[0, 4, 5, 1, 2]))
     assert (links(study), warned(study, "do not match its lines")) == (TREE_LINKS, True)
+
+
+def test_a_line_that_a_gis_split_does_not_become_two_channels():
+    lines = [[(0, 300 * (k + 1)), (0, 300 * k)] for k in range(5)]
+    rivers = layer(lines, fnode=[1, 2, 3, 3, 4], tnode=[0, 1, 2, 2, 3])
+    assert obstacles_below(Study(rivers, points((0, 750), obstacle_id="dam")))[5] == {"dam"}
+    assert not warned(Study(layer(MILL, fnode=[1, 2, 2, 3], tnode=[0, 1, 1, 2])), "do not match")
+
+
+def test_a_line_far_from_its_node_is_named():
+    lines = [[(0, 300 * (k + 1)), (0, 300 * k)] for k in range(60)] + [[(9000, 900), (9000, 0)]]
+    study = Study(layer(lines, fnode=range(1, 62), tnode=[*range(60), 30]))
+    assert warned(study, "shares its node", "61")
 
 
 def test_what_a_clip_leaves_is_left_out_or_kept_as_a_link():

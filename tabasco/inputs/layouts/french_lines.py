@@ -10,9 +10,9 @@ from tabasco.inputs.layouts.layout import Conversion, Layout, Request
 
 def _convert(table: Table, request: Request) -> Conversion:
     direction = table.words("direction")
-    is_against = direction.str.contains("inverse|oppos|contraire")
-    is_with = direction.str.contains("direct|^(?:dansle)?sensdutroncon") & ~direction.str.contains("deux|double|bidir")
-    is_unknown = direction.str.contains("^$|deux|double|bidir|inconnu|indetermin|sansobjet|sansvaleur|^n[cr]$")
+    is_against = direction.str.contains("inverse|oppos|contr(?:aire|e)|indirect$")
+    is_unknown = direction.str.contains("^$|deux|double|bidir|both|inconnu|indetermin|sansobjet|sansvaleur|^n[cr]$")
+    is_with = direction.str.contains("direct|^(?:dansle)?sensdutroncon") & ~is_unknown
     fault = "is no direction that is known. Give a column flows_as_drawn of true or false."
     table.refuse(~(is_against | is_with | is_unknown), "direction", fault)
     branch = table.words("branch")

@@ -20,7 +20,9 @@ def _convert(table: Table, request: Request) -> Conversion:
         catchment = table.numbers("catchment_km2")
         columns["catchment_km2"] = catchment.where(catchment >= 0)  # −9999 is unknown
     if "hydroseq" in table and "dnhydroseq" in table:
-        columns["downstream_id"] = _downstream_ids(table)
+        is_routed = table.numbers("hydroseq") > 0  # ditches and strays may be outside the network
+        columns["downstream_id"] = _downstream_ids(table.take(table.frame.index[is_routed])).reindex(kind.index)
+        columns["inland"] = ~is_routed
     elif "flowdir" in table:
         columns["flows_as_drawn"] = table.words("flowdir").map({"withdigitized": 1.0, "1": 1.0}).astype(float)
     return Conversion(columns)
