@@ -73,6 +73,11 @@ class Table:
         self._separator = separators.pop() if len(separators) == 1 else None
         self.announced_rows: int = max(part.frame.attrs.get("announced_rows", 0) for part in self._parts)
         """How many rows a web service said that the whole query has; 0 if it did not say."""
+        if self.announced_rows > len(frame):
+            self.warnings.append(
+                f"{self.name} has {len(frame):,} of the {self.announced_rows:,} rows of its query. "
+                "Get the other pages, and list them all."
+            )
         self.geometry: gpd.GeoSeries | None = None
         if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name:
             self.geometry = None if frame.geometry.isna().all() else frame.geometry
@@ -82,6 +87,7 @@ class Table:
             raise InputError(
                 f"{self.name} has two columns '{frame.columns[frame.columns.duplicated()][0]}'. Rename one."
             )
+        self._as_given = self.frame
         self.digest: str = digest or self._content_digest()
         self._by_plain_name: dict[str, list[str]] = {}
         for column in self.frame:
@@ -174,17 +180,19 @@ class Table:
         part, own_row = (0, row) if self._origin is None else self._origin[row - 1]
         return f"{self._parts[part].name}, row {own_row}"
 
-    def repeated_rows(self) -> pd.Series:
+    def repeated_rows(self, only_across_files: bool = False) -> pd.Series:
         """A mask of the rows that equal an earlier one in every cell."""
         cells = self.frame.astype("str")
         if self.geometry is not None:
             cells[" geometry"] = self.geometry.to_wkb()
+        if only_across_files:
+            cells[" twin"] = cells.groupby([*cells, self.file_numbers()], dropna=False).cumcount()
         return cells.duplicated().reindex(self.frame.index, fill_value=False)
 
-    def unused_columns(self) -> list[str]:
-        """Those that are neither one of the product's columns, nor read by a layout."""
+    def unused_columns(self) -> pd.DataFrame:
+        """Those that are neither one of the product's columns, nor read by a layout, nor empty."""
         used = {*self.found.values(), *self._read_by_layout}
-        return [column for column in self.frame if column not in used and self.frame[column].notna().any()]
+        return self._as_given[[column for column in self._as_given if column not in used]].dropna(axis=1, how="all")
 
     def pass_on_as(self, name: str) -> None:
         """Let a column come through among the user's own, under the product's name for it."""

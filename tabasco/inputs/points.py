@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tabasco.common.errors import InputError
-from tabasco.common.ids import find
+from tabasco.common.ids import find, plain
 from tabasco.common.input_problems import InputProblems
 from tabasco.common.passes import PASS_COLUMNS
 from tabasco.common.protocols import is_complete, spelling
@@ -17,7 +17,8 @@ from tabasco.gis_io.files import file_digest
 from tabasco.gis_io.places import PLACE_COLUMNS, crs_if_needed, read_points
 from tabasco.gis_io.tables import Table
 from tabasco.inputs.catches import main_table, read_lengths, read_passes
-from tabasco.inputs.layouts import OBSTACLE_LAYOUTS, SURVEY_LAYOUTS
+from tabasco.inputs.layouts import OBSTACLE_LAYOUTS, SURVEY_LAYOUTS, species
+from tabasco.inputs.layouts.by_species import BY_SPECIES
 from tabasco.inputs.layouts.layout import Conversion, Request, read_as
 from tabasco.inputs.sources import ObstacleSource, PointSource, SurveySource
 from tabasco.inputs.unused_columns import mention_unused
@@ -137,8 +138,9 @@ def _read_operations(settings: SurveySource, rivers: gpd.GeoSeries, need_count: 
     )
     if main:
         given.digest = file_digest(Path(settings.source))
+    is_by_species = "species" in given and not species.includes(settings.species, "eel")
     request = Request(
-        settings.layout,
+        settings.layout or (plain(BY_SPECIES.name) if is_by_species else None),
         settings.source,
         id_column="operation_id",
         observations=settings.observations,
@@ -149,6 +151,7 @@ def _read_operations(settings: SurveySource, rivers: gpd.GeoSeries, need_count: 
     _, table, conversion = read
     if conversion.rows is None:
         table.require(*settings.columns.keys() - {"count", "species"})
+        table.warnings += species.warn_if_all_another(table.text("species"), table.name)
         table.pass_on_as("species")
     table.require("operation_id", "area_m2", "date" if "date" in table else "year")
     if need_count and "pass_1" not in table:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection
 
+import pandas as pd
+
 from tabasco.common.ids import plain
 from tabasco.common.input_problems import InputProblems
 from tabasco.gis_io.tables import Table
@@ -32,7 +34,7 @@ _LIKE = {
             "the node that it flows to",
             r"(down|downstream|target|dst)node|node(to|down|aval)|noeud(aval|fin)",
         ),
-        "length_km": ("the length in km (length_m takes metres)", r"(reach|seg|river)?length|longueur|len(km|m)?$"),
+        "length_km": ("the length in km", r"(reach|seg|river)?length|longueur|len(km|m)?$"),
         "width_m": _WIDTH,
         "catchment_km2": _CATCHMENT,
         "altitude_m": ("the altitude in metres", r"alti?(tude)?(m)?$|(mean)?elev"),
@@ -66,6 +68,11 @@ _LIKE = {
     },
 }
 
+_IN_SMALLER_UNITS = {  # the column for a smaller unit, its meaning, and the median that betrays that unit
+    "length_km": ("length_m", "the length in metres", 50),
+    "catchment_km2": ("catchment_m2", "the catchment in m²", 50_000),
+}
+
 
 def mention_unused(table: Table, section: str, present: Collection[str], problems: InputProblems) -> None:
     """`present` are the product's columns that the study has, which need no other source."""
@@ -73,8 +80,14 @@ def mention_unused(table: Table, section: str, present: Collection[str], problem
     for name, (meaning, pattern) in _LIKE[section].items():
         if name in present and not table.is_numbered(name):
             continue
-        if column := next((column for column in unused if re.match(pattern, plain(column))), None):
-            problems.unused_columns.append(
-                f"{table.name}: the column {column} was not used. If it gives {meaning}, "
-                f'add columns = {{ {name} = "{column}" }} to [{section}].'
-            )
+        column = next((column for column in unused if re.match(pattern, plain(column))), None)
+        if column is None:
+            continue
+        if section == "network" and name in _IN_SMALLER_UNITS:
+            other_name, other_meaning, least = _IN_SMALLER_UNITS[name]
+            if pd.to_numeric(unused[column].astype("str").str.replace(",", "."), errors="coerce").median() > least:
+                name, meaning = other_name, other_meaning
+        problems.unused_columns.append(
+            f"{table.name}: the column {column} was not used. If it gives {meaning}, "
+            f'add columns = {{ {name} = "{column}" }} to [{section}].'
+        )

@@ -1,3 +1,5 @@
+import shutil
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -31,6 +33,7 @@ AGAINST_THE_FLOW = [
         },
     ),
     ("BD TOPAGE", {"CdOH": ["a", "b"], "SensEcoule": "dans direction opposée"}),
+    ("BD TOPAGE", {"CdOH": ["a", "b"], "SensEcoule": "contre direction tronçon"}),
     ("BD TOPO", {"cleabs": ["a", "b"], "sens_de_l_ecoulement": "Sens inverse"}),
     ("BD TOPO", {"ID": ["a", "b"], "SENS_ECOUL": "Sens inverse"}),
     (
@@ -90,6 +93,29 @@ def test_reaches_that_flow_out_of_a_clip_are_cut_off_and_listed(keys):
 def test_an_end_that_sudoang_says_is_not_the_sea_gets_no_recruits():
     rivers = layer([*TREE[:2], TREE[4]], "idsegment", nextdownidsegment=[None, 1, None], issea=[True, False, False])
     assert Study(rivers).network.basins == [1]
+
+
+def test_a_sink_and_an_unrouted_ditch_of_nhdplus_are_no_mouths():
+    lines = [TREE[0], [(0, 0), (20000, 0)], [(5000, 9000), (5000, 6000)], [(9000, 9000), (9000, 6000)]]
+    kinds = ["StreamRiver", "Coastline", "StreamRiver", "CanalDitch"]
+    rivers = layer(lines, "COMID", FTYPE=kinds, Hydroseq=[5, 4, 9, None], DnHydroseq=[4, 0, 0, None])
+    assert Study(rivers).network.basins == [1]
+    assert Study(rivers.drop([1, 2]).assign(DnHydroseq=0)).network.basins == [1]
+
+
+def test_a_zipped_geodatabase_is_read(tmp_path):
+    (tmp_path / "download").mkdir()
+    rivers = layer(TREE).astype({"reach_id": "int32"})
+    rivers.to_file(tmp_path / "download" / "europe.gdb", layer="rivers", driver="OpenFileGDB")
+    archive = shutil.make_archive(tmp_path / "europe", "zip", tmp_path / "download")
+    assert links(Study(archive)) == links(Study({"source": archive, "layer": "rivers"})) == TREE_LINKS
+
+
+def test_the_mapping_that_is_offered_suits_the_unit_of_the_column():
+    in_metres = Study(layer(TREE, Length=5000, DrainArea=3e7)).unused_columns
+    in_km = Study(layer(TREE, Length=5, DrainArea=30)).unused_columns
+    offered = [advice.split("{ ")[1].split()[0] for advice in in_metres + in_km]
+    assert offered == ["length_m", "catchment_m2", "length_km", "catchment_km2"]
 
 
 def test_the_altitude_of_the_rht_is_used_and_its_own_column_stays():

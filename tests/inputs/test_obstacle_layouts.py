@@ -1,3 +1,4 @@
+import json
 import zipfile
 
 import geopandas as gpd
@@ -70,6 +71,53 @@ def test_a_zip_of_one_file_for_each_basin_is_one_table(tmp_path):
     study = Study(RIVERS, tmp_path / "roe.zip")
     assert study.network.obstacles.obstacle_id.tolist() == ["ROE1", "ROE2", "ROE3", "ROE4"]
     assert study.counts.iloc[1].tolist() == ["obstacles", "ROE", 5, 4, 1]
+
+
+def test_a_zip_may_mix_formats_and_hold_notes(tmp_path):
+    works = points((0, 100), (0, 200), obstacle_id=["a", "b"])
+    with zipfile.ZipFile(tmp_path / "weirs.zip", "w") as archive:
+        archive.writestr("1.csv", works[:1].to_csv(index=False))
+        archive.writestr("2.json", works[1:].to_json(orient="records"))
+        archive.writestr("licence.json", '{"name": "open"}')
+        archive.writestr("fields.txt", "field,meaning\nx,east\n")
+    assert read(tmp_path / "weirs.zip", "obstacle_id") == [["a"], ["b"]]
+
+
+def test_one_page_of_a_longer_query_is_warned_of(tmp_path):
+    rows = points((0, 100), obstacle_id="a")
+    features = json.loads(gpd.GeoDataFrame(rows, geometry=gpd.points_from_xy(rows.x, rows.y), crs=2154).to_json())
+    for total in (1, 900):
+        (tmp_path / "wfs.geojson").write_text(json.dumps(features | {"numberMatched": total}))
+        (tmp_path / "page.json").write_text(json.dumps({"count": total, "data": rows.to_dict("records")}))
+        for name in ("wfs.geojson", "page.json"):
+            assert warned(Study(RIVERS, tmp_path / name), "rows of its query") == (total > 1)
+
+
+def test_a_label_serves_in_a_row_whose_code_is_blank():
+    works = geobs(3, etat_code=[2, None, None], etat_nom=["Existant", "Détruit entièrement", "Existant"])
+    works = works.assign(fpi_code1=[0, 0, None], fpi_nom1=["Absence de passe", None, "Passe à Anguille"])
+    assert read(works, "obstacle_id", "eel_pass") == [["ROE1", False], ["ROE3", True]]
+
+
+def test_linked_works_count_once_when_their_places_are_in_degrees():
+    works = geobs(2, ouvrages_lies=["ROE2", None])
+    at = gpd.points_from_xy(works.pop("x_l93"), works.pop("y_l93"), crs=2154).to_crs(4326)
+    assert read(works.assign(longitude=at.x, latitude=at.y), "obstacle_id") == [["ROE1"]]
+
+
+@pytest.mark.parametrize(
+    "works",
+    [geobs(1), points((0, 100), state="Existant"), points((0, 100), GUID="a", HClass="2-5"), points((0, 100))],
+    ids=["ROE", "BDOE", "AMBER", "own"],
+)
+def test_every_layout_keeps_the_other_columns(works):
+    assert read(works.assign(cost=12.5, owner="mill"), "cost", "owner") == [[12.5, "mill"]]
+
+
+def test_the_bdoe_may_be_filtered_by_its_own_labels_and_a_removed_work_has_no_known_height():
+    works = points(*[(0, 100)] * 3, type=["Barrage", "Seuil", "Seuil"], state="Existant", height_m=0, fish_pass="Rampe")
+    source = {"source": works.assign(removed_date=[None, None, "2019-02-05"]), "exclude_types": ["Barrage"]}
+    assert read(source, "obstacle_id", "height_m", "eel_pass") == [[2, 0, True], [3, None, True]]
 
 
 def test_labels_serve_where_there_are_no_codes():

@@ -1,6 +1,7 @@
 """A zero is recorded only where someone fished and found no eel."""
 
 import json
+import shutil
 import zipfile
 
 import geopandas as gpd
@@ -200,6 +201,56 @@ def test_any_table_with_a_row_for_each_species_works_once_that_column_is_named()
     assert (catches(one_row_each), one_row_each.surveys.species[0]) == ({1: [9], 2: [2]}, "Anguilla rostrata")
 
 
+def by_species(keys=None, **columns):
+    table = points(*[(0, 100)] * len(columns["species"]), year=2020, area_m2=90, **columns)
+    return Study(RIVERS, surveys={"source": table, **(keys or {})})
+
+
+def test_a_name_that_may_be_the_eels_is_counted_or_left_out_and_is_never_a_zero():
+    names = ["A. anguilla", "Eel (yellow)", "Anguilles jaunes", "Anguila anguila", "small eels", "Lesser sand eel"]
+    study = by_species(operation_id=range(6), species=names, count=3)
+    assert (catches(study), list(reasons(study))) == ({0: [3], 1: [3], 2: [3], 5: [0]}, ["3", "4"])
+    assert warned(study, "Anguila anguila, small eels")
+
+
+def test_the_counts_of_other_species_are_not_taken_for_those_that_were_asked_for():
+    with pytest.raises(InputError, match="never names the species eel"):
+        _ = by_species(operation_id=[1, 2], species=["trout", "roach"], count=3).surveys
+    with pytest.raises(InputError, match="never names the species trout"):
+        _ = by_species({"species": "trout"}, operation_id=[1, 2], species=["eel", "eel"], count=3).surveys
+    assert warned(by_species(operation_id=[1, 2], species=["trout", "trout"], count=3), "names the species trout")
+
+
+def test_the_efficiency_of_a_survey_is_that_of_its_eels_and_an_unused_column_is_mentioned():
+    study = by_species(operation_id=1, species=["trout", "eel"], count=3, efficiency=[0.9, 0.4], Gear="backpack")
+    assert study.surveys.efficiency.tolist() == [0.4]
+    assert 'protocol = "Gear"' in study.unused_columns[0]
+
+
+def test_two_fish_of_one_length_both_count_but_a_repeated_total_or_file_does_not(tmp_path):
+    fish = {"operation_id": 1, "species": ["eel", "eel", "eel", "trout"], "count": 1, "mm": [200, 200, 300, 90]}
+    assert catches(by_species(**fish)) == {1: [3]}
+    assert catches(by_species(operation_id=1, species=["eel", "eel", "trout"], count=[4, 4, 9])) == {1: [4]}
+    points(*[(0, 100)] * 4, year=2020, area_m2=90, **fish).to_csv(tmp_path / "fish.csv", index=False)
+    assert catches(Study(RIVERS, surveys={"source": [tmp_path / "fish.csv"] * 2})) == {1: [3]}
+
+
+def test_a_cut_among_interleaved_operations_leaves_out_all_that_it_may_touch():
+    """Two crews fish on a day. The 30 trout of each come first, and then the eel of each."""
+    rows = [
+        (2 * day + crew, 1, 1000 * day + 2 * lot + crew, 1, "ANG" if lot == 30 else "TRF", 100 + lot)
+        for day in (2, 16)
+        for lots in (range(30), [30])
+        for crew in (0, 1)
+        for lot in lots
+    ]
+    others = [(k, 1, 10**5 + 30 * k + lot, 1, f"SP{lot}", 90) for k in range(100, 130) for lot in range(30)]
+    fish = pd.DataFrame(rows[:62] + others + rows[62:], columns=FISH_COLUMNS)[:1000]
+    ids = fish.code_operation.unique()
+    found = catches(hubeau(operations(len(ids), code_operation=ids), fish))
+    assert (found[4], found[5], 32 in found, 33 in found) == ([1, 1], [1, 1], False, False)
+
+
 def test_a_late_catch_gives_seber_an_open_interval():
     passes = pd.DataFrame([[0, 0, 3], [20, 14, 45], [10, 0, 1], [79, 28, 9]], columns=["pass_1", "pass_2", "pass_3"])
     found = removal(passes, "seber").table
@@ -267,3 +318,39 @@ def test_the_real_aspe_cut_short_or_filtered_gives_no_false_zero_and_no_false_pa
         _ = hubeau(table, rows.sample(20_000, random_state=0)).surveys
     eels = hubeau(table, rows[rows.code_alternatif_taxon == "ANG"])
     assert catches(eels) == {operation: catch[:1] for operation, catch in truth.items() if catch[0]}
+
+
+@pytest.mark.parametrize("order", ["code_operation", "code_alternatif_taxon"])
+def test_the_real_aspe_in_full_pages_of_20000_rows_is_whole(real, tmp_path, order):
+    aspe, table, rows = real
+    rows = rows.sort_values(order, kind="stable")
+    pages = [tmp_path / f"{start}.csv" for start in range(0, len(rows), 20_000)]
+    for number, path in enumerate(pages):
+        rows[20_000 * number : 20_000 * (number + 1)].to_csv(path, index=False)
+    assert catches(hubeau(table, pages)) == catches(aspe)
+
+
+def test_the_real_aspe_filtered_to_a_few_species_gives_no_false_passes_and_no_false_zeros(real):
+    aspe, table, rows = real
+    counts = {operation: catch[:1] for operation, catch in catches(aspe).items()}
+    migrants = catches(hubeau(table, rows[rows.code_alternatif_taxon.isin(["ANG", "SAT"])]))
+    assert (migrants.items() <= counts.items(), len(migrants) > 100) == (True, True)
+    with pytest.raises(InputError, match="only the species"):
+        _ = hubeau(table, rows[rows.code_alternatif_taxon.isin(["TRF", "SAT"])]).surveys
+
+
+def test_the_real_lots_of_aspe_cut_short_or_filtered_give_no_false_zero(real, shared, tmp_path):
+    for table in (shared / "data" / "samples" / "aspe").iterdir():
+        shutil.copyfile(table, tmp_path / table.name)
+    lots = pd.read_csv(tmp_path / "lot_poissons.csv")
+
+    def read(rows):
+        rows.to_csv(tmp_path / "lot_poissons.csv", index=False)
+        return catches(Study(real[0].network, surveys={"source": tmp_path, "max_snap_m": 1e6}))
+
+    for rows in (lots[:20_000], lots[:-333], lots[lots.lop_esp_id == 14][:2000], lots[lots.lop_esp_id == 194]):
+        with pytest.raises(InputError, match=r"cut short|only the species TRF"):
+            read(rows)
+    for rows in (lots.sort_values("lop_id")[:17_777], lots[lots.lop_esp_id == 14]):
+        found = read(rows)
+        assert (found.items() <= catches(real[0]).items(), 50 < len(found) < 117) == (True, True)

@@ -11,7 +11,7 @@ from tabasco.common.errors import InputError
 from tabasco.common.ids import find
 from tabasco.gis_io.several_files import table_in, table_names
 from tabasco.gis_io.tables import Table
-from tabasco.inputs.layouts import ofb_surveys, species
+from tabasco.inputs.layouts import ofb_surveys, pages, species
 from tabasco.inputs.layouts.layout import Conversion, Layout, Request
 
 _REQUIRED = ("ope_id", "ope_pop_id", "ope_pro_id", "ope_date", "ope_surface_calculee")
@@ -19,6 +19,7 @@ _OPTIONAL = ("ope_espece_ciblee", "ope_esp_id", "ope_sans_poisson", "ope_niq_id"
 _PASS = 1  # the type of sample that is one pass
 _BEING_ENTERED = 1
 _INCORRECT = 3  # presumed, where the table of qualifications is not given
+_MANY_MISSING = 0.1  # as a share
 
 
 def _open(folder: Path, name: str, *columns: str, optional: tuple[str, ...] = ()) -> Table:
@@ -89,6 +90,24 @@ def _is_incorrect(folder: Path, operations: Table) -> tuple[pd.Series, list[str]
     return level == _INCORRECT, [warning] if level.nunique() > 1 or (level == _INCORRECT).any() else []
 
 
+def _rows_at_a_cut(
+    operation_of_lot: np.ndarray, is_silent: pd.Series, lost_share: float, is_filtered: bool
+) -> np.ndarray:
+    """The operations that a table of lots which was cut short may hold only a part of.
+
+    `lost_share` is that of the measured fish whose lot is missing. Many, with no operation missing, only mean that the
+    user kept some of the operations. In a table filtered by species, missing lots and operations are no sign.
+    """
+    is_cut = is_silent.any() and pages.is_a_limit(len(operation_of_lot))
+    if not is_filtered:
+        is_cut |= lost_share > 0 and (lost_share < _MANY_MISSING or is_silent.any())
+        is_cut |= is_silent.mean() > _MANY_MISSING and pages.may_stop_early(operation_of_lot, np.flatnonzero(is_silent))
+    if not is_cut:
+        return np.empty(0, int)
+    one_page = np.zeros(len(operation_of_lot), int)
+    return operation_of_lot[pages.at_a_cut(operation_of_lot, one_page, one_page.astype(bool))]
+
+
 def _convert(operations: Table, request: Request) -> Conversion:
     if not isinstance(request.source, str | Path) or "operation" not in table_names(folder := Path(request.source)):
         raise InputError(f"{operations.name} is one of ASPE's tables. Give the folder or the zip that holds them all.")
@@ -125,11 +144,15 @@ def _convert(operations: Table, request: Request) -> Conversion:
     }
 
     lengths = pd.DataFrame({"operation_id": [], "length_mm": [], "weight_g": []})
+    lost_share = 0.0
     if "mesure_individuelle" in table_names(folder) and len(index):
         measured = _open(
             folder, "mesure_individuelle", "mei_lop_id", "mei_taille", optional=("mei_poids", "mei_mesure_reelle")
         )
-        row = _at(np.where(is_wanted, operation_of_lot, -1), _rows(measured, "mei_lop_id", lots, "lop_id", False), -1)
+        lot = _rows(measured, "mei_lop_id", lots, "lop_id", False)
+        if len(lot) and (operation >= 0).all():
+            lost_share = (lot < 0).mean()
+        row = _at(np.where(is_wanted, operation_of_lot, -1), lot, -1)
         is_counted = (row >= 0) & (measured.optional_flags("mei_mesure_reelle") != 0).to_numpy()
         lengths = ofb_surveys.lengths(
             ids.iloc[row], measured.numbers("mei_taille"), measured.numbers("mei_poids"), is_counted
@@ -142,10 +165,20 @@ def _convert(operations: Table, request: Request) -> Conversion:
         ofb_surveys.UNFINISHED: operations.numbers("ope_eta_id") == _BEING_ENTERED,
         ofb_surveys.OTHER_TARGET: other_target | ofb_surveys.is_index_of_another(protocol, request.species),
     }
-    is_silent = ~np.isin(np.arange(len(index)), operation_of_lot) & ~operations.flags("ope_sans_poisson")
-    is_silent &= ~pd.DataFrame(left_out).any(axis=1) & request.needs_counts
+    rows = np.arange(len(index))
+    is_usable = ~pd.DataFrame(left_out).any(axis=1) & request.needs_counts
+    has_rows = is_usable & np.isin(rows, operation_of_lot)
+    is_silent = is_usable & ~has_rows & ~operations.flags("ope_sans_poisson")
+    code_of_taxon = dict(zip(taxa.text("esp_id"), taxa.text("esp_code_alternatif"), strict=True))
+    taxon = lots.text("lop_esp_id").map(code_of_taxon).fillna(lots.text("lop_esp_id")).reset_index(drop=True)
+    is_filtered = ofb_surveys.is_filtered(
+        taxon, pd.Series(is_wanted), pd.Series(operation_of_lot), is_silent.any(), lots.name
+    )
+    is_partial = has_rows & np.isin(rows, _rows_at_a_cut(operation_of_lot, is_silent, lost_share, is_filtered))
     left_out[ofb_surveys.NO_ROWS] = is_silent
+    left_out[ofb_surveys.CUT_SHORT] = is_partial
     warnings += ofb_surveys.warn_of_no_rows(ids[is_silent], lots.name)
+    warnings += ofb_surveys.warn_of_cut(ids, is_partial, has_rows, lots.name, "Export the tables again, together.")
     return Conversion(columns, left_out, rows=index, crs=4326, lengths=lengths, warnings=warnings)
 
 

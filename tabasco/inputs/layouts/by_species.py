@@ -10,9 +10,9 @@ from tabasco.gis_io.tables import Table
 from tabasco.inputs.layouts import species
 from tabasco.inputs.layouts.layout import Conversion, Layout, Request
 
-_OF_THE_SURVEY = ("date", "year", "area_m2", "site_id")
+_OF_THE_SURVEY = ("date", "year", "area_m2", "site_id", "protocol", "reach_id", "x", "y", "lon", "lat")
 _COLUMNS: dict[str, list[str]] = {
-    name: [] for name in ("operation_id", "species", "count", *_OF_THE_SURVEY, *PASS_COLUMNS)
+    name: [] for name in ("operation_id", "species", "count", "efficiency", *_OF_THE_SURVEY, *PASS_COLUMNS)
 }
 _NATIONAL_GRID_M = 1_300_000
 
@@ -43,6 +43,8 @@ def _one_row_each(table: Table, request: Request) -> Conversion:
     count = table.numbers("count").fillna(passes.sum(axis=1, min_count=1))
     is_uncounted = in_any_row(is_wanted & ~(count >= 0))
     columns = {"count": of_the_species(count).mask(is_uncounted)}
+    if "efficiency" in table:
+        columns["efficiency"] = table.numbers("efficiency").where(is_wanted).groupby(survey).transform("mean")
     # A pass was made if any species has a number for it or for a later one, unless the table says how many were.
     passes_made = (passes.notna() * np.arange(1, last_pass + 1)).max(axis=1).groupby(survey).transform("max")
     has_no_passes = is_uncounted | in_any_row(is_wanted & (count > 0) & passes.isna().all(axis=1))
@@ -54,11 +56,12 @@ def _one_row_each(table: Table, request: Request) -> Conversion:
     has_wanted = in_any_row(is_wanted)
     caught_nothing = table.flags("no_fish") | (names.isna() & (count == 0))
     has_unnamed = in_any_row(names.isna() & ~caught_nothing)
+    is_near_miss, warnings = species.near_misses(names, request.species, table.name)
     left_out = {
         "it targeted another species": in_any_row(table.flags("selective")) & ~has_wanted,
         species.UNNAMED: has_unnamed & ~has_wanted & request.needs_counts,
+        species.LIKE_AN_EEL: in_any_row(is_near_miss) & request.needs_counts,
     }
-    warnings = species.near_misses(names, request.species, table.name)
     if is_wanted.sum() == names.count() > 1 and (count[is_wanted] > 0).all():
         warnings.append(
             f"{table.name} has no other species and no zero. If it was filtered, the surveys that caught none are "
@@ -70,11 +73,19 @@ def _one_row_each(table: Table, request: Request) -> Conversion:
 
 
 def _has_a_row_for_each_species(table: Table) -> bool:
-    """A table of one row for each survey may also have a column `species`, which then changes nothing."""
+    """A table of one row for each survey may also have a column `species`. If it has one value, it changes nothing."""
     if "species" not in table or "operation_id" not in table:
         return False
-    is_eel = species.is_wanted(table.text("species").dropna(), ["eel"])
-    return "species" in table.mapped or bool(table.ids("operation_id").duplicated().any()) or is_eel.nunique() > 1
+    names = table.text("species").dropna()
+    has_several = names.nunique() > 1 and not species.looks_like_an_eel(names).all()
+    return "species" in table.mapped or bool(table.ids("operation_id").duplicated().any()) or has_several
+
+
+def _has_a_row_for_each_fish(table: Table) -> bool:
+    """Or for each lot, or each pass. Two of its rows may then be alike without being a repeat."""
+    distinct = table.take(table.frame.index[~table.repeated_rows()])
+    keys = pd.DataFrame({name: distinct.text(name) for name in ("operation_id", "species")})
+    return bool(keys.duplicated().any() or (table.numbers("count") == 1).all())
 
 
 def _from_nfpd(table: Table, request: Request) -> Conversion:
@@ -112,4 +123,6 @@ NFPD = Layout(
     recognise=lambda table: table.has_column("SURVEY_ID", "ALL_RUNS") and "species" in table,
     convert=_from_nfpd,
 )
-BY_SPECIES = Layout("by species", _COLUMNS, _has_a_row_for_each_species, _one_row_each)
+BY_SPECIES = Layout(
+    "by species", _COLUMNS, _has_a_row_for_each_species, _one_row_each, may_have_twins=_has_a_row_for_each_fish
+)

@@ -27,7 +27,7 @@ _COLUMNS = {
 _REQUIRED_OF_FISH = ("code_operation", "code_lot", "code_alternatif_taxon", "effectif_lot")
 _MEASURES = ("numero_passage", "taille_individu", "poids_individu_mesure")
 _OPTIONAL_OF_FISH = (*_MEASURES, "mesure_individu_reelle", "code_individu", "nom_latin_taxon")
-_MANY_OPERATIONS = 10  # too many for all to have caught one and the same species alone
+_IF_CUT = "Hub'Eau stops at 20,000 rows: split the query by years or by departments, and list the files."
 
 
 def _read_fish(operations: Table, request: Request) -> tuple[Table, pd.DataFrame]:
@@ -79,17 +79,19 @@ def _left_out_for_itself(operations: Table, protocol: pd.Series, request: Reques
 
 def _rows_at_a_cut(table: Table, fish: pd.DataFrame, ids: pd.Series, is_missing: np.ndarray) -> np.ndarray:
     """The operations that a download which stopped early may hold only a part of."""
-    is_cut = pages.stops_at_a_limit(fish.page.to_numpy(), table.announced_rows, int((~fish.is_repeat).sum()))
+    is_cut = pages.stops_at_a_limit(len(fish), table.announced_rows, int((~fish.is_repeat).sum()))
     row = fish.row[(fish.row >= 0) & ~fish.is_repeat].to_numpy()
     missing = np.flatnonzero(is_missing)
     rank = ids.rank().to_numpy()
     is_cut |= pages.may_stop_early(row, missing) and pages.may_stop_early(rank[row], rank[missing])
     is_cut |= len(missing) > 0 and fish.page.nunique() > 1 and len(fish) >= 100  # a page may be missing
-    if not is_cut:
-        return np.empty(0, int)
     operation = pd.factorize(fish.operation)[0]
-    suspects = pages.at_a_cut(operation, fish.page.to_numpy(), fish.is_repeat.to_numpy())
-    return np.unique(fish.row[np.isin(operation, suspects) & (fish.row >= 0)])
+    page = fish.page.to_numpy()
+    if is_cut:
+        return fish.row[pages.at_a_cut(operation, page, fish.is_repeat.to_numpy())].to_numpy()
+    if table.announced_rows == (~fish.is_repeat).sum():
+        return np.empty(0, int)
+    return fish.row[pages.at_a_full_page(operation, page)].to_numpy()
 
 
 def _convert(operations: Table, request: Request) -> Conversion:
@@ -107,32 +109,18 @@ def _convert(operations: Table, request: Request) -> Conversion:
     ids = operations.ids("operation_id", unique=True)
     table, fish = _read_fish(operations, request)
     warnings = list(table.warnings)
-    if operations.announced_rows > len(index):
-        warnings.append(
-            f"{operations.name} has {len(index):,} of the {operations.announced_rows:,} operations of its query. "
-            "Get the other pages."
-        )
-    is_single_species = fish.taxon.nunique() == 1 and fish.operation.nunique() >= _MANY_OPERATIONS
-    is_filtered = is_single_species or (fish.is_wanted.any() and fish.is_wanted[fish.taxon.notna()].all())
-    if is_filtered and not fish.is_wanted.any():
-        raise InputError(
-            f"{table.name} has only the species {fish.taxon.dropna().iloc[0]}. Download the fish of every species."
-        )
-
     rows = np.arange(len(index))
     is_usable = ~pd.DataFrame(left_out).any(axis=1) & request.needs_counts
-    is_silent = is_usable & ~np.isin(rows, fish.row[fish.taxon.notna()]) & ~operations.flags("no_fish")
+    has_rows = is_usable & np.isin(rows, fish.row[fish.taxon.notna()])
+    is_silent = is_usable & ~has_rows & ~operations.flags("no_fish")
+    is_filtered = ofb_surveys.is_filtered(fish.taxon, fish.is_wanted, fish.operation, is_silent.any(), table.name)
     is_partial = is_usable & np.isin(rows, _rows_at_a_cut(table, fish, ids, is_silent.to_numpy() & (not is_filtered)))
     has_unnamed = np.isin(rows, fish.row[fish.taxon.isna() & (fish["size"] > 0)])
     left_out[ofb_surveys.NO_ROWS] = is_silent
     left_out[species.UNNAMED] = is_usable & has_unnamed & ~np.isin(rows, fish.row[fish.is_wanted])
-    left_out["the download is cut short, and may hold only some of its fish"] = is_partial
+    left_out[ofb_surveys.CUT_SHORT] = is_partial
     warnings += ofb_surveys.warn_of_no_rows(ids[is_silent], table.name)
-    if is_partial.any():
-        warnings.append(
-            f"{table.name} seems cut short, as Hub'Eau stops at 20,000 rows. The operations at the cut are left out "
-            f"({list_a_few(ids[is_partial])}). Split the query by years or by departments, and list the files."
-        )
+    warnings += ofb_surveys.warn_of_cut(ids, is_partial, has_rows, table.name, _IF_CUT)
 
     lots = fish[fish.row >= 0]
     lots = lots[~lots.duplicated(["lot", "numero_passage"])]  # a lot's count is repeated on each of its measured fish
@@ -142,8 +130,9 @@ def _convert(operations: Table, request: Request) -> Conversion:
     catches = ofb_surveys.catches(pd.concat([samples, last_passes[last_passes["pass"] > 0]], ignore_index=True), index)
     if is_filtered:
         catches = {"count": catches["count"]}
+        names = list_a_few(fish.taxon.dropna().unique())
         warnings.append(
-            f"{table.name} has only the species that is counted. Such a download cannot show a pass that caught none, "
+            f"{table.name} has only the species {names}. Such a download cannot show a pass that caught none, "
             "so its passes are not used, and give no efficiency. Nor can it show a survey that caught none, so the "
             "stock may be far too high. Download the fish of every species."
         )

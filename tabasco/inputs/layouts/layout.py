@@ -72,6 +72,8 @@ class Layout:
     """Like `columns`, for names so distinctive that they are understood even among those of another layout."""
     main_table: str | None = None
     """For a layout of several tables in a folder, the one that has a row for each item."""
+    may_have_twins: Callable[[Table], bool] = lambda table: False
+    """Whether two rows of one file may truly be alike, so that both count."""
 
 
 def choices(layouts: Sequence[Layout]) -> list[str]:
@@ -96,7 +98,8 @@ def read_as(layouts: Sequence[Layout], table: Table, request: Request) -> tuple[
     if request.id_column and (layout is not None or table.file_numbers().any()):  # downloads overlap
         named = table if layout is None else table.converted(_seen_as(layout, table), {}, None)
         ids = named.text(request.id_column)
-        is_repeat = table.take(ids.index[ids.notna() & ids.duplicated(keep=False)]).repeated_rows()
+        has_twins = layout is not None and layout.may_have_twins(_seen_as(layout, table))
+        is_repeat = table.take(ids.index[ids.notna() & ids.duplicated(keep=False)]).repeated_rows(has_twins)
         repeated_ids = ids[is_repeat.index[is_repeat]].tolist()
         table = table.take(ids.index.difference(is_repeat.index[is_repeat]))
     if layout is None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from tabasco.common.errors import InputError
 from tabasco.common.ids import list_a_few, plain
 from tabasco.inputs.layouts import species
 
@@ -12,6 +13,9 @@ INCORRECT = "it is qualified as incorrect"
 UNFINISHED = "it is still being entered"
 OTHER_TARGET = "it targeted another species"
 NO_ROWS = "it has no rows of fish, and is not marked as having no fish"
+CUT_SHORT = "the download is cut short, and may hold only some of its fish"
+_MANY_OPERATIONS = 10  # too many for all to have caught one and the same species alone
+_FEW_SPECIES = 5
 _PROTOCOLS = {
     "complete": "complete",
     "points": "points",
@@ -55,6 +59,27 @@ def catches(samples: pd.DataFrame, index: pd.Index) -> dict[str, pd.Series]:
 def lengths(operation_id: pd.Series, length_mm: pd.Series, weight_g: pd.Series, is_counted: np.ndarray) -> pd.DataFrame:
     columns = {"operation_id": operation_id.array, "length_mm": length_mm.array, "weight_g": weight_g.array}
     return pd.DataFrame(columns)[is_counted & (length_mm > 0).to_numpy()].reset_index(drop=True)
+
+
+def is_filtered(taxon: pd.Series, is_wanted: pd.Series, operation: pd.Series, lacks_some: bool, source: str) -> bool:
+    """Whether the rows of fish seem to be those of chosen species alone. `lacks_some` operations altogether."""
+    names = taxon.dropna().unique()
+    has_few = len(names) == 1 or (lacks_some and 0 < len(names) <= _FEW_SPECIES)
+    has_few &= operation.nunique() >= _MANY_OPERATIONS
+    if has_few and not is_wanted.any():
+        raise InputError(f"{source} has only the species {list_a_few(names)}. Download the fish of every species.")
+    return bool(has_few or (is_wanted.any() and is_wanted[taxon.notna()].all()))
+
+
+def warn_of_cut(ids: pd.Series, is_partial: pd.Series, has_rows: pd.Series, source: str, remedy: str) -> list[str]:
+    """It is an error if no operation with rows is sure to be whole."""
+    if not is_partial.any():
+        return []
+    remedy += " If it is whole, take out the operations that have no rows in it."
+    if not (has_rows & ~is_partial).any():
+        raise InputError(f"{source}: the download is cut short, or seems so, and any operation may lack fish. {remedy}")
+    left_out = list_a_few(ids[is_partial])
+    return [f"{source} seems cut short. The operations that may lack fish are left out ({left_out}). {remedy}"]
 
 
 def warn_of_no_rows(ids: pd.Series, source: str) -> list[str]:

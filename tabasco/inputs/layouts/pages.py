@@ -5,6 +5,7 @@ import pandas as pd
 
 _TOO_LONG_FOR_CHANCE = 6  # fish of one lot whose lengths come again in the same order
 _ROW_LIMIT = 20_000
+_FULL_SHEETS = (65_535, 1_048_575)  # the rows that old and new Excel keep under a header
 _SMALLEST_PAGE = 20
 
 
@@ -48,11 +49,15 @@ def repeated(fish: pd.DataFrame, lot: np.ndarray, lot_size: np.ndarray, page: np
     return is_repeat | (may_go & (from_the_end <= surplus))
 
 
-def stops_at_a_limit(page: np.ndarray, announced_rows: int, distinct_rows: int) -> bool:
-    is_round = len(page) > 0 and len(page) % 1000 == 0
+def is_a_limit(rows: int) -> bool:
+    """Whether a download or a spreadsheet would stop at this number of rows."""
+    return rows > 0 and (rows % 1000 == 0 or rows in _FULL_SHEETS)
+
+
+def stops_at_a_limit(rows: int, announced_rows: int, distinct_rows: int) -> bool:
     if announced_rows:
-        return distinct_rows < announced_rows or (is_round and len(page) > announced_rows)
-    return is_round or bool((np.bincount(page) == _ROW_LIMIT).any())
+        return distinct_rows < announced_rows or (is_a_limit(rows) and rows > announced_rows)
+    return is_a_limit(rows)
 
 
 def may_stop_early(operation: np.ndarray, missing: np.ndarray) -> bool:
@@ -63,17 +68,41 @@ def may_stop_early(operation: np.ndarray, missing: np.ndarray) -> bool:
     return not is_in_order or bool(missing.max() > operation[-1])
 
 
-def at_a_cut(operation: np.ndarray, page: np.ndarray, is_repeat: np.ndarray) -> np.ndarray:
-    """In a download that is cut short, the operations that may have lost rows.
+def _last_rows(page: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.diff(page, append=-1))
 
-    Those are the ones at the edge of a page that go on in no other page; or all, if their rows are not kept together.
+
+def at_a_full_page(operation: np.ndarray, page: np.ndarray) -> np.ndarray:
+    """A mask of the rows of any operation that ends a page as long as a query can be, and goes on in no other."""
+    last = _last_rows(page)
+    last = last[np.bincount(page)[page[last]] == _ROW_LIMIT]
+    pages_of_operation = pd.Series(page).groupby(operation).transform("nunique").to_numpy()
+    return np.isin(operation, operation[last]) & (pages_of_operation == 1)
+
+
+def at_a_cut(operation: np.ndarray, page: np.ndarray, is_repeat: np.ndarray) -> np.ndarray:
+    """In a download that is cut short, a mask of the rows of the operations that may have lost some.
+
+    Those are the ones near an edge of a page that joins no other page; or all, if their rows are not kept together.
+    Near means within the longest stretch of other rows that ever parts two rows of one operation.
     """
     distinct = operation[~is_repeat]
     if np.count_nonzero(np.diff(distinct)) > 1.5 * len(np.unique(distinct)) + len(np.unique(page)):
-        return np.unique(operation)
-    rows = pd.DataFrame({"operation": operation, "page": page})
-    first = rows.groupby("page").operation.transform("first")
-    last = rows.groupby("page").operation.transform("last")
-    unfinished = np.setdiff1d(last, operation[operation != last])
-    unstarted = np.setdiff1d(first, operation[(operation != first) | (page == page[:1])])
-    return np.union1d(unfinished, unstarted)
+        return np.ones(len(operation), bool)
+    by_page = pd.Series(operation).groupby(page)
+    closes_its_page = operation == by_page.transform("last").to_numpy()
+    opens_its_page = operation == by_page.transform("first").to_numpy()
+    last = _last_rows(page)
+    first = last[:-1] + 1
+    unfinished = last[~np.isin(operation[last], operation[~closes_its_page])]
+    unstarted = first[~np.isin(operation[first], operation[~opens_its_page | (page == page[:1])])]
+
+    place = np.cumsum(~is_repeat)
+    is_at_an_edge = np.isin(operation, operation[closes_its_page | opens_its_page])
+    stretch = np.where(is_at_an_edge, page, -1)[~is_repeat]  # pages may be listed in any order
+    longest_step = pd.Series(place[~is_repeat]).groupby([distinct, stretch]).diff().max()
+    is_near = np.zeros(len(operation), bool)
+    for edge in (*unfinished, *unstarted):
+        is_near |= (np.abs(place - place[edge]) < longest_step) & ~is_repeat
+        is_near[edge] = True
+    return np.isin(operation, operation[is_near])

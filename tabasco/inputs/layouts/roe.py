@@ -1,5 +1,6 @@
 """The French register of obstacles, the ROE, as Sandre and Géobs publish it: with codes, with labels, or with both."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -28,6 +29,8 @@ _COLUMNS = {
     "subtype_label": ["stype_nom"],
     "x": ["CoordXPointCarOuvrage", "x_l93"],
     "y": ["CoordYPointCarOuvrage", "y_l93"],
+    "lon": ["longitude"],
+    "lat": ["latitude"],
     "projection": ["TypeCoordPointCarOuvrage", "CodeProjSandre"],
     "height_m": ["HautChutEtObstEcoul", "hauteur_chute_etiage"],
     "height_class": ["CdHautChutClObstEcoul", "hauteur_chute_etiage_classe", "hauteur__1"],
@@ -67,12 +70,19 @@ def _heights_m(roe: Table) -> pd.Series:
     return fall.where(fall >= 0).fillna(by_code).fillna(by_label).fillna(works.where(works > 0))
 
 
+def _lacking(roe: Table, code: str) -> Table:
+    """The rows that have no such code, and whose label is therefore read."""
+    return roe.take(roe.frame.index[roe.text(code).isna()])
+
+
+def _states(roe: Table) -> pd.Series:
+    return roe.numbers("state_code").fillna(roe_terms.states(_lacking(roe, "state_code"), "state_label"))
+
+
 def _pass_kinds(roe: Table) -> pd.DataFrame:
-    codes = [
-        roe.numbers(f"pass{k}").to_frame() if f"pass{k}" in roe else roe_terms.pass_codes(roe, f"pass_label{k}")
-        for k in _PASSES
-    ]
-    return roe_terms.pass_kinds(pd.concat(codes, axis=1, ignore_index=True))
+    by_code = [roe.numbers(f"pass{k}").to_frame() for k in _PASSES]
+    by_label = [roe_terms.pass_codes(_lacking(roe, f"pass{k}"), f"pass_label{k}") for k in _PASSES]
+    return roe_terms.pass_kinds(pd.concat([*by_code, *by_label], axis=1, ignore_index=True))
 
 
 def _has_turbine(roe: Table) -> pd.Series:
@@ -85,7 +95,7 @@ def _convert(roe: Table, request: Request) -> Conversion:
     roe.require("obstacle_id")
     kind = _types(roe)
     height = _heights_m(roe)
-    state = roe.numbers("state_code") if "state_code" in roe else roe_terms.states(roe, "state_label")
+    state = _states(roe)
     columns = {"type": kind, "height_m": height, "river_name": roe_terms.river_names(roe, ["river", "other_river"])}
     left_out = {
         "it is withdrawn from the ROE": roe.text("status").str.lower().str.match("gel|3$"),
@@ -116,10 +126,13 @@ def _convert(roe: Table, request: Request) -> Conversion:
 
 
 def _places_m(roe: Table) -> np.ndarray:
-    if roe.geometry is None:
+    points = roe.geometry
+    if points is None and "x" in roe:
         return np.column_stack([roe.numbers("x"), roe.numbers("y")])
-    in_degrees = roe.geometry.crs is not None and roe.geometry.crs.is_geographic
-    return (roe.geometry.to_crs(2154) if in_degrees else roe.geometry).bounds.to_numpy()[:, :2]
+    if points is None:
+        points = gpd.GeoSeries.from_xy(roe.numbers("lon"), roe.numbers("lat"), crs=4326)
+    in_degrees = points.crs is not None and points.crs.is_geographic
+    return (points.to_crs(2154) if in_degrees else points).bounds.to_numpy()[:, :2]
 
 
 def _linked_groups(roe: Table) -> np.ndarray:

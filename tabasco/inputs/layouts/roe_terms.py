@@ -13,7 +13,7 @@ HYDROPOWER = 5
 # Patterns are for labels as `plain` spells them, and the first that matches wins.
 STATES = {"projet": PLANNED, "construction": 1, "existant": 2, "partiel": 3, "detruit": DESTROYED}
 _TYPES = {
-    "^buse": "culvert",
+    "buse": "culvert",
     "(^|passagea)gue$": "ford",
     "pont": "bridge",
     "seuil|^deversoir|^radier|^enrochement": "weir",

@@ -10,13 +10,16 @@ from tabasco.common.ids import list_a_few
 from tabasco.common.protocols import spelling
 
 UNNAMED = "a row of it names no species, so it is no sure zero"
+LIKE_AN_EEL = "a name in it may be that of an eel, so its count is not sure"
 _NAMES = {
-    "eel": r"ang|an\?|anguilla( sp+\.?)?|anguilla anguilla\b.*"
-    r"|(european |common |yellow |silver |glass )*(eels?|elvers?)( > elvers)?"
-    r"|anguilles?( (d.europe|europeenne|indeterminee|jaune|argentee))?|civelles?|aal|paling|anguila|enguia",
+    "eel": r"ang|an\?|anguilla( sp+\.?)?|(anguilla |a\. ?|a )anguilla\b.*"
+    r"|(european |common |yellow |silver |glass )*(eels?|elvers?)( > elvers|,? \(?(european|yellow|silver|glass)\)?)?"
+    r"|anguilles?( (d.europe|europeenne|indeterminee|jaune|argentee)s?)?|civelles?|aal|paling|anguila|enguia",
     "salmon": r"sat|salmo salar|(atlantic )?salmon|saumon( atlantique)?",
     "trout": r"trf|salmo trutta( fario)?|(brown (/ sea )?)?trout|truite( de riviere| fario| commune)?",
 }
+_LIKE_AN_EEL = re.compile(r"\beels?\b|anguil|\belvers?\b|\bcivelle|\bang\b")
+_NO_EEL = re.compile(r"sand|conger|lamprey|pout|moray|swamp|caudatus")
 
 
 def is_wanted(names: pd.Series, wanted: Sequence[str]) -> pd.Series:
@@ -42,12 +45,25 @@ def require_some(names: pd.Series, wanted: Sequence[str], source: str) -> None:
         )
 
 
-def near_misses(names: pd.Series, wanted: Sequence[str], source: str) -> list[str]:
-    """A warning of names that look like an eel's, and were not counted."""
-    others = names[~is_wanted(names, wanted)].dropna().unique()
-    like_eels = [name for name in others if re.search(r"\beels?\b|anguil|elver", spelling(name))]
-    if not like_eels or not includes(wanted, "eel"):
-        return []
-    return [
-        f'{source}: {list_a_few(like_eels)} is not counted as eel. To count it too, list it in species = ["eel", "…"].'
+def looks_like_an_eel(names: pd.Series) -> pd.Series:
+    spelt = {name: spelling(name) for name in names.dropna().unique()}
+    return names.isin([name for name, text in spelt.items() if _LIKE_AN_EEL.search(text) and not _NO_EEL.search(text)])
+
+
+def near_misses(names: pd.Series, wanted: Sequence[str], source: str) -> tuple[pd.Series, list[str]]:
+    """A mask of the names that look like an eel's and are not counted, and a warning of them."""
+    is_near = looks_like_an_eel(names) & ~is_wanted(names, wanted) & includes(wanted, "eel")
+    if not is_near.any():
+        return is_near, []
+    return is_near, [
+        f"{source}: {list_a_few(names[is_near].unique())} is not a known name of the eel, so the surveys that have it "
+        'are left out. To count it, list it in species = ["eel", "…"]. If it is another fish, rename it.'
     ]
+
+
+def warn_if_all_another(names: pd.Series, source: str) -> list[str]:
+    """For a table of one row for each survey, whose counts are taken as they are."""
+    others = names[~looks_like_an_eel(names) & ~is_wanted(names, ["eel"])].dropna().unique()
+    if not len(others):
+        return []
+    return [f'{source} names the species {list_a_few(others)}. If it is meant, say so with species = "…" in [surveys].']
