@@ -58,6 +58,7 @@ def make_rivers(rng: np.random.Generator) -> gpd.GeoDataFrame:
     is_southern = forest.roots(downstream) < len(_MOUTHS) // 2
     columns = {
         "reach_id": np.arange(len(cells)) + 1,
+        "downstream_id": pd.Series(downstream + 1, dtype="Int64").mask(is_mouth),
         "width_m": (0.7 * np.sqrt(catchment_km2)).round(2),
         "catchment_km2": catchment_km2,
         "unit": np.where(is_southern, "South", "North"),
