@@ -16,6 +16,7 @@ from tabasco.inputs.layouts.layout import OWN
 from tabasco.inputs.network_files import build_parts, merged, read_outlets, read_parts
 from tabasco.inputs.placing import OTHER_BASIN, above_outlets, place, place_surveys
 from tabasco.inputs.points import read_obstacles, read_surveys
+from tabasco.inputs.raster_columns import with_rasters
 from tabasco.inputs.record import Record, left_out, tally
 from tabasco.inputs.sources import NetworkSource, ObstacleSource, SurveySource
 from tabasco.network import Network
@@ -64,6 +65,7 @@ def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, survey
 
     _log.info("Building the network")
     reaches, ways_not_taken, seaward = build_parts(parts, outlets, network.tolerance_m, problems)
+    reaches, raster_hashes = with_rasters(reaches, network.rasters, problems.warnings)
     barriers = above_outlets(barriers, reaches, seaward)
     operations = above_outlets(operations, reaches, seaward)
     # Points are placed on the whole network, so that one in a basin left out is not drawn to a basin that is kept.
@@ -97,7 +99,7 @@ def read_inputs(network: NetworkSource, obstacles: ObstacleSource | None, survey
         formats={"reaches": given.layout} | {name: points.layout for name, points, _ in named},
         rows_read={"reaches": len(given.frame) + sum(len(ids) for table, ids, _ in given.dropped if table == "reaches")}
         | {name: len(points.frame) + len(points.repeated_ids) for name, points, _ in named},
-        hashes=given.hashes | outlet_hashes | {name: points.digest for name, points, _ in named},
+        hashes=given.hashes | outlet_hashes | raster_hashes | {name: points.digest for name, points, _ in named},
         seconds={"read": read - started, "build": time.perf_counter() - read},
         sources={"network": network.stored()} | {name: source.stored() for name, _, source in named},
         other_reaches=others if len(others) else None,

@@ -111,6 +111,23 @@ class NetworkSource(Source):
     units: Any = None
     tolerance_m: Annotated[float, Field(gt=0)] = 1
     basins: Annotated[tuple[int | str, ...], ONE_OR_MANY] | None = None
+    rasters: dict[str, Path] = Field(default_factory=dict)
+
+    @field_validator("rasters", mode="before")
+    @classmethod
+    def _are_files(cls, rasters: Any) -> Any:
+        if isinstance(rasters, dict) and not all(
+            _is_path(path) and "://" not in str(path) for path in rasters.values()
+        ):
+            raise ValueError('give the path of a GeoTIFF for each column, as in { altitude_m = "dem.tif" }.')
+        return rasters
+
+    def relative_to(self, folder: Path) -> Self:
+        rasters = {name: _located(path, folder) for name, path in self.rasters.items()}
+        return super().relative_to(folder).model_copy(update={"rasters": rasters})
+
+    def stored(self) -> dict[str, Any]:
+        return super().stored() | {"rasters": {name: path.name for name, path in self.rasters.items()}}
 
 
 class PointSource(Source):
