@@ -50,6 +50,11 @@ def names(tmp_path_factory):
             "Management(fit, {'b0_years': np.array([2018, 2019])}, draws=np.int8(0)).escapement()",
             "Management(fit, {'b0_years': [2018, 2019]}, draws=0).escapement()",
         ),
+        ("m.plan(3, among={12: 1}).curve", "m.plan(3, among=[12]).curve"),
+        ("fit.residuals(np.random.default_rng(3))", "fit.residuals(np.random.SeedSequence(3))"),
+        ("fit.simulate_surveys(None)[['site_id']]", "fit.simulate_surveys([1, 2])[['site_id']]"),
+        ("Management(fit, draws=False).escapement()", "Management(fit, draws=0).escapement()"),
+        ("m.compare({1: {}, 2: {'remove': 1}})[['plan']]", "pd.DataFrame({'plan': [1, 2]})"),
         ("fit.bootstrap(4.0, workers=2).stock()", "fit.bootstrap(4).stock()"),
         (
             "Study(r, o, s, model={'habitat': 'width_m'}).fit().tidy()",

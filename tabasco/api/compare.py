@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from tabasco.api.fit import Fit, fitted_model
-from tabasco.common.arguments import as_table
+from tabasco.common.arguments import as_named
 from tabasco.results import validation
 
 
@@ -47,7 +47,7 @@ def compare(fits: Mapping[str, Fit], by: str | None = "site", **options: Any) ->
     0  weirs hinder        0.0
     1  weirs do not      460.0
     """
-    fitted = {name: fitted_model(fit) for name, fit in as_table(fits, "fits").items()}
+    fitted = {name: fitted_model(fit) for name, fit in as_named(fits, "fits").items()}
     if by is None:
         return validation.compare(fitted, None)
     return validation.compare(fitted, lambda each: Fit(each).cross_validate(by, **options).predictions)

@@ -13,7 +13,17 @@ import pandas as pd
 
 from tabasco.api.network import Network, public
 from tabasco.api.validation import Validation
-from tabasco.common.arguments import as_ids, as_list, as_number, as_path, as_table, as_whole, as_word, described
+from tabasco.common.arguments import (
+    as_generator,
+    as_ids,
+    as_list,
+    as_number,
+    as_path,
+    as_table,
+    as_whole,
+    as_word,
+    described,
+)
 from tabasco.common.errors import InputError
 from tabasco.fitting.jobs import Workers, as_workers
 from tabasco.numerics.priors import read_priors
@@ -514,7 +524,55 @@ class Fit:
         1.0
         """
         fitted = self._fitted
-        return tables.residual_table(fitted.model, fitted.estimate.x, fitted.surveys, as_whole(seed, "seed"))
+        return tables.residual_table(fitted.model, fitted.estimate.x, fitted.surveys, as_generator(seed))
+
+    def calibration(self) -> pd.DataFrame:
+        """Set the eels expected beside those caught, by unit, period, size of river and protocol.
+
+        The model was fitted to these surveys, which flatters it. `cross_validate` gives the same for surveys left out.
+
+        Returns
+        -------
+        DataFrame
+            A row for all surveys, and one for each group of them.
+
+            - `by`, `group`: which surveys. `by` is `all`, `unit`, `period`, `catchment_km2` or `protocol`.
+            - `surveys`, `sites`: how many there are.
+            - `caught`, `expected`: eels.
+            - `predicted_over_caught`, `se`: their ratio, which should be near 1, and its standard error.
+
+        Examples
+        --------
+        >>> fit.calibration().query("by == 'unit'")[["group", "predicted_over_caught"]].round(1)
+           group  predicted_over_caught
+        1  North                    1.0
+        2  South                    1.0
+        """
+        return self._fitted.calibration.copy()
+
+    def site_trends(self) -> pd.DataFrame:
+        """Set each unit's raw trend within sites beside the model's, at the same visits.
+
+        Only sites that were fished in two years or more by one protocol count, so a change of sites plays no part.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `unit` that has such sites, and for `all`.
+
+            - `sites`: how many have caught an eel.
+            - `raw_trend`, `se`: the yearly change in ln catch, by Poisson regression, and its standard error.
+            - `fitted_trend`: the same for the expected counts.
+            - `z`: how far the second is from the first, in standard errors.
+
+        Examples
+        --------
+        >>> revisited = fit.simulate_surveys(sites=100, visits=3)
+        >>> trends = tabasco.Study(fit.network, surveys=revisited, model={"preset": "2016"}).fit().site_trends()
+        >>> trends.unit.tolist(), trends.raw_trend.round(1).iloc[-1].item()
+        (['North', 'South', 'all'], -0.2)
+        """
+        return self._fitted.site_trends.copy()
 
     def profile(
         self, names: str | Iterable[str] | None = None, *, workers: Workers | int | None = None
@@ -739,7 +797,7 @@ class Fit:
         side_km = None if block_km is None else as_number(block_km, "block_km")
         by = as_word(by, "by")
         folds = as_whole(folds, "folds")
-        held_out = cross_validate(self._fitted, by, folds, as_whole(seed, "seed"), side_km, as_workers(workers))
+        held_out = cross_validate(self._fitted, by, folds, as_generator(seed), side_km, as_workers(workers))
         return Validation(*held_out)
 
     def predict(self, surveys: Any) -> pd.DataFrame:
@@ -799,7 +857,7 @@ class Fit:
         >>> len(surveys), surveys.site_id.nunique()
         (200, 100)
         """
-        rng = np.random.default_rng(as_whole(seed, "seed"))
+        rng = as_generator(seed)
         count = None if sites is None else as_whole(sites, "sites")
         return new_surveys.simulate(
             self._fitted.population, rng, count, as_whole(visits, "visits"), as_number(area_m2, "area_m2")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tabasco.api.fit import Fit, fitted_model
 from tabasco.api.scenario import Scenario, actions_of
-from tabasco.common.arguments import as_list, as_number, as_path, as_table, as_whole, as_word
+from tabasco.common.arguments import as_list, as_named, as_number, as_path, as_table, as_whole, as_word
 from tabasco.common.errors import InputError
 from tabasco.inputs.sources import PointSource
 from tabasco.management import choices, tables
@@ -130,7 +130,9 @@ class Management:
         obstacles, self.excluded = with_plants(fitted.network, source)
         rates = Assumptions(as_table(assumptions, "assumptions"), fitted.model, obstacles, self.excluded)
         network = Network(fitted.network.reaches, obstacles)
-        self._assessor = Assessor(fitted, network, rates, as_whole(draws, "draws"), as_whole(seed, "seed"))
+        self._assessor = Assessor(
+            fitted, network, rates, as_whole(0 if draws is False else draws, "draws"), as_whole(seed, "seed")
+        )
 
     @classmethod
     def from_file(cls, fit: Fit, path: str | os.PathLike[str], **options: Any) -> Self:
@@ -475,7 +477,7 @@ class Management:
         0        nothing     90000.0
         1  more recruits    135000.0
         """
-        named = as_table(plans, "plans")
+        named = as_named(plans, "plans")
         if len(named) < 2 or self._assessor.draws < 2:
             raise InputError("A comparison needs two plans or more, and draws. An empty plan stands for doing nothing.")
         allowed = Utility.parse(as_table(utility, "utility"), "[utility]")

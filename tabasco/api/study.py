@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import geopandas as gpd
@@ -17,6 +18,7 @@ from tabasco.common.settings import Section
 from tabasco.gis_io.text import read_toml
 from tabasco.inputs.reading import Inputs, read_inputs, sources_of
 from tabasco.inputs.sources import NetworkSource, ObstacleSource, Source, SurveySource
+from tabasco.inputs.yearly_index import read_index
 from tabasco.model.presets import read_settings
 from tabasco.numerics.parameters import Override
 from tabasco.numerics.priors import read_priors
@@ -35,6 +37,12 @@ class _StudyFile(Section):
 def _parameter_name(key: str) -> str:
     family, bracket, index = key.strip().partition("[")
     return family.lower() + bracket + index
+
+
+def _with_index_read(model: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    return {
+        key: read_index(value, folder) if key.lower() == "recruitment_index" else value for key, value in model.items()
+    }
 
 
 class Study:
@@ -78,7 +86,7 @@ class Study:
     ) -> None:
         self._network, self._obstacles = sources_of(network, obstacles)
         self._surveys = None if surveys is None else SurveySource.of(surveys, "[surveys]")
-        self._model = read_settings(as_table(model, "model"))
+        self._model = read_settings(_with_index_read(as_table(model, "model"), Path()))
         self._overrides = {
             _parameter_name(key): Override.read(value, f"[parameters] {key}")
             for key, value in as_table(parameters, "parameters").items()
@@ -129,7 +137,7 @@ class Study:
                 source(NetworkSource, "network"),
                 source(ObstacleSource, "obstacles"),
                 source(SurveySource, "surveys"),
-                model={**(file.model or {}), **as_table(model, "model")},
+                model={**_with_index_read(file.model or {}, path.parent), **as_table(model, "model")},
                 parameters={**(file.parameters or {}), **as_table(parameters, "parameters")},
                 priors=file.priors,
             )
@@ -272,7 +280,18 @@ class Study:
 
     @property
     def unused_columns(self) -> list[str]:
-        """A sentence for each column that looks meaningful and was not used, with the mapping that would use it."""
+        """These sentences name each column that looks meaningful and was not used.
+
+        Returns
+        -------
+        list of str
+            Each gives the mapping that would use the column.
+
+        Examples
+        --------
+        >>> study.unused_columns
+        []
+        """
         return list(self._inputs.record.unused_columns)
 
     def fit(self) -> Fit:

@@ -32,6 +32,8 @@ class Validation:
         The total `eels` by `year`, from the refit without each `fold`.
     warnings : list of str
         Refits that did not converge, and surveys that were not scored.
+    calibration : DataFrame, optional
+        The table of `Fit.calibration`, for the predictions of the surveys left out.
 
     Examples
     --------
@@ -49,9 +51,10 @@ class Validation:
     predictions: pd.DataFrame
     stocks: pd.DataFrame
     warnings: list[str]
+    calibration: pd.DataFrame | None = None
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `scores.csv`, `predictions.csv`, `stocks.csv`, and the warnings in `summary.json`.
+        """Write `scores.csv`, `predictions.csv`, `stocks.csv`, `calibration.csv`, and the warnings in `summary.json`.
 
         Parameters
         ----------
@@ -65,4 +68,6 @@ class Validation:
         ['1', '2', 'all']
         """
         tables = {"scores": self.scores, "predictions": self.predictions, "stocks": self.stocks}
+        if self.calibration is not None:
+            tables["calibration"] = self.calibration
         save_tables(as_path(folder, "folder"), "validation", {"warnings": self.warnings}, tables)

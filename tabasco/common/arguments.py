@@ -6,6 +6,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from tabasco.common.errors import InputError
@@ -30,7 +31,9 @@ def as_list(values: Any) -> list[Any]:
 
 
 def as_ids(ids: Any, column: str) -> list[Any]:
-    """Like `as_list`. A table stands for its `column` of ids."""
+    """Like `as_list`. A table stands for its `column` of ids, and a dict for its keys."""
+    if isinstance(ids, Mapping):
+        ids = list(ids)
     if hasattr(ids, "columns"):
         if column not in ids.columns:
             raise InputError(f"A table was given for ids, and it has no column {column}. Give the ids themselves.")
@@ -52,6 +55,14 @@ def as_whole(value: Any, name: str, least: int = 0) -> int:
     return int(value)  # type: ignore[call-overload]
 
 
+def as_generator(seed: Any) -> np.random.Generator:
+    """From anything that NumPy takes for a seed."""
+    try:
+        return np.random.default_rng(as_whole(seed, "seed") if isinstance(seed, Real) else seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number of 0 or more, and not {described(seed)}.") from None
+
+
 def as_word(value: Any, name: str) -> str:
     value = as_plain(value)
     if not isinstance(value, str):
@@ -67,11 +78,16 @@ def as_path(value: Any, name: str) -> Path:
 
 def as_table(value: Any, name: str) -> dict[str, Any]:
     """The keys and values of a table of settings. None has none."""
+    return {str(key): each for key, each in as_named(value, name).items()}
+
+
+def as_named(value: Any, name: str) -> dict[Any, Any]:
+    """Things by their names, which need not be text."""
     if value is None:
         return {}
     if not hasattr(value, "items") or hasattr(value, "columns"):
         raise InputError(f"{name} must be a dict, and not {described(value)}.")
-    return {str(key): as_plain(each) for key, each in value.items()}
+    return {as_plain(key): as_plain(each) for key, each in value.items()}
 
 
 def described(value: Any) -> str:

@@ -2,22 +2,49 @@
 
 import numpy as np
 
+from tabasco.fitting.field import posterior
+from tabasco.fitting.field.marginal import Laplace
+from tabasco.fitting.field.mode import find_mode
+from tabasco.fitting.field.objective import FieldObjective
 from tabasco.fitting.jobs import Result
-from tabasco.fitting.objective import Objective
-from tabasco.fitting.optimise import optimise, spreads_mask
+from tabasco.fitting.methods import AnyObjective, refit
+from tabasco.fitting.optimise import optimise
+from tabasco.fitting.uncertainty import unseen_by_resampling
 from tabasco.model.sizes import draw_classes
 
 
-def refit(objective: Objective, x: np.ndarray, number: int, by_site: bool, seed: int) -> Result:
-    """The spreads of the random effects stay as they were estimated."""
+def resampled_fit(objective: AnyObjective, x: np.ndarray, number: int, by_site: bool, seed: int) -> Result:
+    """The spreads of the random effects stay as they were estimated. The centres of all priors are drawn anew."""
     model, rng = objective.model, np.random.default_rng([seed, number])
+    times = np.ones(len(model.site))
     if by_site:
         sites = model.site.max() + 1
-        changes = {"weight": model.weights * np.bincount(rng.integers(sites, size=sites), minlength=sites)[model.site]}
+        times = np.bincount(rng.integers(sites, size=sites), minlength=sites)[model.site]
+        changes = {"weight": model.weights * times}
     else:
         log_expected, log_shares = objective.predict(x)
         count = model.noise.draw_counts(x[model.noise.at], log_expected, model.site, rng)
         measured = np.minimum(objective.measured.sum(axis=0), count).astype(int)
         changes = {"count": count, "measured": draw_classes(measured, log_shares, rng)}
-    optimum = optimise(objective.changed(penalty=objective.penalty.redrawn(x, rng), **changes), x, spreads_mask(model))
-    return {"x": optimum.x, "converged": optimum.converged}
+    penalty = objective.penalty.redrawn(x, rng)
+    if isinstance(objective, FieldObjective):
+        tree, (sd, range_km) = model.field.tree, np.exp(x[model.field.at])
+        changes["field_centre"] = tree.draw(sd, range_km, rng)[tree.nodes]
+        changes["site_weight"] = np.maximum(times[objective.design.first_visit], 1)
+    found = refit(objective.changed(penalty=penalty, **changes), x)
+    return {"x": found.x, "converged": found.converged}
+
+
+def with_thin_parts(objective: AnyObjective, x: np.ndarray, draws: np.ndarray, seed: int) -> np.ndarray:
+    """Add normal noise for the doubt that resampling cannot see, where a parameter rests on very few sites."""
+    model, rng = objective.model, np.random.default_rng([seed, 0, 1])
+    parameters = model.parameters
+    if isinstance(objective, FieldObjective):
+        laplace = Laplace(find_mode(objective, x, ~parameters.fixed & ~model.held_in_refits))
+        return draws + posterior.unseen_by_resampling(laplace, len(draws), rng)
+    root = unseen_by_resampling(objective, optimise(objective, x, model.held_in_refits))
+    noise = rng.normal(size=(len(draws), len(root)))
+    # Through the symmetric root, the noise does not depend on how the axes happened to be turned.
+    axes, spreads, _ = np.linalg.svd(root, full_matrices=False)
+    moved = np.clip(draws + noise @ (axes * spreads) @ axes.T, parameters.lower, parameters.upper)
+    return np.where(root.any(axis=1), moved, draws)

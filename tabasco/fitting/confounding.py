@@ -13,16 +13,18 @@ _NO_EFFECT = 1e-9  # of a unit step on the optimiser's scale, on any ln(expected
 _DEPENDENT = 1e-10
 
 
-def confounded_groups(model: Model, jacobian: np.ndarray, used: np.ndarray) -> np.ndarray:
+def confounded_groups(model: Model, jacobian: np.ndarray) -> np.ndarray:
     """A number for each group of parameters that share a flat direction, and −1 for the others."""
-    parameters, jacobian = model.parameters, np.nan_to_num(jacobian[used])
+    parameters = model.parameters
+    jacobian = np.nan_to_num(jacobian)
     has_effect = np.abs(jacobian).max(axis=0) > _NO_EFFECT
     shrunk = np.isin(parameters.names, [name for effect in model.random_effects for name in effect.members])
     levels = np.array([parameter.is_level for parameter in parameters.items])
     # Random effects are meant to lean on each other, but a year or a unit that has surveys should stand alone.
     examined = ~parameters.fixed & (~shrunk | levels & has_effect)
-    examined &= [not parameter.is_assumed for parameter in parameters.items]
-    examined[model.noise.at] = examined[model.sd_at] = False
+    examined &= [not (parameter.is_assumed or parameter.is_told_by_shrinkage) for parameter in parameters.items]
+    examined &= ~model.held_in_refits
+    examined[model.noise.at] = False
     if model.sizes.columns:  # lengths tell these apart, and the Hessian judges that
         examined[model.movement.at] = False
 

@@ -7,16 +7,22 @@ from scipy import special
 from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text
 from tabasco.common.settings import suggestion
+from tabasco.fitting.field.fit import failure, search, uncertainty_of
+from tabasco.fitting.field.objective import FieldObjective
+from tabasco.fitting.field.posterior import field_in_reaches, mean_state
 from tabasco.fitting.jobs import Result
-from tabasco.fitting.objective import Objective
+from tabasco.fitting.methods import AnyObjective
 from tabasco.fitting.optimise import optimise
 from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.model.model import Model
+from tabasco.model.population import Population
 
 _KINDS = ("site", "basin", "block")
 
 
-def assign_folds(model: Model, by: str, folds: int, seed: int, block_km: float | None) -> np.ndarray:
+def assign_folds(
+    model: Model, by: str, folds: int, seed: int | np.random.Generator, block_km: float | None
+) -> np.ndarray:
     """Each survey's fold, from 0. A site is never split, and the order of the rows plays no part."""
     if by not in _KINDS:
         raise InputError(f"Cross-validation by '{by}' is not known. {suggestion(by, _KINDS)}")
@@ -47,13 +53,29 @@ def assign_folds(model: Model, by: str, folds: int, seed: int, block_km: float |
     return fold[group]
 
 
-def hold_out(objective: Objective, x: np.ndarray, number: int, fold: np.ndarray) -> Result:
+def hold_out(
+    objective: AnyObjective, x: np.ndarray, number: int, fold: np.ndarray, spread_hessian: np.ndarray
+) -> Result:
     """The refit starts from `x`, so along a flat direction it would remember the fold. Such predictions are NaN."""
-    reduced = objective.changed(weight=objective.weight * (fold != number))
-    optimum = optimise(reduced, x)
-    unknown = np.abs(optimum.expansion.jacobian @ Uncertainty.at(reduced, optimum).flat).max(axis=1, initial=0) > 1e-3
-    log_expected = np.where(unknown, np.nan, objective.predict(optimum.x)[0])
-    return {"x": optimum.x, "converged": optimum.converged, "log_expected": log_expected[fold == number]}
+    model, reduced = objective.model, objective.changed(weight=objective.weight * (fold != number))
+    if isinstance(reduced, FieldObjective):
+        found = search(reduced, x, spread_hessian)
+        laplace, converged = found.laplace, not failure(found)
+        jacobian, flat = laplace.mode.curvature.jacobian(), uncertainty_of(laplace, converged).flat
+        log_expected = laplace.log_expected()
+        population = Population.of(model, mean_state(laplace)[: len(model.parameters)], field_in_reaches(laplace))
+    else:
+        optimum = optimise(reduced, x)
+        converged = optimum.converged
+        jacobian, flat = optimum.expansion.jacobian, Uncertainty.at(reduced, optimum).flat
+        log_expected = objective.predict(optimum.x)[0]
+        population = Population.of(model, optimum.x)
+    unknown = np.abs(jacobian @ flat).max(axis=1, initial=0) > 1e-3
+    return {
+        "converged": converged,
+        "log_expected": np.where(unknown, np.nan, log_expected)[fold == number],
+        "stock": population.by_year(lambda year: population.eels(year).sum(), model.years),
+    }
 
 
 def log_scores(count: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ from tabasco.common.arguments import as_whole
 from tabasco.common.errors import InputError, TabascoError
 from tabasco.common.extras import import_extra
 from tabasco.common.threads import cores, one_of_many
-from tabasco.fitting.objective import Objective
+from tabasco.fitting.methods import AnyObjective, objective_for
 from tabasco.gis_io.writing import replace_file
 from tabasco.model.model import Model
 from tabasco.network import Network
@@ -79,7 +79,7 @@ def as_workers(given: Any) -> Workers:
 
 
 def run_job(
-    task: Task, objective: Objective, x: np.ndarray, count: int, arguments: tuple[Any, ...], workers: Workers
+    task: Task, objective: AnyObjective, x: np.ndarray, count: int, arguments: tuple[Any, ...], workers: Workers
 ) -> list[Result]:
     folder = Path(workers.checkpoint, _fingerprint(task, objective, x, arguments)) if workers.checkpoint else None
     done = _saved(folder, count) if folder else {}
@@ -102,7 +102,7 @@ def run_job(
     return [done[number] for number in range(count)]
 
 
-def _fingerprint(task: Task, objective: Objective, x: np.ndarray, arguments: tuple[Any, ...]) -> str:
+def _fingerprint(task: Task, objective: AnyObjective, x: np.ndarray, arguments: tuple[Any, ...]) -> str:
     """Changes with the data, the model, the estimates and the job, so that no other job's refits are taken up."""
     model = objective.model
     digest = hashlib.sha256(repr((version("tabasco"), task.__name__, model.settings, model.parameters.items)).encode())
@@ -123,13 +123,13 @@ def _saved(folder: Path, count: int) -> dict[int, Result]:
     return found
 
 
-def _call(task: Task, objective: Objective, x: np.ndarray, number: int, arguments: tuple[Any, ...]) -> Result:
+def _call(task: Task, objective: AnyObjective, x: np.ndarray, number: int, arguments: tuple[Any, ...]) -> Result:
     with one_of_many(), np.errstate(all="ignore"):
         return {name: np.asarray(value) for name, value in task(objective, x, number, *arguments).items()}
 
 
 def _here(
-    task: Task, objective: Objective, x: np.ndarray, numbers: list[int], arguments: tuple[Any, ...], workers: Workers
+    task: Task, objective: AnyObjective, x: np.ndarray, numbers: list[int], arguments: tuple[Any, ...], workers: Workers
 ) -> Generator[tuple[int, Result]]:
     pool = ThreadPoolExecutor(workers.count or cores())
     with threadpool_limits(1, "blas"):  # a sum split between threads rounds differently
@@ -141,7 +141,7 @@ def _here(
 
 
 def _on_cluster(
-    task: Task, objective: Objective, x: np.ndarray, numbers: list[int], arguments: tuple[Any, ...], workers: Workers
+    task: Task, objective: AnyObjective, x: np.ndarray, numbers: list[int], arguments: tuple[Any, ...], workers: Workers
 ) -> Generator[tuple[int, Result]]:
     distributed, model = import_extra("distributed", "dask"), objective.model
     problem = pickle.dumps((model.specification, model.network.reaches, model.network.obstacles, model.surveys))
@@ -168,7 +168,7 @@ def _on_cluster(
                 ) from None
 
 
-_built: dict[str, Objective] = {}
+_built: dict[str, AnyObjective] = {}
 _building = threading.Lock()
 
 
@@ -178,6 +178,6 @@ def _call_on_worker(problem: bytes, digest: str, task: Task, *call: Any) -> Resu
             specification, reaches, obstacles, surveys = pickle.loads(problem)
             threadpool_limits(1, "blas")
             _built.clear()
-            _built[digest] = Objective(Model(specification, Network(reaches, obstacles), surveys))
+            _built[digest] = objective_for(Model(specification, Network(reaches, obstacles), surveys))
         objective = _built[digest]
     return _call(task, objective, *call)

@@ -14,7 +14,10 @@ class Marginal:
     """
 
     def __init__(self, objective: Objective, optimum: Optimum, free: np.ndarray) -> None:
-        parameters, self._penalty, self._x = objective.model.parameters, objective.penalty, optimum.x
+        parameters = objective.model.parameters
+        self._penalty = objective.penalty
+        self._sd_at = objective.model.sd_at
+        self._x = optimum.x
         self._at = np.flatnonzero(free & (optimum.x > parameters.lower) & (optimum.x < parameters.upper))
         curvature, axes = np.linalg.eigh(optimum.expansion.hessian[np.ix_(self._at, self._at)])
         self._hessian = (axes * np.maximum(curvature, 1e-6)) @ axes.T
@@ -23,7 +26,7 @@ class Marginal:
     def solve(self, log_sd: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, its gradient, and the parameters that are best at these spreads."""
         penalty, at, x = self._penalty, self._at, self._x.copy()
-        x[penalty.sd_at] = log_sd
+        x[self._sd_at] = log_sd
         matrix = penalty.matrix(x)
         factor = linalg.cho_factor(self._hessian + matrix[np.ix_(at, at)])
         step = -linalg.cho_solve(factor, self._gradient + (matrix @ (x - penalty.centre))[at])
@@ -31,18 +34,14 @@ class Marginal:
         fit = self._gradient @ step + step @ self._hessian @ step / 2 + penalty.value(x)
         covariance = np.zeros_like(matrix)
         covariance[np.ix_(at, at)] = linalg.cho_solve(factor, np.eye(len(at)))
-        squares = [
-            x[members] @ block @ x[members] + (block * covariance[np.ix_(members, members)]).sum()
-            for members, block in zip(penalty.members, penalty.blocks, strict=True)
-        ]
-        value = fit + np.log(np.diag(factor[0])).sum() + penalty.ranks @ log_sd
-        return value, penalty.ranks - np.exp(-2 * log_sd) * squares, x
+        value = fit + np.log(np.diag(factor[0])).sum() + penalty.normaliser(x)
+        return value, penalty.spread_gradient(x, np.outer(x, x) + covariance)[self._sd_at], x
 
     def best(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
         """The parameters at the best spreads between these limits, and how much better those are than the present."""
         from scipy import optimize
 
-        now = self._x[self._penalty.sd_at]
+        now = self._x[self._sd_at]
         found = optimize.minimize(
             lambda log_sd: self.solve(log_sd)[:2],
             now,
@@ -54,7 +53,7 @@ class Marginal:
 
     def covariance(self, free: np.ndarray) -> np.ndarray:
         """Of the ln spreads that the mask `free` marks."""
-        now = self._x[self._penalty.sd_at]
+        now = self._x[self._sd_at]
         shifts = 1e-3 * np.eye(len(now))
         hessian = np.array([self.solve(now + shift)[1] - self.solve(now - shift)[1] for shift in shifts]) / 2e-3
         curvature, axes = np.linalg.eigh((hessian + hessian.T)[np.ix_(free, free)] / 2)

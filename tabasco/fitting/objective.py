@@ -1,7 +1,6 @@
 """What a fit minimises: −ln L of the surveys plus the penalty, with its exact gradient and Hessian."""
 
 import copy
-from itertools import product
 from typing import NamedTuple
 
 import jax
@@ -12,8 +11,8 @@ from scipy import special
 
 from tabasco.fitting.penalty import Penalty
 from tabasco.fitting.site_likelihood import SiteLikelihood
+from tabasco.fitting.surveyed_engine import SurveyedEngine
 from tabasco.model.model import Model
-from tabasco.model.network_engine import NetworkEngine
 from tabasco.model.sizes import effective
 from tabasco.numerics.arrays import Array, membership
 
@@ -37,22 +36,23 @@ class Objective:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, self.penalty, surveys = model, Penalty(model), model.surveys
-        wanted, self._place = np.unique(model.surveyed, return_inverse=True)
-        self._engine = NetworkEngine(model.movement, model.network, wanted)
-        epochs = self._engine.epochs(surveys.year.to_numpy())
-        self._epochs = [(int(epoch), np.flatnonzero(epochs == epoch)) for epoch in np.unique(epochs)]
+        surveys = model.surveys
+        self.model = model
+        self.penalty = Penalty(model)
+        self.count = surveys["count"].to_numpy(float)
+        self.weight = model.weights
+        self.measured = model.measured
+        self._engine = SurveyedEngine(model, model.network, model.surveyed)
         self._offset, self._design = model.linear_part(surveys, model.network.pieces.reach[model.surveyed])
-        self._area_m2, self._by_site = surveys.area_m2.to_numpy(float), membership(model.site, model.site.max() + 1)
-        self.measured = surveys.reindex(columns=model.sizes.columns or [""], fill_value=0).to_numpy(float).T
-        self.count, self.weight = surveys["count"].to_numpy(float), model.weights
+        self._by_site = membership(model.site, model.site.max() + 1)
         self._last = b"", (np.empty(0), np.empty(0))
         self._prepare()
 
     def _prepare(self) -> None:
-        model, site_effects = self.model, bool(self.model.settings.site_effects)
+        model, noise = self.model, self.model.noise
+        area_m2 = model.surveys.area_m2.to_numpy(float)
         self._counts = SiteLikelihood(
-            model.noise.likelihood, site_effects, self.count, self._area_m2, model.site, self.weight
+            noise.likelihood, noise.site_effects, self.count, area_m2, model.site, self.weight
         )
         self._sized = effective(self.measured) * self.weight
 
@@ -66,6 +66,10 @@ class Objective:
         other._prepare()
         return other
 
+    def compile(self) -> None:
+        """Ahead of a fit, so that the two can be timed apart."""
+        self.expand(self.model.parameters.start)
+
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """ln of the count expected at each survey, averaged over the site effect; and ln of each class's share."""
         at, found = self._last  # an optimiser tries a point, then expands about it
@@ -74,11 +78,8 @@ class Objective:
         return found
 
     def _predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        sizes, movement = self.model.sizes, x[self.model.movement.at]
-        by_class = np.repeat(sizes.log_shares(movement)[:, None], len(self._place), axis=1)
-        for (year, rows), (k, places) in product(self._epochs, enumerate(sizes.places)):
-            by_class[k, rows] += self._engine.log_density(movement[places], year)[self._place[rows]]
-        total = special.logsumexp(by_class, axis=0) if sizes.columns else by_class[0]
+        by_class = self._engine.log_density(x[self.model.movement.at])
+        total = special.logsumexp(by_class, axis=0) if len(by_class) > 1 else by_class[0]
         return self._offset + self._design @ x + total, by_class - total
 
     def log_likelihood_by_site(self, x: np.ndarray) -> np.ndarray:
@@ -95,33 +96,26 @@ class Objective:
 
         Unless `engine_curvature`, the Hessian leaves out the engine's own curvature, whose expected share of it is 0.
         """
-        model, count, moving = self.model, len(self._place), self.model.movement.at
+        model = self.model
+        count = len(self.count)
+        moving = model.movement.at
         log_expected, log_shares = self.predict(x)
         local = self._counts.derivatives(log_expected, x[model.noise.at])
-        shares, pull = np.exp(log_shares), local.by_site.sum(axis=0)[:count] + self._sized.sum(axis=0)
-        slopes, bend = self._movement_derivatives(x[moving], pull * shares - self._sized)
+        shares = np.exp(log_shares)
+        pull = local.by_site.sum(axis=0)[:count] + self._sized.sum(axis=0)
+        slopes, curvature = self._engine.derivatives(x[moving], pull * shares - self._sized)
         jacobian = np.vstack([self._design, np.eye(len(x))[model.noise.at]])
         jacobian[:count, moving] = mean = (shares[:, :, None] * slopes).sum(axis=0)
-        hessian, scores = jacobian.T @ (local.hessian @ jacobian), local.by_site @ jacobian
-        hessian[moving, moving] += engine_curvature * bend
+        hessian = jacobian.T @ (local.hessian @ jacobian)
+        scores = local.by_site @ jacobian
+        if engine_curvature:
+            hessian[moving, moving] += curvature
         if model.sizes.columns:
             away = slopes - mean
             hessian[moving, moving] += np.tensordot(away * (pull * shares)[:, :, None], away, ([0, 1], [0, 1]))
             scores[:, moving] -= self._by_site @ (self._sized[:, :, None] * away).sum(axis=0)
         value = local.value - float((self._sized * log_shares).sum())
         return Expansion(value, scores.sum(axis=0), (hessian + hessian.T) / 2, scores, jacobian[:count])
-
-    def _movement_derivatives(self, movement: np.ndarray, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The slopes of ln density by class, survey and parameter, and the Hessian of its sum weighted by `pull`."""
-        model = self.model
-        of_shares, bend = model.sizes.share_derivatives(movement)
-        slopes, bend = np.repeat(of_shares[:, None], len(self._place), axis=1), bend * pull.sum()
-        for (year, rows), (k, places) in product(self._epochs, enumerate(model.sizes.places)):
-            weights = np.bincount(self._place[rows], pull[k, rows], self._engine.count)
-            first, second = self._engine.curvature(movement[places], year, model.free_movement, weights)
-            slopes[k][np.ix_(rows, places)] += first[self._place[rows]]
-            bend[np.ix_(places, places)] += second
-        return slopes, bend
 
     def penalised(self, x: np.ndarray, expansion: Expansion) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, gradient and Hessian of the objective, with the random effects' spreads held."""
@@ -132,15 +126,12 @@ class Objective:
             expansion.hessian + matrix,
         )
 
-    def traced(self, x: Array) -> Array:
+    def traced(self, x: Array, normalised: bool = False) -> Array:
         """`value` as a JAX expression, for methods that differentiate it themselves. It needs float64 switched on."""
-        sizes, movement = self.model.sizes, x[self.model.movement.at]
-        by_class = jnp.zeros(self._sized.shape) + sizes.traced_shares(movement)[:, None]
-        for (year, rows), (k, places) in product(self._epochs, enumerate(sizes.places)):
-            by_class = by_class.at[k, rows].add(self._engine.traced(movement[places], year)[self._place[rows]])
+        by_class = self._engine.traced(x[self.model.movement.at])
         total = jax.nn.logsumexp(by_class, axis=0)
         of_counts = self._counts.traced(jnp.dot(self._design, x) + self._offset + total, x[self.model.noise.at])
-        return of_counts - (self._sized * (by_class - total)).sum() + self.penalty.traced(x)
+        return of_counts - (self._sized * (by_class - total)).sum() + self.penalty.traced(x, normalised)
 
 
 def log_likelihood_by_survey(

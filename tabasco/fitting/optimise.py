@@ -8,7 +8,6 @@ from tabasco.fitting.laplace import Marginal
 from tabasco.fitting.newton import newton
 from tabasco.fitting.objective import Objective
 from tabasco.fitting.optimum import Optimiser, Optimum
-from tabasco.model.model import Model
 
 _ROUNDS = 30
 _STRIDE = 1.5  # the most that a ln spread may move on the word of one quadratic approximation
@@ -20,12 +19,6 @@ def _optimiser(name: str) -> Optimiser:
 
         return lbfgsb
     return newton
-
-
-def spreads_mask(model: Model) -> np.ndarray:
-    mask = np.zeros(len(model.parameters), bool)
-    mask[model.sd_at] = True
-    return mask
 
 
 def optimise(objective: Objective, start: np.ndarray | None = None, held: np.ndarray | None = None) -> Optimum:

@@ -1,7 +1,7 @@
 """What every optimiser takes and returns."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,12 @@ class Optimum:
     """How much further the objective could fall, by its gradient and Hessian."""
     sd_covariance: np.ndarray | None = None
     """Of the logarithms of the random effects' spreads."""
+
+
+class Refit(NamedTuple):
+    x: np.ndarray
+    """The parameters, and after them any field and site effects."""
+    converged: bool
 
 
 class Optimiser(Protocol):

@@ -80,7 +80,7 @@ def sample_posterior(
         at = jnp.asarray(x).at[free].set(lower + (upper - lower) * jax.nn.sigmoid(odds))
         log_density = (jax.nn.log_sigmoid(odds) + jax.nn.log_sigmoid(-odds)).sum()
         log_density += sum(_log_prior(parameters.items[k], prior, at[k]) for k, prior in priors.items())
-        return objective.traced(at) + jnp.dot(penalty.ranks, at[penalty.sd_at]) - log_density
+        return objective.traced(at, normalised=True) - log_density
 
     starts = np.random.default_rng(seed).normal(size=(chains, len(free)))
     found = run_nuts(draws, warmup, chains, seed, starts=starts, potential_fn=potential)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tabasco.fitting.jobs import Result
-from tabasco.fitting.objective import Objective
-from tabasco.fitting.optimise import optimise, spreads_mask
+from tabasco.fitting.methods import AnyObjective, refit
 from tabasco.numerics.normal import Z95
 
 _CLOSE = 0.004  # in the root of the likelihood ratio
@@ -23,7 +22,7 @@ class Limit(NamedTuple):
 
 
 def push(
-    objective: Objective, x: np.ndarray, at: int, stride: float, inflation: float = 1.0, close: float = _CLOSE
+    objective: AnyObjective, x: np.ndarray, at: int, stride: float, inflation: float = 1.0, close: float = _CLOSE
 ) -> Limit:
     """Move parameter `at` by growing strides, up or down as `stride` says, then close in on where
 
@@ -31,8 +30,6 @@ def push(
     """
     parameters, best = objective.model.parameters, objective.value(x)
     lower, upper = parameters.lower[at], parameters.upper[at]
-    held = spreads_mask(objective.model)
-    held[at] = True
     inside, inside_root = x, 0.0
     outside, outside_root = None, np.inf
     lowest, settled = best, True
@@ -45,7 +42,7 @@ def push(
         else:
             share = np.clip((Z95 - inside_root) / (outside_root - inside_root), 0.05, 0.95)
             value = inside[at] + share * (outside[at] - inside[at])
-        optimum = optimise(objective, np.where(np.arange(len(x)) == at, value, inside), held)
+        optimum = refit(objective, np.where(np.arange(len(x)) == at, value, inside), at)
         reached = np.nan_to_num(objective.value(optimum.x), nan=np.inf)
         root = min(np.sqrt(2 * max(reached - best, 0) / inflation), 50.0)
         lowest = min(lowest, reached)
@@ -60,7 +57,7 @@ def push(
 
 
 def limit(
-    objective: Objective, x: np.ndarray, number: int, places: np.ndarray, strides: np.ndarray, inflation: np.ndarray
+    objective: AnyObjective, x: np.ndarray, number: int, places: np.ndarray, strides: np.ndarray, inflation: np.ndarray
 ) -> Result:
     """The lower limit of parameter `places[number // 2]` for an even number, and the upper for an odd one."""
     k, upwards = divmod(number, 2)

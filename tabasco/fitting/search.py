@@ -3,25 +3,25 @@
 import numpy as np
 
 from tabasco.fitting.jobs import Result
-from tabasco.fitting.objective import Objective
-from tabasco.fitting.optimise import optimise, spreads_mask
+from tabasco.fitting.methods import AnyObjective, refit
 
 SAME_VALUE = 0.02
 _SAME_COUNTS = 0.02  # the largest change in ln(1 + expected count)
 
 
-def descend(objective: Objective, x: np.ndarray, number: int, starts: int, seed: int) -> Result:
+def descend(objective: AnyObjective, x: np.ndarray, number: int, starts: int, seed: int) -> Result:
     """Start 0 is `x`. The others form a Latin hypercube within the bounds, with random effects at rest."""
     model, start = objective.model, x.copy()
-    parameters, held = model.parameters, spreads_mask(model)
+    parameters, count = model.parameters, len(model.parameters)
     if number:
         rng = np.random.default_rng(seed)
-        cube = (rng.permuted(np.tile(np.arange(starts), (len(x), 1)), axis=1) + rng.random((len(x), starts))) / starts
+        cube = (rng.permuted(np.tile(np.arange(starts), (count, 1)), axis=1) + rng.random((count, starts))) / starts
         resting = parameters.fixed | [p.is_assumed for p in parameters.items]
-        resting[np.concatenate([np.empty(0, int), *objective.penalty.members])] = True
+        resting[objective.penalty.members] = True
         drawn = parameters.lower + cube[:, number - 1] * (parameters.upper - parameters.lower)
-        start = np.where(held, x, np.where(resting, parameters.start, drawn))
-    optimum = optimise(objective, start, held)
+        start[:count] = np.where(model.held_in_refits, x[:count], np.where(resting, parameters.start, drawn))
+        start[count:] = 0
+    optimum = refit(objective, start)
     expected = np.logaddexp(0, objective.predict(optimum.x)[0])
     return {"x": optimum.x, "converged": optimum.converged, "value": objective.value(optimum.x), "counts": expected}
 

@@ -1,6 +1,8 @@
 """How sure the estimates are: which parameters the data determine, and the covariance of those."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -8,8 +10,9 @@ from scipy import linalg
 
 from tabasco.fitting.confounding import confounded_groups
 from tabasco.fitting.objective import Expansion, Objective
-from tabasco.fitting.optimise import spreads_mask
 from tabasco.fitting.optimum import Optimum
+from tabasco.fitting.penalty import Penalty
+from tabasco.model.model import Model
 from tabasco.numerics.normal import Z95
 from tabasco.numerics.rank import rank_threshold
 
@@ -17,6 +20,7 @@ METHODS = {
     "none": "none",
     "wald": "Wald",
     "clustered": "clustered by site",
+    "joint": "from joint draws of the field and the parameters",
     "site bootstrap": "from a bootstrap by site",
     "simulation bootstrap": "from a bootstrap by simulation",
     "posterior": "credible intervals",
@@ -54,31 +58,59 @@ class Uncertainty:
 
     @classmethod
     def at(cls, objective: Objective, optimum: Optimum, method: str = "wald") -> Self:
-        """A parameter at a bound is held there, and flat directions are set aside, so neither spoils the rest."""
-        model, x = objective.model, optimum.x
-        parameters, estimated = model.parameters, ~model.parameters.fixed
-        at_bound = estimated & ((x <= parameters.lower + 1e-6) | (x >= parameters.upper - 1e-6))
-        inner = estimated & ~spreads_mask(model)
-        expansion = _expansion_at(objective, optimum)
-        hessian = np.where(np.outer(inner, inner), np.nan_to_num(objective.penalised(x, expansion)[2]), 0.0)
-        root, flat = _invert(hessian, inner & ~at_bound)
-        covariance, penalty = root @ root.T, objective.penalty.matrix(x)
-        shrinkage, unclustered = float((covariance * penalty).sum()), np.diag(covariance).copy()
-        if method == "clustered":
-            covariance = _sandwich(objective, expansion, root, penalty, root.shape[1] - shrinkage)
+        model, expansion = objective.model, _expansion_at(objective, optimum)
+        of_spreads = np.zeros_like(expansion.hessian)
         if optimum.sd_covariance is not None:
-            covariance[model.sd_at, model.sd_at] = optimum.sd_covariance
+            of_spreads[model.sd_at, model.sd_at] = optimum.sd_covariance
+        hessian = objective.penalised(optimum.x, expansion)[2]
+        jacobian = expansion.jacobian[objective.weight > 0]
+        widen = partial(_sandwich, objective, expansion) if method == "clustered" else None
+        return cls.from_curvature(
+            model, objective.penalty, optimum.x, hessian, jacobian, optimum.converged, method, of_spreads, widen
+        )
 
-        variance, confounded = np.diag(covariance), confounded_groups(model, expansion.jacobian, objective.weight > 0)
+    @classmethod
+    def from_curvature(
+        cls,
+        model: Model,
+        penalty: Penalty,
+        x: np.ndarray,
+        hessian: np.ndarray,
+        jacobian: np.ndarray,
+        converged: bool,
+        method: str,
+        of_spreads: np.ndarray | None = None,
+        widen: Callable[[np.ndarray, np.ndarray, float], np.ndarray] | None = None,
+    ) -> Self:
+        """A parameter at a bound is held there, and flat directions are set aside, so neither spoils the rest.
+
+        `of_spreads` is the covariance that the doubt in the spreads adds, and `widen` allows for repeat visits.
+        """
+        parameters = model.parameters
+        estimated = ~parameters.fixed
+        at_bound = estimated & ((x <= parameters.lower + 1e-6) | (x >= parameters.upper - 1e-6))
+        inner = estimated & ~model.held_in_refits
+        hessian = np.where(np.outer(inner, inner), np.nan_to_num(hessian), 0.0)
+        root, flat = _invert(hessian, inner & ~at_bound)
+        covariance = root @ root.T
+        shrinkage = float((covariance * penalty.matrix(x)).sum())
+        unclustered = np.diag(covariance)
+        if widen:
+            covariance = widen(root, penalty.matrix(x), root.shape[1] - shrinkage)
+        if of_spreads is not None:
+            covariance = covariance + of_spreads
+
+        variance = np.diag(covariance)
+        confounded = confounded_groups(model, jacobian)
         levels = np.array([parameter.is_level for parameter in parameters.items])
         assumed = np.array([parameter.is_assumed for parameter in parameters.items])
         undetermined = (
             (np.linalg.norm(flat, axis=1) > _INVOLVED)
             | (confounded >= 0)
             | (2 * Z95 * np.sqrt(variance) > parameters.default_range())  # wider than all that is plausible
-            | (unclustered * objective.penalty.prior_precision > 0.8) & ~assumed  # hardly narrower than its prior
+            | (unclustered * penalty.prior_precision > 0.8) & ~assumed  # hardly narrower than its prior
             | (variance == 0)
-            | (not optimum.converged)  # away from an optimum the Hessian says nothing of precision
+            | (not converged)  # away from an optimum the Hessian says nothing of precision
         )
         status = np.select([~estimated, at_bound, undetermined], ["fixed", "at_bound", "unidentified"], "ok")
         effective = float(estimated.sum()) - shrinkage
@@ -135,7 +167,7 @@ def unseen_by_resampling(objective: Objective, optimum: Optimum) -> np.ndarray:
     """
     parameters, expansion = objective.model.parameters, _expansion_at(objective, optimum)
     inside = (optimum.x > parameters.lower + 1e-6) & (optimum.x < parameters.upper - 1e-6)
-    free = inside & ~parameters.fixed & ~spreads_mask(objective.model)
+    free = inside & ~parameters.fixed & ~objective.model.held_in_refits
     root = _invert(np.nan_to_num(objective.penalised(optimum.x, expansion)[2]), free)[0]
     if not root.size:
         return root

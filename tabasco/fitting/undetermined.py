@@ -8,7 +8,7 @@ of the half-width of its interval. That one doubt is then at least half of all t
 import numpy as np
 
 from tabasco.common.threads import in_threads
-from tabasco.fitting.objective import Objective
+from tabasco.fitting.methods import AnyObjective
 from tabasco.fitting.profile import push
 from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.model.model import Model
@@ -29,7 +29,8 @@ def undetermined(model: Model, uncertainty: Uncertainty) -> np.ndarray:
     """
     items = model.parameters.items
     wanted = np.isin(uncertainty.status, ["at_bound", "unidentified"]) & [parameter.listed for parameter in items]
-    wanted[model.noise.at] = wanted[model.sd_at] = False
+    wanted &= ~model.held_in_refits
+    wanted[model.noise.at] = False
     levels = np.array([parameter.is_level for parameter in items])
     wanted &= ~(levels & (uncertainty.stuck_levels | (np.linalg.norm(uncertainty.flat, axis=1) > 0.01)))
     for group in np.unique(uncertainty.confounded[uncertainty.confounded >= 0]):
@@ -37,8 +38,8 @@ def undetermined(model: Model, uncertainty: Uncertainty) -> np.ndarray:
     return np.flatnonzero(wanted)
 
 
-def find_extremes(objective: Objective, x: np.ndarray, uncertainty: Uncertainty, places: np.ndarray) -> np.ndarray:
-    """Two rows of parameters for each of `places`."""
+def find_extremes(objective: AnyObjective, x: np.ndarray, uncertainty: Uncertainty, places: np.ndarray) -> np.ndarray:
+    """Two states for each of `places`. `x` is the state of the fit."""
     parameters = objective.model.parameters
     reach = Z95 * np.sqrt(np.diag(uncertainty.covariance))
     strides = np.clip(reach, parameters.default_range() / 10, parameters.default_range() / 4)

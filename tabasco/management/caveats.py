@@ -1,5 +1,6 @@
 """What a manager's results assume, and what a reader must be told about that."""
 
+import numpy as np
 import pandas as pd
 
 from tabasco.common.ids import list_a_few
@@ -7,6 +8,8 @@ from tabasco.inputs.record import tally
 from tabasco.management.assumptions import PLACEHOLDER
 from tabasco.management.draws import Assessor
 from tabasco.management.settings import Actions
+
+_AT_THE_MOUTH_KM = 0.1
 
 
 def assumption_table(assessor: Assessor, actions: Actions) -> pd.DataFrame:
@@ -35,6 +38,14 @@ def assumption_table(assessor: Assessor, actions: Actions) -> pd.DataFrame:
     return pd.concat([table, pd.DataFrame(rows, columns=table.columns)]).drop_duplicates("name", ignore_index=True)
 
 
+def _at_mouths(assessor: Assessor) -> pd.Series:
+    """The ids of the barriers that have next to no river below them, those with most catchment first."""
+    pieces = assessor.fit.network.pieces
+    barred = np.flatnonzero((pieces.obstacle >= 0) & (pieces.sea_distance_km < _AT_THE_MOUTH_KM))
+    barred = barred[np.argsort(-pieces.catchment_km2[barred], kind="stable")]
+    return assessor.fit.network.obstacles.obstacle_id.iloc[pieces.obstacle[barred]]
+
+
 def management_warnings(assessor: Assessor, table: pd.DataFrame, plants_left_out: pd.DataFrame) -> list[str]:
     """`table` is that of the assumptions."""
     model, obstacles, assumptions = assessor.fit.model, assessor.network.obstacles, assessor.assumptions
@@ -47,6 +58,11 @@ def management_warnings(assessor: Assessor, table: pd.DataFrame, plants_left_out
         found.append(
             "With a blocked_mortality of 0, an obstacle costs no silver eels but by its turbines. Rank by "
             "eels_regained."
+        )
+    if model.engine.keeps_blocked and len(at_mouths := _at_mouths(assessor)):
+        found.append(
+            f"Obstacle {list_a_few(at_mouths)} stands at a river's mouth. The model has no water below it for the eels "
+            "that it stops, so its eels_regained is far too low. Judge it by its gain."
         )
     if model.network.obstacles.empty:
         found.append("The fit has no obstacles, so Bbest lacks the eels that they keep out, and is too low.")

@@ -21,6 +21,8 @@ from tabasco.network import Network
 from tabasco.numerics.arrays import membership
 from tabasco.results.fitted import FittedModel
 
+_DRAWS_OF_FIT_ALONE = 50
+
 
 class Drawn(NamedTuple):
     """One array of figures, worked out many times."""
@@ -30,9 +32,11 @@ class Drawn(NamedTuple):
     """With a first axis of draws."""
     at_extremes: np.ndarray
     """With a first axis of the fit's extremes, and with the assumed rates at their stated values."""
+    of_fit_alone: np.ndarray
+    """Draws with those same rates, beside which the extremes are judged. There are none if there is no extreme."""
 
     def map(self, function: Callable[..., np.ndarray], *others: "Drawn") -> "Drawn":
-        """Apply a function to all three, with the same parts of any `others`. It must work along the last axes."""
+        """Apply a function to all four, with the same parts of any `others`. It must work along the last axes."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return Drawn(*(function(*parts) for parts in zip(self, *others, strict=True)))
 
@@ -40,22 +44,19 @@ class Drawn(NamedTuple):
     def varies(self) -> bool:
         return len(self.draws) > 1 and bool((self.draws != self.estimate).any())
 
-    def _quantiles(self) -> np.ndarray:
-        if not self.varies:
+    def _quantiles(self, draws: np.ndarray) -> np.ndarray:
+        if len(draws) < 2:
             return np.array([self.estimate, self.estimate])
         with np.errstate(invalid="ignore"):
-            return np.quantile(self.draws, [0.025, 0.975], axis=0, method="hazen")
+            return np.quantile(draws, [0.025, 0.975], axis=0, method="hazen")
 
     def undetermined(self) -> np.ndarray:
-        """Which figures rest on a parameter that the surveys do not determine."""
-        return rests_on_extremes(self.estimate, self._quantiles(), self.at_extremes)
+        """Which figures rest on a parameter that the surveys do not determine. A wide assumption cannot hide that."""
+        return rests_on_extremes(self.estimate, self._quantiles(self.of_fit_alone), self.at_extremes)
 
     def interval(self, unknown: Any = False) -> np.ndarray:
         """The quantiles of the draws, as they fell. There are none where `unknown`, or if no draw differs."""
-        ends = self._quantiles()
-        return np.where(
-            unknown | rests_on_extremes(self.estimate, ends, self.at_extremes) | (not self.varies), np.nan, ends
-        )
+        return np.where(unknown | self.undetermined() | (not self.varies), np.nan, self._quantiles(self.draws))
 
     def columns(self, name: str, unknown: Any = False, prefix: str | None = None) -> dict[str, np.ndarray]:
         lower, upper = self.interval(unknown)
@@ -118,7 +119,7 @@ class Assessor:
         population = fit.population
         if len(obstacles) != len(fit.network.obstacles):
             not_yet_built = Alteration(network, np.where(self.planned, 1.0, np.nan), np.ones(len(network.reaches)))
-            population = Population.of(fit.model, fit.estimate.x, not_yet_built)
+            population = population.altered(not_yet_built)
         self.segments = Segments(population.network)
         self.pieces = population.network.pieces
         self.labels = [obstacles["type"], obstacles.plant_type, obstacles.plant_id, as_text(obstacles.obstacle_id)]
@@ -131,30 +132,30 @@ class Assessor:
             return np.ones(1)
         return self.fit.population.eels_by_class(self.fit.model.years[-1]).sum(axis=1)
 
-    @cached_property
-    def _drawn(self) -> list[tuple[np.ndarray, Values]]:
-        """A fit that did not converge has no draws. A bootstrap with too few refits uses them again."""
-        fit, parameters = self.fit, self.fit.model.parameters
-        if not (fit.estimate.converged and self.draws):
-            return []
-        rows = fit.uncertainty.sample(fit.estimate.x, self.draws, np.random.default_rng(self.seed))
-        rows = np.where(parameters.fixed, fit.estimate.x, np.clip(rows, parameters.lower, parameters.upper))
-        rows = np.resize(rows, (self.draws, len(parameters)))
-        return list(zip(rows, self.assumptions.drawn(self.seed, self.draws), strict=True))
-
     def over_draws(self, measure: Callable[[Draw], Mapping[str, Any]]) -> dict[str, Drawn]:
-        """Each array that `measure` gives."""
-        central, count = self.central, len(self._drawn)
-        extremes = [(x, central.values) for x in self.fit.doubt.extremes] if count else []
+        """Each array that `measure` gives. A fit that did not converge has no draws."""
+        central, doubt = self.central, self.fit.doubt
+        count = self.draws if self.fit.estimate.converged else 0
         estimates = measure(central)
-        found = in_threads(
-            lambda case: measure(Draw(self, central.population.at(case[0]), case[1])), self._drawn + extremes
-        )
+        parts: list[list[Mapping[str, Any]]] = [[], [], []]
+        if count:
+            values = self.assumptions.drawn(self.seed, count)
+            at_draw = self._drawer
+            parts[0] = in_threads(lambda k: measure(Draw(self, at_draw(k), values[k])), range(count))
+        if count and len(doubt.extremes):
+            extremes = [doubt.at_state(central.population, state) for state in doubt.extremes]
+            parts[1] = [measure(Draw(self, population, central.values)) for population in extremes]
+            numbers = range(0, count, max(1, count // _DRAWS_OF_FIT_ALONE))
+            parts[2] = in_threads(lambda k: measure(Draw(self, at_draw(k), central.values)), numbers)
         drawn = {}
         for name, estimate in estimates.items():
-            stacked = np.reshape([each[name] for each in found], (len(found), *np.shape(estimate)))
-            drawn[name] = Drawn(np.asarray(estimate), stacked[:count], stacked[count:])
+            stacked = [np.reshape([each[name] for each in part], (len(part), *np.shape(estimate))) for part in parts]
+            drawn[name] = Drawn(np.asarray(estimate), *stacked)
         return drawn
+
+    @cached_property
+    def _drawer(self) -> Callable[[int], Population]:
+        return self.fit.doubt.drawer(self.central.population, self.draws, self.seed)
 
     def unknown(self, years: Sequence[int], basins: sparse.csr_array | None = None) -> np.ndarray:
         """By year and by basin, or group of `basins`: whether the surveys leave the number of its eels open."""

@@ -11,7 +11,6 @@ from tabasco.management.mirror_sets import JumpSolver
 from tabasco.management.pareto import Front, Steps, linear_fronts, separate_fronts
 from tabasco.management.silver_eels import Ledger
 from tabasco.model.openings import Openings, eels_regained, without_shortcut
-from tabasco.model.terms.term import Role
 
 _ROUNDING = 1e-13  # of a basin's escapement
 
@@ -68,7 +67,7 @@ class Goal(ABC):
     @property
     def _densities_are_linear(self) -> bool:
         model = self.ledger.population.model
-        return not model.engine.keeps_blocked and not model.acting_on(Role.HABITAT)
+        return not model.engine.keeps_blocked and not model.has_habitat
 
 
 class Escapement(Goal):

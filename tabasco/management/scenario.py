@@ -57,6 +57,8 @@ class Intervention:
         self._recruitment = pd.Series(assessor.segments.basin_units).map(self._factors).fillna(1.0).to_numpy(float)
         if obstacles.passability[assessor.planned].isna().any() and not model.movement.passability.parameters:
             raise InputError("build: the fit says nothing of passability. Give each new dam a passability.")
+        by_height_alone = assessor.planned & (obstacles.passability.isna() & obstacles.height_m.notna()).to_numpy()
+        self._unknown_dams = by_height_alone & (not model.movement.passability.follows_height)
         self._drawn: dict[str, Drawn] = {}
 
     def in_words(self) -> list[str]:
@@ -80,6 +82,16 @@ class Intervention:
             found.append(
                 "The intervals of the altered river's stock and densities hold each new pass at its estimate. "
                 "Those of the changes include its doubt."
+            )
+        if len(dams := obstacles.obstacle_id[self._unknown_dams]):
+            found.append(
+                f"The fit says nothing of how passability follows height, so {list_a_few(dams)} passes eels as a usual "
+                "obstacle does, however tall it is. The change has no interval. Give each new dam a passability."
+            )
+        if self.assessor.planned.any() and self.assessor.fit.model.engine.depends_on_cuts:
+            found.append(
+                "A new dam cuts its reach in two, which alone moves this engine's eels. Both before and after have "
+                "that cut, so the change is the dam's own, and the figures before it differ from the fit's."
             )
         pieces = self.assessor.pieces
         water = np.where(pieces.length_km > 0, pieces.length_km * pieces.width_m, np.inf)
@@ -130,11 +142,16 @@ class Intervention:
             self._drawn = self.assessor.over_draws(measure)
         return self._drawn[name]
 
+    @property
+    def _unknown_basins(self) -> np.ndarray:
+        segments = self.assessor.segments
+        return np.bincount(segments.obstacle_basin, self._unknown_dams, segments.basins) > 0
+
     def change(self, by: str) -> pd.DataFrame:
         groups = basin_groups(self.assessor, by)
         by_basin = groups.weights.toarray().T
         before, after = (self.drawn(name).map(lambda values: values @ by_basin) for name in ("before", "after"))
-        unknown = self.assessor.unknown([self.year], groups.weights)
+        unknown = self.assessor.unknown([self.year], groups.weights) | (groups.weights @ self._unknown_basins > 0)
         columns = {"before": before.estimate, "after": after.estimate}
         columns |= before.map(_difference, after).columns("change", unknown, prefix="")
         return groups.table("quantity", QUANTITIES, columns)
@@ -157,7 +174,7 @@ class Intervention:
     @cached_property
     def reaches(self) -> gpd.GeoDataFrame:
         pieces, unknown = self.assessor.pieces, np.zeros(len(self.assessor.network.reaches), bool)
-        unknown[pieces.reach] = self.assessor.unknown([self.year])[0][pieces.basin]
+        unknown[pieces.reach] = (self.assessor.unknown([self.year])[0] | self._unknown_basins)[pieces.basin]
         before, after = map(self._eels_by_reach, self._central)
         change = _difference(before, after)
         lower, upper = self.drawn("reach").interval(unknown)

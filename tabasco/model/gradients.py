@@ -1,6 +1,7 @@
 """How sums of eels change with the parameters, for intervals by the delta method.
 
-The gradient of ln Σ eels is the mean, over those eels, of the gradient of ln density where each one sits.
+The gradient of ln Σ eels is the mean, over those eels, of the gradient of ln density where each one sits. They leave
+out crowding and the field, so for a model with those they serve only to find what lies along a flat direction.
 """
 
 from collections.abc import Sequence
@@ -82,7 +83,7 @@ def _through_engine(population: Population, by_class: list[sparse.csr_array], ye
         if shares.data.any():
             gradient[:, _movement_places(population, k)] += shares @ _slopes(population, year, k)
             gradient[:, model.movement.at] += np.outer(shares.sum(axis=1), of_class_shares[k])
-            if population.fitted and model.acting_on(Role.HABITAT):
+            if population.fitted and model.has_habitat:
                 shape = shares.shape[0], len(pieces.outlets)
                 by_basin = sparse.csr_array((shares.data, pieces.basin[shares.indices], shares.indptr), shape)
                 gradient += by_basin @ (

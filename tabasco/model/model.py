@@ -5,6 +5,7 @@
 Only movement passes through the network. The 1000 is the catchment, in km², against which basins are measured.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -20,6 +21,8 @@ from tabasco.model.specification import Specification
 from tabasco.model.terms import TERMS
 from tabasco.model.terms.basins import REFERENCE_CATCHMENT_KM2, BasinTerm
 from tabasco.model.terms.catch import CatchTerm
+from tabasco.model.terms.crowding import CrowdingTerm
+from tabasco.model.terms.field import FieldTerm
 from tabasco.model.terms.movement import MovementTerm
 from tabasco.model.terms.noise import NoiseTerm
 from tabasco.model.terms.term import Context, LinearTerm, Role, Term
@@ -61,6 +64,9 @@ class Model:
         self.movement = self._term(MovementTerm)
         self.catch = self._term(CatchTerm)
         self.noise = self._term(NoiseTerm)
+        self.field = self._term(FieldTerm)
+        self.crowding = self._term(CrowdingTerm)
+        self.has_field = bool(self.field.parameters)
         self.sizes = self.movement.sizes
         self.engine = self.movement.engine
 
@@ -71,6 +77,8 @@ class Model:
         self.random_effects = [effect for term in self.terms for effect in term.random_effects]
         self.sd_at = slice(len(defaults), len(defaults) + len(self.random_effects))
         defaults += [effect.sd for effect in self.random_effects]
+        if self.has_field:  # few units or years cannot size their own spread, which would otherwise fall to 0
+            defaults = [replace(p, prior_sd=p.prior_sd or 1.0) if p.is_spread else p for p in defaults]
         self.parameters = Parameters(defaults, specification.overrides)
         self.unused = self._unused_overrides()
         if specification.simulating:
@@ -116,9 +124,52 @@ class Model:
         return NetworkEngine(self.movement, self.network)
 
     @cached_property
+    def free_network(self) -> Network:
+        """The same reaches with no obstacle, in which crowding is reckoned."""
+        obstacles = self.network.obstacles
+        return Network(self.network.reaches, obstacles.iloc[:0]) if len(obstacles) else self.network
+
+    @cached_property
+    def free_engine(self) -> NetworkEngine:
+        return (
+            self.network_engine
+            if self.free_network is self.network
+            else NetworkEngine(self.movement, self.free_network)
+        )
+
+    @cached_property
+    def free_feet(self) -> np.ndarray:
+        """The lowest piece of each reach there."""
+        return self.free_network.pieces.feet(len(self.network.reaches))
+
+    @property
+    def has_habitat(self) -> bool:
+        return self.has_field or bool(self.acting_on(Role.HABITAT))
+
+    @cached_property
+    def held_in_refits(self) -> np.ndarray:
+        """Marks what is estimated with the random effects integrated out: spreads, and with a field, all shapes."""
+        outer = np.zeros(len(self.parameters), bool)
+        outer[self.sd_at] = True
+        for term in (self.field, self.crowding, self.noise) if self.has_field else ():
+            outer[term.at] = True
+        return outer
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        """The eels measured, by size class and survey."""
+        return self.surveys.reindex(columns=self.sizes.columns or [""], fill_value=0).to_numpy(float).T
+
+    @cached_property
     def free_movement(self) -> np.ndarray:
         """Among the movement parameters of one size class, those that are estimated for some class."""
         return np.flatnonzero(~self.parameters.fixed[self.movement.at][self.sizes.places].all(axis=0))
+
+    def free_movement_in(self, network: Network) -> np.ndarray:
+        """The same, less those of passability if `network` has no obstacle."""
+        first = len(self.movement.spread)
+        of_passability = range(first, first + len(self.movement.passability.parameters))
+        return self.free_movement if len(network.obstacles) else np.setdiff1d(self.free_movement, of_passability)
 
     @cached_property
     def site(self) -> np.ndarray:

@@ -13,16 +13,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tabasco.model.population import Population
+from tabasco.model.population import SHUT, Population, ajar
 from tabasco.model.segments import Segments
-from tabasco.model.terms.term import Role
-
-_SHUT = 1e-30
-"""Stands for a passability of 0, so that what lies above can still be divided by it."""
-
-
-def ajar(passability: np.ndarray) -> np.ndarray:
-    return np.maximum(passability, _SHUT)
 
 
 def turns(basin: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -57,7 +49,7 @@ class Openings:
         self._segments, self._year = segments, year
         passability = population.passability(year)
         self.passability = ajar(passability)
-        self.population = population.with_passability(self.passability) if (passability < _SHUT).any() else population
+        self.population = population.with_passability(self.passability) if (passability < SHUT).any() else population
         self.eels = self.population.eels_by_class(year)
         """By class and piece, as things are."""
         self._damping = np.ones((len(self.eels), segments.obstacles))
@@ -85,7 +77,7 @@ class Openings:
         """The eels in each obstacle's basin now, and once it is open."""
         segments, model = self._segments, self.population.model
         now = self.population.network.pieces.sum_by_basin(self.eels)[:, segments.obstacle_basin]
-        if model.engine.keeps_blocked and not model.acting_on(Role.HABITAT):
+        if model.engine.keeps_blocked and not model.has_habitat:
             return now, now
         return now, now + self.change(np.ones_like(self.eels))
 

@@ -7,12 +7,13 @@ Surveys cannot tell a basin's mean habitat from its recruitment, so its recruits
     recruits(basin) = recruitment(basin) × Σ share × habitat / Σ share
 
 A counterfactual, in which obstacles differ from those that were fitted, keeps those recruits. Its eels are
-multiplied by
-the fitted mean habitat ÷ its own. So habitat says where a basin's eels sit, and never makes or destroys them.
+multiplied by the fitted mean habitat ÷ its own. So habitat says where a basin's eels sit, and never makes or destroys
+them.
 """
 
+import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +23,19 @@ from scipy import sparse, special
 from tabasco.colonisation import Fate
 from tabasco.model.model import LOG_BASE, Model
 from tabasco.model.network_engine import NetworkEngine
+from tabasco.model.terms.crowding import mean_factor
 from tabasco.model.terms.term import LinearTerm, Role
 from tabasco.network import Network
 
 NO_EELS = 1e-200
 """Of one recruit. Less than this settles only where an obstacle shuts a whole basin."""
+
+SHUT = 1e-30
+"""Stands for a passability of 0, so that what lies above can still be divided by it."""
+
+
+def ajar(passability: np.ndarray) -> np.ndarray:
+    return np.maximum(passability, SHUT)
 
 
 class Account(NamedTuple):
@@ -48,6 +57,15 @@ class Alteration(NamedTuple):
     """Overrides the model for each obstacle where it is not NaN."""
     recruitment: np.ndarray
     """A factor for each reach."""
+
+
+class Field(NamedTuple):
+    """The field along the river, in a model that has one."""
+
+    values: np.ndarray
+    """By reach."""
+    variance: np.ndarray | None = None
+    """Of ln density, by year and reach. With it, eels are means over that doubt. One draw of the field has none."""
 
 
 class Latest:
@@ -74,18 +92,28 @@ class Population:
     alteration: Alteration | None = None
     fitted: "Population | None" = None
     """For a counterfactual, the population whose recruits it keeps."""
-    latest: Latest = field(default_factory=Latest)
+    field: Field | None = None
+    latest: Latest = dataclasses.field(default_factory=Latest)
 
     @classmethod
-    def of(cls, model: Model, x: np.ndarray, alteration: Alteration | None = None) -> "Population":
-        fitted = cls(model, x, model.network, model.network_engine)
-        if alteration is None:
-            return fitted
-        return cls(model, x, alteration.network, NetworkEngine(model.movement, alteration.network), alteration, fitted)
+    def of(cls, model: Model, x: np.ndarray, field: Field | None = None) -> "Population":
+        return cls(model, x, model.network, model.network_engine, field=field)
 
-    def at(self, x: np.ndarray) -> "Population":
-        """With other parameters."""
-        return replace(self, x=x, fitted=self.fitted and self.fitted.at(x), latest=Latest())
+    def altered(self, alteration: Alteration) -> "Population":
+        """The counterfactual in another network of obstacles."""
+        engine = NetworkEngine(self.model.movement, alteration.network)
+        return replace(
+            self,
+            network=alteration.network,
+            engine=engine,
+            alteration=alteration,
+            fitted=self.fitted or self,
+            latest=Latest(),
+        )
+
+    def at(self, x: np.ndarray, field: Field | None = None) -> "Population":
+        """With other parameters, and the field that goes with them."""
+        return replace(self, x=x, field=field, fitted=self.fitted and self.fitted.at(x, field), latest=Latest())
 
     def with_passability(self, passability: np.ndarray) -> "Population":
         """The counterfactual in which `passability` overrides the model, for each obstacle where it is not NaN."""
@@ -144,22 +172,54 @@ class Population:
             by_basin += np.log(self.alteration.recruitment[outlet_reaches])
         return by_basin + self.model.sizes.log_shares(self.x[self.model.movement.at])[:, None]
 
+    def log_free_share(self) -> np.ndarray:
+        """By reach: ln of the eels that one recruit would put on a square metre, with no obstacle and no habitat."""
+
+        def work() -> np.ndarray:
+            model, year = self.model, self.model.years[0]
+            if self.engine is model.free_engine:
+                by_class = self.shares(year, "log_density")
+            else:
+                by_class = np.array([model.free_engine.fate(each, year).log_density for each in self.movements])
+            by_class = by_class + model.sizes.log_shares(self.x[model.movement.at])[:, None]
+            return np.append(special.logsumexp(by_class, axis=0), 0.0)[model.free_feet]
+
+        return self.fitted.log_free_share() if self.fitted else self.latest.get("free share", None, work)
+
+    def log_free_density(self, year: int) -> np.ndarray:
+        """By reach, in a model with a field: ln of the eels on a square metre, with no obstacle and no crowding."""
+        terms = self._summed_terms(Role.RECRUITS, year) + self._summed_terms(Role.HABITAT, year)
+        return LOG_BASE + self.log_free_share() + terms + (self.field.values if self.field else 0.0)
+
+    def _habitat_by_reach(self, year: int) -> np.ndarray:
+        log_habitat = self._summed_terms(Role.HABITAT, year)
+        if self.field:
+            model, variance = self.model, self.field.variance
+            variance = None if variance is None else variance[model.years.index(year)].astype(float)
+            bend, log_ceiling = model.crowding.shape(self.x)
+            counted = self.log_free_density(year) + model.catch.log_efficiency(self.x) if bend else 0 * log_habitat
+            log_habitat += self.field.values + mean_factor(counted, variance, bend, log_ceiling)
+        return np.exp(log_habitat)
+
     def habitat(self, year: int) -> np.ndarray:
-        """By piece: what multiplies the density of the eels that settle there."""
-        return self.latest.get(
-            "factor", year, lambda: np.exp(self._summed_terms(Role.HABITAT, year))[self.network.pieces.reach]
-        )
+        """By piece: what multiplies the density of the eels that settle there. No obstacle changes it."""
+        owner = self.fitted or self
+        by_reach = owner.latest.get("by reach", year, lambda: owner._habitat_by_reach(year))
+        return self.latest.get("factor", year, lambda: by_reach[self.network.pieces.reach])
 
     def _mean_habitat(self, year: int) -> np.ndarray:
         """By class and basin, over the eels that the engine settles."""
 
         def mean() -> np.ndarray:
             shares, pieces = self.shares(year), self.network.pieces
+            if (sealed := self.sealed(year)).any():  # its recruits are those that it would have if it were just ajar
+                just_ajar = self.with_passability(ajar(self.passability(year)))
+                shares = np.where(sealed[pieces.basin], just_ajar.shares(year), shares)
             settled = pieces.sum_by_basin(shares)
             weighted = pieces.sum_by_basin(shares * self.habitat(year))
             return np.divide(weighted, settled, out=np.ones_like(settled), where=settled > NO_EELS)
 
-        return self.latest.get("mean factor", year, mean) if self.model.acting_on(Role.HABITAT) else np.ones((1, 1))
+        return self.latest.get("mean factor", year, mean) if self.model.has_habitat else np.ones((1, 1))
 
     def recruits(self, year: int) -> np.ndarray:
         """By class and basin. A counterfactual has those of the fit, times any factor of its own."""
@@ -211,7 +271,8 @@ class Population:
 
     def alike(self, years: Sequence[int]) -> np.ndarray:
         """For each of `years`, a year in which eels lie in the same proportions."""
-        if any(term.by_year and term.by_reach for term in self.model.acting_on(Role.RECRUITS, Role.HABITAT)):
+        terms = self.model.acting_on(Role.RECRUITS, Role.HABITAT)
+        if self.field or any(term.by_year and term.by_reach for term in terms):
             return np.array(years)
         epochs = [(self.epoch(year), (self.fitted or self).epoch(year)) for year in years]
         first = {pair: year for year, pair in reversed(list(zip(years, epochs, strict=True)))}

@@ -25,6 +25,8 @@ class Specification:
     simulating: bool
     choices: Mapping[str, Stored]
     """What each term took from the data, by the term's name."""
+    stated: frozenset[str]
+    """The keys that the study itself gave."""
 
     @classmethod
     def choose(
@@ -41,4 +43,13 @@ class Specification:
         study = replace(study, settings=with_presets(study))
         study = replace(study, years=model_years(study))
         choices = {term.name: term.choose(study) for term in TERMS}
-        return cls(study.settings, overrides, study.years, simulating, choices)
+        return cls(study.settings, overrides, study.years, simulating, choices, stated)
+
+    def without_field(self, network: Network, surveys: pd.DataFrame) -> "Specification":
+        """What the study would have had with `field = false`. The size classes stay as the lengths made them."""
+        kept = (self.stated | {"size_classes"}) - {"crowding", "intervals"}
+        given = {key: value if key in kept else None for key, value in self.settings.by_key.items()}
+        settings = ModelSettings(given | {"field": False})
+        plain = self.choose(settings, self.overrides, network, surveys, None)
+        from_the_study = {name: self.choices[name] for name in ("movement", "catch")}
+        return replace(plain, choices={**plain.choices, **from_the_study})

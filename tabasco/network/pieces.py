@@ -42,6 +42,12 @@ class Pieces:
         """The basin of each piece, numbered from 0."""
         return np.cumsum(self.downstream < 0) - 1
 
+    def feet(self, reach_count: int) -> np.ndarray:
+        """The lowest piece of each reach. A reach that has none gets one past the last."""
+        foot = np.full(reach_count, len(self.end))
+        np.minimum.at(foot, self.reach, np.arange(len(self.end)))
+        return foot
+
     def sum_by_basin(self, values: np.ndarray) -> np.ndarray:
         """Along the last axis, which has the pieces."""
         return np.add.reduceat(values, self.outlets, axis=-1)

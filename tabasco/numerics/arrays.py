@@ -39,6 +39,12 @@ def membership_and_total(group: np.ndarray, count: int, included: np.ndarray | N
     return sparse.vstack([membership(group, count), membership(everyone, 1)], format="csr")
 
 
+def placed(rows: Any, at: slice, count: int) -> sparse.csr_array:
+    """Rows whose columns stand `at` some place among `count` columns in all."""
+    own = sparse.csr_array(rows, dtype=float)
+    return sparse.csr_array((own.data, own.indices + at.start, own.indptr), shape=(own.shape[0], count))
+
+
 def dense(matrix: np.ndarray | sparse.sparray) -> np.ndarray:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 

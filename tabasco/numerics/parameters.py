@@ -56,13 +56,17 @@ class Parameter:
     """Whether a simulation must be given it. The others start at a value that has no effect."""
     prior_sd: float | None = None
     """A weak normal prior about the default start, on the optimiser's scale, which steadies a fit to few surveys."""
+    prior_centre: float | None = None
+    """The centre of that prior, if it is not the start."""
     is_level: bool = False
     """Whether it multiplies the recruits of a year or a unit."""
     is_assumed: bool = False
     """Whether it rests on its prior by design, because counts cannot tell it."""
+    is_told_by_shrinkage: bool = False
+    """Whether random effects could stand in for it, so that only their prior tells it from them."""
     has_kinks: bool = False
     """Whether the likelihood has a corner at each of its whole values."""
-    harmless_bound: Literal["lower", "upper"] | None = None
+    harmless_bound: Literal["lower", "upper", "either"] | None = None
     """A bound that only says that part of the model is not needed, such as a spread of 0."""
     listed: bool = True
     """False for one that means nothing to a reader, such as a coefficient of the smooth."""
@@ -70,6 +74,10 @@ class Parameter:
     @property
     def family(self) -> str:
         return self.name.partition("[")[0]
+
+    @property
+    def is_spread(self) -> bool:
+        return self.harmless_bound == "lower" and self.link == "log"
 
     def to_optimiser(self, value: Any) -> Any:
         with np.errstate(divide="ignore"):
@@ -117,16 +125,20 @@ class Parameter:
 
 @dataclass(frozen=True)
 class RandomEffect:
-    """Parameters β whose contrasts `contrasts @ β` are independent normals, with the parameter `sd` as their spread."""
+    """Parameters β whose contrasts, `contrasts @ β`, are normal with the covariance sd² × `kernel`.
+
+    Without a kernel they are independent. Effects with the same members and contrasts add their covariances.
+    """
 
     sd: Parameter
     members: Sequence[str]
     contrasts: np.ndarray
+    kernel: np.ndarray | None = None
 
 
-def sd_parameter(name: str, start: float = 0.5, upper: float = 5.0) -> Parameter:
+def sd_parameter(name: str, start: float = 0.5, upper: float = 5.0, lower: float = 0.01) -> Parameter:
     """The standard deviation of a random effect."""
-    return Parameter(name, start, 0.01, upper, "log", harmless_bound="lower")
+    return Parameter(name, start, lower, upper, "log", harmless_bound="lower")
 
 
 def contrasts_without(*free: np.ndarray) -> np.ndarray:
@@ -166,5 +178,8 @@ class Parameters:
 
     def priors(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the precision of each weak prior; the precision is 0 where there is none."""
-        centre = np.array([p.to_optimiser(p.start) if p.prior_sd else 0.0 for p in self.defaults])
+        natural = [p.start if p.prior_centre is None else p.prior_centre for p in self.defaults]
+        centre = np.array(
+            [p.to_optimiser(at) if p.prior_sd else 0.0 for p, at in zip(self.defaults, natural, strict=True)]
+        )
         return centre, np.array([0.0 if p.fixed else (p.prior_sd or math.inf) ** -2 for p in self.items])

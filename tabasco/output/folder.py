@@ -21,7 +21,7 @@ from tabasco.results.fitted import FittedModel
 _SUMMARY = "summary.json"
 _SOMETIMES = (
     *("results.qgz", "size_classes.csv", "optima.csv", "posterior.nc", "change.csv", "assumptions.csv"),
-    "model/scenario_obstacles.parquet",
+    *("calibration.csv", "site_trends.csv", "model/scenario_obstacles.parquet", "model/field.npz"),
 )
 
 
@@ -56,6 +56,8 @@ def _tables(fit: FitSubject, fitted: FittedModel, scenario: ScenarioSubject | No
         "correlation": fit.correlation().reset_index(),
         "excluded": fit.excluded,
     }
+    if len(fitted.model.surveys):
+        tables |= {"calibration": fit.calibration(), "site_trends": fit.site_trends()}
     if fitted.model.sizes.columns:
         tables["size_classes"] = fit.size_classes()
     if fitted.estimate.diagnostics.get("optima"):

@@ -1,7 +1,7 @@
 """All that is needed to load a fit again, as Parquet, JSON and plain arrays."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from tabasco.fitting.estimate import Estimate
+from tabasco.fitting.estimate import Estimate, FieldEstimate
 from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.gis_io.writing import write_json
 from tabasco.inputs.record import Record
+from tabasco.model.joint_draws import Draws
 from tabasco.model.model import Model
-from tabasco.model.population import Alteration
+from tabasco.model.population import Alteration, Field
 from tabasco.model.presets import stored_settings
 from tabasco.model.specification import Specification
 from tabasco.network import Network
@@ -38,7 +39,10 @@ def store(fit: FittedModel, folder: Path) -> None:
         "excluded": record.excluded,
         "problems": record.problems,
     }
-    estimate = asdict(fit.estimate)
+    estimate = asdict(replace(fit.estimate, field=None))
+    del estimate["field"]
+    if fit.estimate.field:
+        _store_field(fit.estimate.field, folder / "field.npz")
     arrays = asdict(fit.uncertainty) | {"x": estimate.pop("x"), "extremes": fit.doubt.extremes}
     choices: dict[str, dict[str, Any]] = {term: {} for term in specification.choices}
     for term, chosen in specification.choices.items():
@@ -59,11 +63,30 @@ def store(fit: FittedModel, folder: Path) -> None:
         "overrides": {name: given.model_dump(exclude_none=True) for name, given in specification.overrides.items()},
         "years": specification.years,
         "simulating": specification.simulating,
+        "stated": sorted(specification.stated),
         "choices": choices,
         "estimate": estimate,
         "record": {key: getattr(record, key) for key in _RECORDED},
     }
     write_json(description, folder / "fit.json")
+
+
+def _store_field(field: FieldEstimate, path: Path) -> None:
+    """Noisy numbers hardly compress, so no time is spent on that."""
+    arrays: dict[str, Any] = {
+        "mode": field.mode,
+        "mean_state": field.mean_state,
+        "spread_hessian": field.spread_hessian,
+    }
+    np.savez(path, **arrays, **field.mean._asdict(), **field.draws._asdict())
+
+
+def _recall_field(path: Path) -> FieldEstimate:
+    with path.open("rb") as file:
+        arrays = dict(np.load(file, allow_pickle=False))
+    mean = Field(arrays["values"], arrays["variance"])
+    draws = Draws(arrays["x"], arrays["nodes"])
+    return FieldEstimate(arrays["mode"], arrays["mean_state"], arrays["spread_hessian"], mean, draws)
 
 
 def recall(folder: Path, format_version: int) -> FittedModel:
@@ -85,6 +108,7 @@ def recall(folder: Path, format_version: int) -> FittedModel:
         years=tuple(stored["years"]),
         simulating=stored["simulating"],
         choices=stored["choices"],
+        stated=frozenset(stored.get("stated", ())),
     )
     model = Model(specification, Network(reaches, obstacles), surveys)
     if model.parameters.names != stored["names"]:
@@ -93,7 +117,8 @@ def recall(folder: Path, format_version: int) -> FittedModel:
     if "scenario_passability" in arrays:
         altered = Network(reaches, gpd.read_parquet(folder / "scenario_obstacles.parquet"))
         alteration = Alteration(altered, arrays.pop("scenario_passability"), arrays.pop("scenario_recruitment"))
-    estimate = Estimate(x=arrays.pop("x"), **stored["estimate"])
+    field = _recall_field(folder / "field.npz") if model.has_field else None
+    estimate = Estimate(x=arrays.pop("x"), field=field, **stored["estimate"])
     extremes = arrays.pop("extremes", None)
     arrays |= {"effective_parameters": float(arrays["effective_parameters"]), "method": str(arrays["method"])}
     excluded = pd.read_parquet(folder / "excluded.parquet")

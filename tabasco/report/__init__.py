@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tabasco.report.calibration import plot_calibration
     from tabasco.report.decisions import plot_budget, plot_escapement, plot_ranking
     from tabasco.report.maps import plot_change, plot_density, plot_residual_map
     from tabasco.report.plots import (
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "plot_budget",
+    "plot_calibration",
     "plot_change",
     "plot_correlation",
     "plot_data",
@@ -34,7 +36,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Imported on first use, because a command leaves matplotlib to a second process."""
     if name in __all__:
-        for home in ("plots", "maps", "decisions"):
+        for home in ("plots", "maps", "calibration", "decisions"):
             module = importlib.import_module(f"{__name__}.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

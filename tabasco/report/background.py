@@ -1,8 +1,8 @@
 """Draw the report's pictures in a second process, while the first fits and writes.
 
 A national run is a fifth quicker for it, as `benchmarks/shortcuts.py` measures. Drawing holds the interpreter's
-lock, so
-a thread would gain nothing. Only commands start the process. Without it, or if it fails, the pictures are drawn here.
+lock, so a thread would gain nothing. Only commands start the process. Without it, or if it fails, the pictures are
+drawn here.
 """
 
 import pickle
@@ -37,9 +37,8 @@ def _likeness(fit: "FitSubject") -> SimpleNamespace:
     reaches = fit.network.reaches
     surveys = fit.surveys()
     needed = reaches.reach_id.isin(surveys.reach_id) | reaches.index.isin(reaches.catchment_km2.nlargest(8000).index)
-    tables = {
-        name: getattr(fit, name)().copy for name in ("stock", "trend", "correlation", "singular_values", "surveys")
-    }
+    names = ("stock", "trend", "correlation", "singular_values", "surveys", "calibration", "site_trends")
+    tables = {name: getattr(fit, name)().copy for name in names}
     return SimpleNamespace(
         network=SimpleNamespace(reaches=reaches[needed], has_geometry=fit.network.has_geometry),
         **tables,

@@ -82,7 +82,7 @@ def order_pictures(fit: FitSubject) -> Pictures:
     if not fit.correlation().empty:
         plots += ["plot_correlation", "plot_singular_values"]
     if not fit.surveys().empty:
-        plots += ["plot_observed", "plot_residuals", "plot_data"]
+        plots += ["plot_observed", "plot_calibration", "plot_residuals", "plot_data"]
         if fit.network.has_geometry:
             plots.append("plot_residual_map")
     return background.order(plots, fit)

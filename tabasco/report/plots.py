@@ -9,6 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from tabasco.common.errors import InputError
 from tabasco.common.ids import find
+from tabasco.model.covariates import LOWEST_TERRAIN
 from tabasco.numerics.rank import rank_threshold
 from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, surveys_of, whole_years
 from tabasco.report.subjects import FitSubject
@@ -173,7 +174,7 @@ def plot_observed(fit: FitSubject) -> Figure:
 def plot_residuals(fit: FitSubject) -> Figure:
     """Plot the residuals by distance to the sea and to the source, by unit and by year.
 
-    Their means should stay near 0.
+    Their means should stay near 0. If the reaches have `altitude_m`, that and the catchment have panels too.
 
     Parameters
     ----------
@@ -200,9 +201,14 @@ def plot_residuals(fit: FitSubject) -> Figure:
         "Unit": pd.Series(unit),
         "Year": surveys.year,
     }
-    figure, axes = panels(2, 2, 9, 5.2, sharey=True)
+    if "altitude_m" in reaches:
+        altitude = pd.to_numeric(reaches.altitude_m, errors="coerce").astype(float)
+        against["Altitude (m)"] = altitude.where(altitude > LOWEST_TERRAIN)
+        against["Catchment (log₁₀ km²)"] = np.log10(reaches.catchment_km2)
+    rows = len(against) // 2
+    figure, axes = panels(rows, 2, 9, 2.6 * rows, sharey=True)
     for ax, (label, x) in zip(axes, against.items(), strict=True):
-        if "km" in label:
+        if label not in ("Unit", "Year"):
             jitter = np.zeros(len(x))
             group = (x.rank(method="first") - 1) * 12 // len(x)
         else:

@@ -11,7 +11,7 @@ import pandas as pd
 from tabasco.common.arguments import as_whole
 from tabasco.common.errors import InputError
 from tabasco.fitting.estimate import Estimate
-from tabasco.fitting.objective import Objective
+from tabasco.fitting.methods import AnyObjective, objective_for
 from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.fitting.undetermined import find_extremes, undetermined
 from tabasco.inputs.record import Record
@@ -19,7 +19,8 @@ from tabasco.model.model import Model
 from tabasco.model.population import Alteration, Latest, Population
 from tabasco.network import Network
 from tabasco.results import tables, totals
-from tabasco.results.doubt import Doubt
+from tabasco.results.calibration import calibration_table, site_trend_table
+from tabasco.results.doubt import Doubt, FieldDoubt
 
 
 class FittedModel:
@@ -36,14 +37,15 @@ class FittedModel:
         record: Record,
         alteration: Alteration | None = None,
         *,
-        objective: Objective | None = None,
+        objective: AnyObjective | None = None,
         extremes: np.ndarray | None = None,
     ) -> None:
         self.model = model
         self.estimate = estimate
         self.uncertainty = uncertainty if estimate.converged else uncertainty.withdrawn()
         self.record = record
-        self.population = Population.of(model, estimate.x, alteration)
+        population = Population.of(model, estimate.x, estimate.field.mean if estimate.field else None)
+        self.population = population.altered(alteration) if alteration else population
         self._objective = objective
         self._extremes = extremes
         self._latest = Latest()
@@ -68,22 +70,25 @@ class FittedModel:
         return self.population.network
 
     @property
-    def objective(self) -> Objective:
+    def objective(self) -> AnyObjective:
         if self._objective is None:
-            self._objective = Objective(self.model)
+            self._objective = objective_for(self.model)
         return self._objective
 
-    @property
+    @cached_property
     def doubt(self) -> Doubt:
-        if self._extremes is None:
-            self._extremes = self._find_extremes()
-        return Doubt(self.uncertainty, self._extremes)
+        extremes = self._find_extremes() if self._extremes is None else self._extremes
+        if self.estimate.field:
+            return FieldDoubt(
+                self.uncertainty, extremes, self.population.fitted or self.population, self.estimate.field
+            )
+        return Doubt(self.uncertainty, extremes)
 
     def _find_extremes(self) -> np.ndarray:
         places = undetermined(self.model, self.uncertainty)
         if not (self.estimate.converged and len(places)):
-            return np.empty((0, len(self.estimate.x)))
-        return find_extremes(self.objective, self.estimate.x, self.uncertainty, places)
+            return np.empty((0, len(self.estimate.state)))
+        return find_extremes(self.objective, self.estimate.state, self.uncertainty, places)
 
     def year(self, year: Any) -> int:
         """One of the model's years. None stands for the last."""
@@ -106,6 +111,14 @@ class FittedModel:
     @cached_property
     def surveys(self) -> gpd.GeoDataFrame:
         return tables.survey_table(self.population.fitted or self.population)
+
+    @cached_property
+    def calibration(self) -> pd.DataFrame:
+        return calibration_table(self.model, self.surveys.expected_count.to_numpy())
+
+    @cached_property
+    def site_trends(self) -> pd.DataFrame:
+        return site_trend_table(self.model, self.surveys.expected_count.to_numpy())
 
     def _matrix(self, values: np.ndarray, shown: np.ndarray) -> pd.DataFrame:
         names = pd.Index(self.model.parameters.names, name="name")[shown]

@@ -11,6 +11,7 @@ from tabasco.common.errors import InputError
 from tabasco.common.ids import find
 from tabasco.common.input_problems import InputProblems
 from tabasco.common.passes import pass_columns
+from tabasco.fitting.undetermined import rests_on_extremes
 from tabasco.inputs.placing import place_surveys
 from tabasco.inputs.points import read_surveys
 from tabasco.inputs.sources import SurveySource
@@ -20,7 +21,7 @@ from tabasco.model.sizes import draw_classes
 from tabasco.model.terms.term import Role
 from tabasco.network.snap import put_on
 from tabasco.numerics.arrays import dense, membership
-from tabasco.results.doubt import Summed
+from tabasco.numerics.normal import Z95
 from tabasco.results.fitted import FittedModel
 
 
@@ -64,8 +65,13 @@ def _undetermined(fit: FittedModel, surveys: pd.DataFrame) -> np.ndarray:
     for term in fit.model.acting_on(Role.CATCH):
         gradients[:, term.at] = dense(term.survey_rows(surveys, population.network.pieces.reach[pieces]))
     expected = np.exp(population.log_expected(surveys))
-    at_extremes = np.exp([population.at(x).log_expected(surveys) for x in doubt.extremes])
-    return found | np.isnan(doubt.limits(Summed(expected, gradients, np.empty(0), at_extremes))[0])
+    at_extremes = np.exp([doubt.at_state(population, state).log_expected(surveys) for state in doubt.extremes])
+    ends = np.array(doubt.uncertainty.interval(expected, gradients))
+    if population.field:  # its doubt is mostly the field's own, which no gradient in the parameters shows
+        year = np.searchsorted(fit.model.years, surveys.year)
+        spread = np.sqrt(population.field.variance[year, population.network.pieces.reach[pieces]])  # type: ignore[index]
+        ends = expected * np.exp(Z95 * spread * [[-1], [1]])
+    return found | doubt.is_open(gradients) | rests_on_extremes(expected, ends, at_extremes)
 
 
 def simulate(

@@ -9,14 +9,17 @@ import pandas as pd
 
 from tabasco.common.errors import InputError, NotConvergedError
 from tabasco.common.extras import import_extra
-from tabasco.fitting.bootstrap import refit
-from tabasco.fitting.estimate import Estimate
+from tabasco.fitting import methods
+from tabasco.fitting.bootstrap import resampled_fit, with_thin_parts
 from tabasco.fitting.jobs import Workers, run_job
-from tabasco.fitting.optimise import optimise, spreads_mask
+from tabasco.fitting.objective import Objective
+from tabasco.fitting.optimise import optimise
 from tabasco.fitting.posterior import priors_by_place, sample_posterior
 from tabasco.fitting.profile import limit
 from tabasco.fitting.search import SAME_VALUE, descend, distinct
-from tabasco.fitting.uncertainty import Uncertainty, unseen_by_resampling
+from tabasco.fitting.uncertainty import Uncertainty
+from tabasco.model.joint_draws import Draws
+from tabasco.model.model import Model
 from tabasco.numerics.normal import Z95
 from tabasco.numerics.nuts import have_mixed, mixing
 from tabasco.numerics.priors import Prior
@@ -34,22 +37,28 @@ def require_optimum(fit: FittedModel, converged: bool = True) -> None:
 
 def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.DataFrame:
     require_optimum(fit)
-    model, x, uncertainty = fit.model, fit.estimate.x, fit.uncertainty
-    parameters, open_to_it = model.parameters, ~model.parameters.fixed & ~spreads_mask(model)
+    model, uncertainty = fit.model, fit.uncertainty
+    parameters = model.parameters
+    open_to_it = ~parameters.fixed & ~model.held_in_refits
     if names is None:
         names = [p.name for p, free in zip(parameters.items, open_to_it, strict=True) if free and p.listed]
         names = [name for name in names if not name.startswith("log_recruitment[")]
     places = np.array([parameters.position(name) for name in names], int)
     if not open_to_it[places].all():
         name = parameters.names[places[~open_to_it[places]][0]]
-        raise InputError(f"{name} is fixed, or is the spread of a random effect, so it has no profile. Name another.")
+        raise InputError(
+            f"{name} is fixed, or is a spread or a shape that refits hold, so it has no profile. Name another."
+        )
 
     # Repeat visits stretch the likelihood ratio as they stretch the variance. At a bound, take the others' stretch.
-    optimum, objective = optimise(fit.objective, x, spreads_mask(model)), fit.objective
-    plain = np.diag(Uncertainty.at(objective, optimum).covariance)
-    stated = np.diag(Uncertainty.at(objective, optimum, model.settings.intervals).covariance)
+    objective, x = fit.objective, fit.estimate.state
+    plain = stated = np.diag(uncertainty.covariance)
+    if isinstance(objective, Objective):
+        optimum = optimise(objective, x, model.held_in_refits)
+        plain = np.diag(Uncertainty.at(objective, optimum).covariance)
+        stated = np.diag(Uncertainty.at(objective, optimum, model.settings.intervals).covariance)
     known = (uncertainty.status == "ok") & open_to_it
-    ratios = np.divide(stated, plain, out=np.ones(len(x)), where=known)
+    ratios = np.divide(stated, plain, out=np.ones(len(parameters)), where=known)
     usual = known & [p.listed and not p.is_level for p in parameters.items]
     inflation = np.where(known, ratios, np.median(ratios[usual]) if usual.any() else 1)[places]
     strides = np.where(known, Z95 * np.sqrt(stated), parameters.default_range() / 20)[places]
@@ -60,8 +69,9 @@ def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.D
         parameter, ends = parameters.items[at], {"lower": lower, "upper": upper}
         notes = [f"no {side} limit within the bounds" for side, end in ends.items() if np.isnan(end["limit"])]
         notes += [f"the {side} limit is unsure: a refit failed" for side, end in ends.items() if not end["settled"]]
-        notes += ["a better fit was passed: run a search"] * bool(max(lower["fall"], upper["fall"]) > SAME_VALUE)
-        values = parameter.to_natural(np.array([x[at], lower["limit"], upper["limit"]]))
+        if max(lower["fall"], upper["fall"]) > SAME_VALUE:
+            notes.append("a better fit was passed: run a search")
+        values = parameter.to_natural(np.array([fit.estimate.x[at], lower["limit"], upper["limit"]]))
         rows.append((parameter.name, *values, "; ".join(notes)))
     return pd.DataFrame(rows, columns=["name", "estimate", "lower", "upper", "note"])
 
@@ -75,55 +85,65 @@ def _with_draws(uncertainty: Uncertainty, draws: np.ndarray, method: str) -> Unc
     return replace(uncertainty, covariance=covariance, method=method, draws=draws)
 
 
-def _with_thin_parts(fit: FittedModel, draws: np.ndarray, seed: int) -> np.ndarray:
-    """Add normal noise for the doubt that resampling cannot see, where a parameter rests on very few sites."""
-    parameters = fit.model.parameters
-    root = unseen_by_resampling(fit.objective, optimise(fit.objective, fit.estimate.x, spreads_mask(fit.model)))
-    noise = np.random.default_rng([seed, 0, 1]).normal(size=(len(draws), len(root)))
-    # Through the symmetric root, the noise does not depend on how the axes happened to be turned.
-    axes, spreads, _ = np.linalg.svd(root, full_matrices=False)
-    moved = np.clip(draws + noise @ (axes * spreads) @ axes.T, parameters.lower, parameters.upper)
-    return np.where(root.any(axis=1), moved, draws)
-
-
 def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Workers) -> FittedModel:
     require_optimum(fit)
     if by not in ("site", "simulation"):
         raise InputError("A bootstrap is by 'site' or by 'simulation'.")
-    found = run_job(refit, fit.objective, fit.estimate.x, refits, (by == "site", seed), workers)
+    found = run_job(resampled_fit, fit.objective, fit.estimate.state, refits, (by == "site", seed), workers)
     draws = np.array([each["x"] for each in found if each["converged"]])
     if len(draws) < 2:
         raise InputError(f"{len(draws)} of {refits} refits converged. Fix the parameters that are least sure.")
+    objective, field = fit.objective, fit.estimate.field
     if by == "site":
-        draws = _with_thin_parts(fit, draws, seed)
+        draws = with_thin_parts(objective, fit.estimate.state, draws, seed)
+    if field:  # refits give modes, which lie as far from the means as the fit's own mode does
+        draws, effects = np.split(draws + field.mean_state - field.mode, [len(fit.estimate.x)], axis=1)
+        nodes = effects[:, : field.draws.nodes.shape[1]].astype(np.float32)
+        field = field._replace(draws=Draws(draws, nodes))
     diagnostics = fit.estimate.diagnostics | {"failed_refits": refits - len(draws)}
     uncertainty = _with_draws(fit.uncertainty, draws, f"{by} bootstrap")
-    estimate = replace(fit.estimate, diagnostics=diagnostics)
-    return FittedModel(
-        fit.model, estimate, uncertainty, fit.record, objective=fit.objective, extremes=fit.doubt.extremes
-    )
+    estimate = replace(fit.estimate, diagnostics=diagnostics, field=field)
+    return FittedModel(fit.model, estimate, uncertainty, fit.record, objective=objective, extremes=fit.doubt.extremes)
 
 
 def search(fit: FittedModel, starts: int, seed: int, workers: Workers) -> FittedModel:
     require_optimum(fit, converged=False)
     model, objective, optima = fit.model, fit.objective, []
-    groups = distinct(run_job(descend, objective, fit.estimate.x, starts + 1, (starts, seed), workers))
+    groups = distinct(run_job(descend, objective, fit.estimate.state, starts + 1, (starts, seed), workers))
     for group in groups:
-        x = group[0]["x"]
-        values = model.parameters.natural(x)
+        population = fit.doubt.at_state(fit.population, group[0]["x"])
+        values = model.parameters.natural(population.x)
         shown = {p.name: values[p.name] for p in model.parameters.items if p.listed and not p.fixed}
-        stock = float(fit.population.at(x).eels(model.years[-1]).sum())
+        stock = float(population.eels(model.years[-1]).sum())
         excess = float(group[0]["value"] - groups[0][0]["value"])
         optima.append({"excess": excess, "starts": len(group), "last_stock": stock} | shown)
-    optimum = optimise(objective, groups[0][0]["x"] if groups else fit.estimate.x)
-    estimate = replace(Estimate.at(optimum), diagnostics={"optima": optima, "starts": starts + 1})
-    uncertainty = Uncertainty.at(objective, optimum, model.settings.intervals)
+    estimate, uncertainty = methods.fit(objective, groups[0][0]["x"] if groups else fit.estimate.state)
+    estimate = replace(estimate, diagnostics={"optima": optima, "starts": starts + 1})
     return FittedModel(model, estimate, uncertainty, fit.record, objective=objective)
+
+
+def _without_field(fit: FittedModel) -> FittedModel:
+    """The same study under the preset 2026, for a sampler that cannot draw a field."""
+    model = fit.model
+    _log.info("Fitting the model without its field")
+    specification = model.specification.without_field(model.network, model.surveys)
+    plain = Model(specification, model.network, model.surveys)
+    objective = methods.objective_for(plain)
+    warning = (
+        'The sampler cannot draw a field along the river, so this posterior is of the model preset = "2026", which has '
+        "none. Its stock differs from that of the fit that it started from."
+    )
+    record = replace(fit.record, warnings=[warning, *fit.record.warnings])
+    return FittedModel(plain, *methods.fit(objective), record, objective=objective)
 
 
 def bayes(fit: FittedModel, priors: dict[str, Prior], draws: int, warmup: int, chains: int, seed: int) -> FittedModel:
     require_optimum(fit)
     import_extra("arviz", "bayes")
+    if fit.model.has_field:
+        fit = _without_field(fit)
+        require_optimum(fit)
+    assert isinstance(fit.objective, Objective)
     parameters, before = fit.model.parameters, fit.uncertainty
     placed = priors_by_place(parameters, priors)
     _log.info("Sampling %d chains", chains)

@@ -10,13 +10,13 @@ import pandas as pd
 
 from tabasco.common.errors import InputError
 from tabasco.fitting.estimate import Estimate
+from tabasco.fitting.methods import fit, objective_for
 from tabasco.fitting.objective import Objective
-from tabasco.fitting.optimise import optimise
 from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.inputs.reading import Inputs
 from tabasco.inputs.record import left_out
 from tabasco.model.model import Model
-from tabasco.model.passability import Passability, standing
+from tabasco.model.passability import known_passabilities, named_obstacles, standing
 from tabasco.model.settings import ModelSettings
 from tabasco.model.sizes import with_measured
 from tabasco.model.specification import Specification
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 
 def estimate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Override]) -> FittedModel:
-    inputs = _without_unreachable(inputs, settings, overrides)
+    inputs = _without_unreachable(inputs, overrides)
     if not (inputs.surveys["count"] > 0).any():
         raise InputError(
             "No survey that is left caught an eel, so there is nothing to fit. Check the counts and the filters."
@@ -35,15 +35,14 @@ def estimate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Ov
     _log.info("Compiling the model")
     started = time.perf_counter()
     model = _model(Specification.choose(settings, overrides, inputs.network, inputs.surveys, inputs.lengths), inputs)
-    objective = Objective(model)
-    objective.expand(model.parameters.start)
+    objective = objective_for(model)
+    objective.compile()
     compiled = time.perf_counter()
     _log.info("Fitting %d parameters", (~model.parameters.fixed).sum())
-    optimum = optimise(objective)
-    uncertainty = Uncertainty.at(objective, optimum, model.settings.intervals)
+    found, uncertainty = fit(objective)
     seconds = inputs.record.seconds | {"compile": compiled - started, "fit": time.perf_counter() - compiled}
     record = replace(inputs.record, seconds=seconds)
-    return FittedModel(model, Estimate.at(optimum), uncertainty, record, objective=objective)
+    return FittedModel(model, found, uncertainty, record, objective=objective)
 
 
 def _model(specification: Specification, inputs: Inputs) -> Model:
@@ -60,7 +59,7 @@ def simulate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Ov
     inputs = _without(
         inputs, ~inputs.surveys.year.isin(specification.years), "no log_recruitment is given for its year"
     )
-    inputs = _without_unreachable(inputs, settings, overrides)
+    inputs = _without_unreachable(inputs, overrides)
     model = _model(specification, inputs)
     x = model.parameters.start
     score = -float(Objective(model).log_likelihood_by_site(x).sum()) if len(inputs.surveys) else None
@@ -76,10 +75,10 @@ def _without(inputs: Inputs, unwanted: pd.Series, reason: str) -> Inputs:
     return replace(inputs, surveys=inputs.surveys[~unwanted].reset_index(drop=True), record=record)
 
 
-def _without_unreachable(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Override]) -> Inputs:
+def _without_unreachable(inputs: Inputs, overrides: Mapping[str, Override]) -> Inputs:
     """Above an obstacle that passes nothing the model expects exactly no eel, whatever its parameters."""
     network, surveys = inputs.network, inputs.surveys
-    known = Passability(settings, network.obstacles, overrides).known(network.obstacles)
+    known = known_passabilities(network.obstacles, named_obstacles(network.obstacles, overrides))
     common = overrides.get("passability", Override()).value
     closed = (known == 0) | (np.isnan(known) & (common == 0))
     if not closed.any():

@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from tabasco.common.ids import list_a_few
+from tabasco.model.presets import ruling_out_a_field
+from tabasco.model.settings import ModelSettings
 from tabasco.results.fitted import FittedModel
 
 _PACKAGES = ("tabasco", "jax", "jaxopt", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyarrow", "networkx")
@@ -19,7 +21,17 @@ def fit_warnings(fit: FittedModel, checks: pd.DataFrame) -> list[str]:
         warnings.append(f"This model does not use {list_a_few(model.unused)}, given in [parameters].")
     if fit.record.priors and fit.uncertainty.method != "posterior":
         warnings.append("[priors] plays no part in this fit. Only `tabasco bayes` uses it.")
+    if model.settings.preset == "recommended" and not (model.has_field or model.specification.simulating):
+        stated = {
+            key: value if key in model.specification.stated else None for key, value in model.settings.by_key.items()
+        }
+        if reasons := ruling_out_a_field(ModelSettings(stated)):
+            warnings.append(
+                f"The field along the river cannot go with {' or '.join(reasons)}, so this is the model "
+                'preset = "2026". It predicts less well, and is too sure of places that have no survey.'
+            )
     warnings += model.engine.caveats
+    warnings += [caveat for term in model.terms for caveat in term.caveats]
     efficiency = model.catch.efficiency
     if efficiency and not efficiency.log_sd and not model.specification.simulating:
         warnings.append("The efficiency is taken as exact. Give efficiency_sd in [model] for its doubt to count.")

@@ -34,8 +34,26 @@ def parameter_table(model: Model, x: np.ndarray, uncertainty: Uncertainty) -> pd
         )
         if p.listed and p.name not in not_given
     ]
+    if model.movement.passability.height_centre:
+        rows.append(_passability_of_a_low_fall(model, x, uncertainty))
     table = pd.DataFrame(rows, columns=["name", "estimate", "se", "lower", "upper", "status"])
     return table.astype({"estimate": float})
+
+
+def _passability_of_a_low_fall(model: Model, x: np.ndarray, uncertainty: Uncertainty) -> tuple[Any, ...]:
+    """The row of `passability` where it was not fitted itself:
+
+    logit passability = logit passability_typical − passability_height × the mean ln(height + 0.5 m)
+    """
+    places = [model.parameters.index[name] for name in ("passability_typical", "passability_height")]
+    weights = np.array([1, -model.movement.passability.height_centre])
+    logit = weights @ x[places]
+    estimate = special.expit(logit)
+    if not np.isin(uncertainty.status[places], ["ok", "fixed"]).all():
+        return "passability", estimate, np.nan, np.nan, np.nan, "unidentified"
+    error = np.sqrt(weights @ uncertainty.covariance[np.ix_(places, places)] @ weights)
+    lower, upper = special.expit([logit - Z95 * error, logit + Z95 * error])
+    return "passability", estimate, error * estimate * (1 - estimate), lower, upper, "ok"
 
 
 def with_results(inputs: gpd.GeoDataFrame, results: dict[str, Any]) -> gpd.GeoDataFrame:
@@ -120,13 +138,15 @@ def survey_table(population: Population) -> gpd.GeoDataFrame:
     )
 
 
-def residual_table(model: Model, x: np.ndarray, surveys: pd.DataFrame, seed: int) -> pd.DataFrame:
+def residual_table(model: Model, x: np.ndarray, surveys: pd.DataFrame, seed: int | np.random.Generator) -> pd.DataFrame:
     table = pd.DataFrame(surveys[["operation_id", "site_id", "count", "expected_count"]])
     log_expected = np.log(np.maximum(table.expected_count.to_numpy(), 1e-300))
     return table.assign(residual=quantile_residuals(model, x, log_expected, seed))
 
 
-def quantile_residuals(model: Model, x: np.ndarray, log_expected: np.ndarray, seed: int) -> np.ndarray:
+def quantile_residuals(
+    model: Model, x: np.ndarray, log_expected: np.ndarray, seed: int | np.random.Generator
+) -> np.ndarray:
     """The normal score of a uniform draw between the chances of a lower count, and of one as low (Dunn and Smyth)."""
     count, noise, effects = model.surveys["count"].to_numpy(), x[model.noise.at], np.zeros((1, 1))
     if model.settings.site_effects:

@@ -10,15 +10,14 @@ from scipy import sparse
 from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text, find, list_a_few
 from tabasco.common.settings import suggestion
-from tabasco.model.gradients import log_gradients
 from tabasco.model.population import Population
 from tabasco.model.terms.term import BLOCK
 from tabasco.network import Network
 from tabasco.numerics.arrays import membership, membership_and_total
-from tabasco.results.doubt import MOST_DRAWS, Doubt, Summed
+from tabasco.results.doubt import Doubt, Summed
 
-_MOST_DRAWN = 100_000_000  # reaches × draws
-_MOST_AT_ONCE = 4_000_000  # groups × years × parameters or draws
+_MOST_GRADIENTS = 4_000_000  # groups × years × parameters, at a time
+_MOST_DRAWN = 20_000_000  # groups × years × draws
 
 
 class Groups(NamedTuple):
@@ -57,8 +56,10 @@ def groups_of(network: Network, by: str, reach_ids: Sequence[Any] | None = None)
 
 def _in_blocks(population: Population, doubt: Doubt, groups: Groups) -> Iterator[sparse.csr_array]:
     """The groups' weights, few enough at a time for their gradients and their draws to take little memory."""
-    per_group = len(population.model.years) * max(len(population.x), len(doubt.draws(population)))
-    size = max(100, _MOST_AT_ONCE // per_group)
+    size = _MOST_DRAWN // max(1, doubt.draw_count)
+    if doubt.needs_gradients:
+        size = min(size, _MOST_GRADIENTS // len(population.x))
+    size = max(100, size // len(population.model.years) // len(population.movements))
     return (groups.weights[first : first + size] for first in range(0, len(groups.names), size))
 
 
@@ -73,7 +74,7 @@ def _trend(doubt: Doubt, found: Summed, years: Sequence[int]) -> dict[str, np.nd
     factor = yearly_factor(found.values)
     gradients = np.tensordot(weights, found.gradients, 1)
     ends = doubt.limits(Summed(factor, gradients, yearly_factor(found.drawn), yearly_factor(found.at_extremes)))
-    some_year_unknown = np.isnan(doubt.uncertainty.standard_errors(found.gradients)).any(axis=0)
+    some_year_unknown = doubt.is_open(found.gradients).any(axis=0)
     lower, upper = np.where(some_year_unknown, np.nan, ends - 1)
     return {"yearly_change": factor - 1, "lower": lower, "upper": upper}
 
@@ -130,17 +131,11 @@ def size_table(population: Population, doubt: Doubt, groups: Groups) -> pd.DataF
 def reach_limits(population: Population, doubt: Doubt, year: int) -> np.ndarray:
     """The lower and upper ends of the eels in each reach."""
     count = len(population.network.reaches)
-    if doubt.uncertainty.method == "none":
-        return np.full((2, count), np.nan)
     weights = membership(population.network.pieces.reach, count)
-
-    def at(rows: np.ndarray, kind: type) -> np.ndarray:
-        return np.reshape([(weights @ population.at(x).eels(year)).astype(kind) for x in rows], (len(rows), count))
-
-    drawn = at(doubt.draws(population, min(MOST_DRAWS, _MOST_DRAWN // count)), np.float32)
-    at_extremes = at(doubt.extremes, float)
+    drawn = doubt.drawn_sums(population, weights, [year])[:, 0]
+    at_extremes = doubt.extreme_sums(population, weights, [year])[:, 0]
     values, ends = weights @ population.eels(year), []
     for rows in (slice(first, first + BLOCK) for first in range(0, count, BLOCK)):
-        gradients = log_gradients(population, weights[rows], [year])[0]
+        gradients = doubt.gradients(population, weights[rows], [year])[0]
         ends.append(doubt.limits(Summed(values[rows], gradients, drawn[:, rows], at_extremes[:, rows])))
     return np.hstack(ends)

@@ -10,10 +10,10 @@ from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text, list_a_few
 from tabasco.fitting.folds import assign_folds, hold_out, log_scores, measures
 from tabasco.fitting.jobs import Workers, run_job
+from tabasco.results.calibration import calibration_table
 from tabasco.results.checks import sanity_table
 from tabasco.results.fitted import FittedModel
 from tabasco.results.refits import require_optimum
-from tabasco.results.totals import groups_of
 
 
 class HeldOut(NamedTuple):
@@ -21,22 +21,22 @@ class HeldOut(NamedTuple):
     predictions: pd.DataFrame
     stocks: pd.DataFrame
     warnings: list[str]
+    calibration: pd.DataFrame
 
 
 def cross_validate(
-    fit: FittedModel, by: str, folds: int, seed: int, block_km: float | None, workers: Workers
+    fit: FittedModel, by: str, folds: int, seed: int | np.random.Generator, block_km: float | None, workers: Workers
 ) -> HeldOut:
     require_optimum(fit)
     model, fold = fit.model, assign_folds(fit.model, by, folds, seed, block_km)
     count, expected = model.surveys["count"].to_numpy(), np.zeros(len(fold))
     if len(np.unique(fold[count > 0])) < 2:
         raise InputError("Every eel lies in one fold, so the fit without it has none. Cross-validate by site.")
-    found = run_job(hold_out, fit.objective, fit.estimate.x, folds, (fold,), workers)
-    everywhere, stocks = groups_of(fit.network, "unit").weights[[-1]], []
+    spread_hessian = fit.estimate.field.spread_hessian if fit.estimate.field else np.empty(0)
+    found, stocks = run_job(hold_out, fit.objective, fit.estimate.state, folds, (fold, spread_hessian), workers), []
     for k, each in enumerate(found):
         expected[fold == k] = np.exp(each["log_expected"])
-        eels = fit.population.at(each["x"]).sums(everywhere, model.years)[:, 0]
-        stocks.append(pd.DataFrame({"fold": k + 1, "year": model.years, "eels": eels}))
+        stocks.append(pd.DataFrame({"fold": k + 1, "year": model.years, "eels": each["stock"]}))
     known, scores = np.isfinite(expected), []
     for name, rows in [*((str(k + 1), fold == k) for k in range(folds)), ("all", known)]:
         rows = rows & known
@@ -50,7 +50,8 @@ def cross_validate(
         )
     predictions = pd.DataFrame(model.surveys[["operation_id", "site_id"]])
     predictions = predictions.assign(fold=fold + 1, count=count.astype(int), expected_count=expected)
-    return HeldOut(pd.DataFrame(scores), predictions, pd.concat(stocks, ignore_index=True), warnings)
+    by_fold = pd.concat(stocks, ignore_index=True)
+    return HeldOut(pd.DataFrame(scores), predictions, by_fold, warnings, calibration_table(model, expected))
 
 
 def compare(

@@ -29,7 +29,7 @@ CASES = {
         TRUTH | {"presence_intercept": -2.0, "presence_slope": 1.2},
         {},
     ),
-    "recommended": ({"habitat": ["altitude"], "site_effects": True, "branch_effects": 0}, MIRROR, {}),
+    "2026": ({"preset": "2026", "habitat": ["altitude"], "site_effects": True, "branch_effects": 0}, MIRROR, {}),
     "markov": (PUBLISHED | {"engine": "markov"}, MARKOV, {"stay_intercept": 0}),
 }
 

@@ -225,7 +225,8 @@ def test_an_obstacle_whose_place_is_in_doubt_is_flagged(tmp_path):
     }
     study = Study(reaches, obstacles, tmp_path / "surveys.csv", model=PUBLISHED, parameters=parameters)
     doubts = Management(study.simulate(), draws=0).rank().set_index("obstacle_id").place_in_doubt
-    assert (doubts["sure"], doubts["brook"]) == ("", "its own catchment_km2 is not that of its reach")
+    assert doubts["sure"] == ""
+    assert "its own catchment_km2 is not that of its reach" in doubts["brook"]
     assert "it was moved" in doubts["far"]
     assert "too tall" in doubts["tall"]
     assert "surveys above it catch as many eels" in doubts["tall"]

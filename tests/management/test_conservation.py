@@ -210,3 +210,17 @@ def test_on_brittany_with_every_default_no_removal_loses_eels(shared):
     assert change["eels"] == 0 > change["silver eels"]
     assert (ranking.head(20).place_in_doubt != "").any()
     assert fit.tidy().set_index("name").upper["passability_height"] < 0
+
+
+def test_a_barrage_at_the_mouth_keeps_its_recruits_even_when_shut_and_is_warned_of():
+    reaches, _ = coast(basins=1, units="A")
+    fits = [
+        known(
+            reaches,
+            pd.DataFrame({"reach_id": [0], "position": 0.0, "passability": share}),
+            **{"habitat[log(catchment_km2)]": 0.3},
+        )
+        for share in (0.5, 0)
+    ]
+    assert fits[1].stock().recruits[0] == pytest.approx(fits[0].stock().recruits[0])
+    assert any("stands at a river's mouth" in warning for warning in Management(fits[0], draws=0).warnings)

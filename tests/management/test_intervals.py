@@ -134,3 +134,40 @@ def test_the_breaks_between_size_classes_hardly_change_the_silver_eels():
         assert np.average(older.grown_weights_g, weights=older.grown_shares * eels) == pytest.approx(
             1000 * grown_kg, rel=0.2
         )
+
+
+def test_escapement_has_the_interval_of_the_stock_when_no_rate_is_in_doubt():
+    """Many loose branch effects would lift most draws of their sum above its estimate."""
+    rng, (reaches, _) = np.random.default_rng(0), coast(basins=40, per=15)
+    basin = np.exp(rng.normal(0, 1, 40))
+    surveys = fished(
+        known(reaches), rng, rng.choice(reaches.reach_id, 120), factor=lambda s: basin[s.reach_id // 1000], size=0.5
+    )
+    fit = Study(reaches, surveys=surveys, model={"preset": "2026"}).fit()
+    stock = fit.stock().iloc[-1]
+    rates = {"silvering_rate": 0.05, "silver_weight_kg": 1, "b0_kg": 0.05 * stock.eels / 0.4}
+    total = Management(fit, rates, draws=1000).escapement().iloc[-1]
+    ends = np.array([total.escaped_lower, total.escaped_upper]) / 0.05
+    np.testing.assert_allclose(ends, [stock.lower, stock.upper], rtol=0.06)
+    assert total.chance_of_target == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_wide_assumption_does_not_hide_a_parameter_that_is_not_determined():
+    reaches, obstacles = coast(units="A", barriers=2)
+    obstacles = obstacles.assign(reach_id=[1000, 1001])
+    surveys = fished(known(reaches, obstacles), np.random.default_rng(3), np.arange(40))
+    fit = Study(reaches, obstacles, surveys, model={"preset": "2026"}).fit()
+    weights = (0.3, {"value": 0.3, "range": [0.05, 1.5]})
+    tables = [Management(fit, {"silver_weight_kg": weight}, draws=50).escapement("basin") for weight in weights]
+    assert tables[0].bbest_kg_lower.isna().tolist() == tables[1].bbest_kg_lower.isna().tolist()
+    assert tables[1].bbest_kg_lower.isna()[1]
+
+
+def test_a_new_dam_has_no_interval_if_the_fit_knows_nothing_of_height(truth):
+    management = Management(truth, TURBINES, draws=20)
+    tall, known_dam = (
+        management.scenario(build={"reach_id": 3} | dam) for dam in ({"height_m": 50}, {"passability": 0.1})
+    )
+    assert tall.change().lower.isna().all()
+    assert any("how passability follows height" in warning for warning in tall.warnings)
+    assert known_dam.change().query("change != 0").lower.notna().all()

@@ -72,7 +72,7 @@ def test_lengths_that_cannot_be_right_are_named(example):
 
 def test_branch_effects_find_a_dam_that_the_inputs_lack():
     reaches, _ = random_rivers(1)
-    model = {"engine": "mirror", "likelihood": "negative-binomial"}
+    model = {"preset": "2026"}
     parameters = {"sigma_km": 60, "nb_size": 6, "log_recruitment[2000]": 7, "unit_effect[B]": 0}
     branch = reaches.reach_id[reaches.catchment_km2.between(120, 250)].iloc[0]
     dam = pd.DataFrame({"reach_id": [branch], "position": 0.0, "passability": 0.1})

@@ -7,7 +7,7 @@ import pytest
 
 import tabasco
 from tabasco import Management, Study
-from tabasco.common.protocols import is_complete
+from tabasco.common.protocols import is_complete, may_be_complete
 from tests.studies import PUBLISHED, coast, failed_checks, fished, known
 
 FROZEN = {"preset": "2026"}
@@ -23,11 +23,11 @@ def rng():
     [
         "Complète",
         "Pêche complète à un ou plusieurs passages",
-        "inventaire",
+        "three-pass",
         "full_survey",
         "De Lury",
         "3-pass depletion",
-        "quantitative",
+        "3 passages",
     ],
 )
 def test_these_protocols_are_complete(name):
@@ -35,10 +35,34 @@ def test_these_protocols_are_complete(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["incomplete", "non complète", "Pêche partielle par points", "semi-quantitative", "EPA", "unknown"]
+    "name",
+    [
+        *("incomplete", "non complète", "Pêche partielle par points", "semi-quantitative", "EPA", "unknown"),
+        *("Inventaire par sondage", "DEPLETION SAMPLE (PART WIDTH)", "inventaires partiels", "qualitative inventory"),
+    ],
 )
 def test_these_protocols_are_not(name):
-    assert not is_complete(name)
+    assert not may_be_complete(name)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "keys", "reference", "is_doubted"),
+    [
+        ("Pêche complète", "Inventaire par sondage", {}, "Pêche complète", False),
+        ("Pêche complète", "Inventaire", {}, "Pêche complète", True),
+        ("Inventaire", "points", {}, "Inventaire", True),
+        ("depletion", "three-pass", {}, "three-pass", True),
+        ("complète", "points", {"model": {"efficiency": 0.25}}, "points", True),
+        ("complète", "points", {"parameters": {"catchability[complète]": 4}}, "points", True),
+    ],
+)
+def test_a_reference_protocol_that_is_a_guess_is_said_to_be(rng, first, second, keys, reference, is_doubted):
+    reaches, _ = coast(units="A")
+    surveys = fished(known(reaches), rng, rng.choice(reaches.reach_id, 40))
+    keys = keys | {"model": FROZEN | keys.get("model", {})}
+    fit = Study(reaches, surveys=surveys.assign(protocol=np.where(surveys.site_id < 15, first, second)), **keys).fit()
+    assert fit.summary()["model"]["reference_protocol"] == reference.lower()
+    assert ("reference protocol" in failed_checks(fit)) == is_doubted
 
 
 def test_the_reference_protocol_is_recognised_or_else_warned_of(rng):
@@ -62,7 +86,7 @@ def test_the_reference_protocol_is_recognised_or_else_warned_of(rng):
         pd.testing.assert_frame_equal(other.stock(), plain.stock(), rtol=1e-5)
         assert "reference protocol" not in failed_checks(other)
     assert spelt[0].predict(surveys).expected_count.notna().all()
-    assert "'points' is the reference protocol" in failed_checks(fit("A"))["reference protocol"]
+    assert "'points' is taken as the reference protocol" in failed_checks(fit("A"))["reference protocol"]
     kept = Study(reaches, surveys={"source": spelt[0].surveys(), "protocols": "complete"}).surveys
     assert len(kept) == 35
 
@@ -124,11 +148,12 @@ def test_basins_and_units_that_nobody_surveyed_fail_a_check(rng):
     assert any("Inland has no river mouth" in warning for warning in Management(fit, draws=0).warnings)
 
 
-def test_a_bootstrap_does_not_make_a_year_with_one_site_exact(rng):
+@pytest.mark.parametrize("model", [FROZEN, {}])
+def test_a_bootstrap_does_not_make_a_year_with_one_site_exact(rng, model):
     reaches, _ = coast(units="A")
     surveys = fished(known(reaches, years=(2020, 2021)), rng, rng.choice(reaches.reach_id, 41), size=1.5)
     surveys.loc[40, "year"] = 2021
-    fit = Study(reaches, surveys=surveys).fit()
+    fit = Study(reaches, surveys=surveys, model=model).fit()
     wald, resampled = (np.log(each.stock().eval("upper / lower")) for each in (fit, fit.bootstrap(200)))
     assert (resampled > 0.85 * wald).all()
     assert (resampled < 1.5 * wald).all()

@@ -19,5 +19,7 @@ def validate(
     )
     found.save(out)
     terminal.frame(found.scores, f"Scores of surveys left out by {by}:")
+    if found.calibration is not None:
+        terminal.frame(found.calibration.drop(columns=["surveys", "expected"]), "Predicted against caught:")
     terminal.say(f"\nScores, predictions and each fold's stock are in {out}")
     terminal.warn_of(found.warnings)

@@ -99,7 +99,8 @@ class BasinTerm(LinearTerm):
             self.random_effects = [RandomEffect(sd_parameter("unit_effect_sd", 1.0), names, about_mean)]
         prior_sd = None if settings.is_published else 0.5
         fixed = not stored["free_catchment_exponent"]
-        self.parameters = [*effects, Parameter("catchment_exponent", 1, 0, 2, fixed=fixed, prior_sd=prior_sd)]
+        least = -2 if settings.field else 0  # crowding takes most from small basins, and the exponent makes up for it
+        self.parameters = [*effects, Parameter("catchment_exponent", 1, least, 2, fixed=fixed, prior_sd=prior_sd)]
 
     def rows(self, reaches: np.ndarray, years: np.ndarray) -> np.ndarray:
         return np.column_stack([self._unit[reaches, None] == np.arange(len(self.units)), self._log_size[reaches]])

@@ -20,20 +20,13 @@ class _Keys(Section):
     branch_effects: Annotated[int, Field(ge=0, le=2000)] | None = None
 
 
-def _feet(network: Network) -> np.ndarray:
-    """The lowest piece of each reach."""
-    foot = np.full(len(network.reaches), len(network.pieces.end))
-    np.minimum.at(foot, network.pieces.reach, np.arange(len(network.pieces.end)))
-    return foot
-
-
 def choose_branches(network: Network, surveyed: np.ndarray, count: int) -> np.ndarray:
     """The lowest reaches of the `count` basins and tributaries with most surveyed places, and with at least two."""
     pieces = network.pieces
     before = np.append(0, np.cumsum(np.bincount(np.unique(surveyed), minlength=len(pieces.end))))
     above = before[pieces.end] - before[:-1]
     below = np.where(pieces.downstream < 0, np.inf, above[pieces.downstream])
-    is_foot = _feet(network)[pieces.reach] == np.arange(len(above))
+    is_foot = network.pieces.feet(len(network.reaches))[pieces.reach] == np.arange(len(above))
     found = np.flatnonzero(is_foot & (above >= 2) & (above <= below / 2))
     order = np.lexsort((pieces.sea_distance_km[found], -pieces.catchment_km2[found], -above[found]))
     return pieces.reach[found[order[:count]]]
@@ -57,6 +50,11 @@ class BranchTerm(LinearTerm):
         return {"branch_effects": min(300, study.sites // 4)} if study.sites >= MANY_SITES else {}
 
     @classmethod
+    def recommended(cls, study: Context) -> dict[str, Any]:
+        """The field does their work."""
+        return {}
+
+    @classmethod
     def choose(cls, study: Context) -> Stored:
         if not study.settings.branch_effects:
             return {}
@@ -65,7 +63,7 @@ class BranchTerm(LinearTerm):
     def __init__(self, study: Context, stored: Stored) -> None:
         lowest, pieces = stored.get("lowest_reaches", ()), study.network.pieces
         if len(lowest):
-            self._foot = _feet(study.network)
+            self._foot = study.network.pieces.feet(len(study.network.reaches))
             self._piece_count = len(pieces.end)
             self._first = self._foot[lowest]
             self._end = pieces.end[self._first]

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from tabasco.common.errors import InputError
 from tabasco.common.passes import catches_of, pass_columns
-from tabasco.common.protocols import is_complete, spelling
+from tabasco.common.protocols import is_complete, may_be_complete, spelling
 from tabasco.common.settings import AS_TYPED, Section, suggestion
 from tabasco.model.capture import pooled_efficiency
 from tabasco.model.settings import ModelSettings
@@ -77,13 +77,26 @@ def _from_passes(surveys: pd.DataFrame) -> Efficiency:
     return Efficiency(mean, log_sd, tuple(by_passes.tolist()))
 
 
-def usual_reference(protocols: pd.Series) -> str:
-    """`complete`; or else the commonest protocol whose name means that; or else the commonest of all."""
-    names = protocols.unique()
-    if not len(names) or "complete" in names:
+def usual_reference(study: Context) -> str:
+    """`complete`; or else the commonest protocol whose name means that; or else the commonest of all.
+
+    A study that gives a protocol's catchability does not mean that one. One that gives an efficiency as a number means
+    its commonest protocol, whatever the others are called.
+    """
+    protocols = study.surveys.protocol
+    if protocols.empty or "complete" in protocols.unique():
         return "complete"
-    complete = protocols[protocols.isin([name for name in names if is_complete(name)])]
-    return str((complete if len(complete) else protocols).mode()[0])
+    gives_efficiency = isinstance(study.settings.efficiency, float) or "efficiency" in study.overrides
+    names = [] if gives_efficiency else [name for name in protocols.unique() if name not in study.given("catchability")]
+    for fits in (is_complete, may_be_complete):
+        if candidates := [name for name in names if fits(name)]:
+            return str(protocols[protocols.isin(candidates)].mode()[0])
+    return str(protocols.mode()[0])
+
+
+def reference_of(study: Context) -> str:
+    """The reference protocol, as the surveys spell it."""
+    return _named(study.settings.reference_protocol, sorted(set(study.surveys.protocol)))
 
 
 class CatchTerm(LinearTerm):
@@ -103,7 +116,7 @@ class CatchTerm(LinearTerm):
     def from_data(cls, study: Context) -> dict[str, Any]:
         stated = study.overrides.get("efficiency", Override()).value
         efficiency = stated or ("none" if study.simulating else default_efficiency(study.surveys))
-        return {"efficiency": efficiency, "reference_protocol": usual_reference(study.surveys.protocol)}
+        return {"efficiency": efficiency, "reference_protocol": usual_reference(study)}
 
     @classmethod
     def choose(cls, study: Context) -> Stored:
@@ -114,7 +127,7 @@ class CatchTerm(LinearTerm):
 
     def __init__(self, study: Context, stored: Stored) -> None:
         protocols = sorted(set(study.surveys.protocol))
-        self.reference = _named(study.settings.reference_protocol, protocols)
+        self.reference = reference_of(study)
         if protocols and self.reference not in protocols:
             raise InputError(
                 f"[model] reference_protocol: no survey has the protocol '{self.reference}'. "
@@ -132,6 +145,10 @@ class CatchTerm(LinearTerm):
             self.parameters.append(
                 Parameter("efficiency", mean, 1e-4, 10, "log", fixed=not log_sd, prior_sd=log_sd, is_assumed=True)
             )
+
+    def log_efficiency(self, x: np.ndarray) -> np.ndarray:
+        """From all the model's parameters, along the last axis."""
+        return x[..., self.at.stop - 1] if self.efficiency else np.zeros(x.shape[:-1])
 
     def known(self, protocols: pd.Series) -> pd.Series:
         """Each protocol as the model spells it, or empty if the model has no such protocol."""

@@ -1,6 +1,6 @@
 """The parameters that pass through the network, and the engine that they drive."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,9 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from tabasco.colonisation import ENGINES, Engine, Tree
 from tabasco.colonisation.engine import Task
 from tabasco.common.errors import InputError
-from tabasco.common.settings import AS_TYPED, ONCE_EACH, ONE_OR_MANY, Names, Section, one_of
+from tabasco.common.settings import AS_TYPED, ONE_OR_MANY, Names, Section, one_of
 from tabasco.model.covariates import covariate
-from tabasco.model.passability import Passability
+from tabasco.model.passability import OWN_TERMS, Passability
 from tabasco.model.sizes import EDA_BREAKS_MM, SizeClasses, describe_classes, measured_columns
 from tabasco.model.terms.term import Context, Stored, Term
 from tabasco.network import Network
@@ -42,9 +42,7 @@ _Breaks = Annotated[
 class _Keys(Section):
     engine: Annotated[str, AS_TYPED, one_of(lambda: [kind.name for kind in ENGINES])] | None = None
     spread_by: Names | None = None
-    passability_by: (
-        Annotated[tuple[Literal["height", "type", "fish_pass", "eel_pass"], ...], ONE_OR_MANY, ONCE_EACH] | None
-    ) = None
+    passability_by: Names | None = None
     size_classes: _Breaks | None = None
 
 
@@ -67,7 +65,7 @@ class MovementTerm(Term):
     families = (
         *("sigma_km", "drain_ratio", "width_exponent", "unit_spread", "unit_spread_sd", "class_effect"),
         *("passability", "passability_height", "passability_unknown_height", "passability_fish_pass"),
-        *("passability_type", "passability_eel_pass"),
+        *("passability_type", "passability_eel_pass", "passability_effect", "passability_typical"),
     )
 
     @classmethod
@@ -84,13 +82,17 @@ class MovementTerm(Term):
         }
 
     @classmethod
+    def recommended(cls, study: Context) -> dict[str, Any]:
+        return cls.in_2026(study) | {"spread_by": ("width",)}
+
+    @classmethod
     def in_simulation(cls, study: Context) -> dict[str, Any]:
         families = {name.partition("[")[0] for name in study.overrides}
+        own = [term for term in OWN_TERMS if f"passability_{term}" in families]
+        others = [name.partition("=")[0] for name in study.given("passability_effect")]
         return {
             "spread_by": study.given("spread") + (("unit",) if "unit_spread" in families else ()),
-            "passability_by": tuple(
-                key for key in ("height", "type", "fish_pass", "eel_pass") if f"passability_{key}" in families
-            ),
+            "passability_by": tuple(dict.fromkeys(own + others)),
             "size_classes": (),
         }
 
@@ -121,7 +123,7 @@ class MovementTerm(Term):
         self._by_width = False
         self._by_reach: list[np.ndarray] = []
         self.spread = [] if kind.in_place_of_sigma else self._spread_parameters(study)
-        self.passability = Passability(settings, study.network.obstacles, study.overrides)
+        self.passability = Passability(settings, study.network, study.overrides)
         task = Task(
             Tree.of(study.network.pieces), study.surveyed, settings.by_key, study.overrides, len(self.spread) > 1
         )

@@ -16,7 +16,7 @@ class _Keys(Section):
     likelihood: Annotated[str, AS_TYPED, one_of(lambda: [kind.name for kind in LIKELIHOODS])] | None = None
     site_effects: bool | None = None
     visit_correlation: Annotated[float, Field(ge=0, le=1)] | None = None
-    intervals: Annotated[Literal["wald", "clustered"], AS_TYPED] | None = None
+    intervals: Annotated[Literal["wald", "clustered", "joint"], AS_TYPED] | None = None
 
 
 class NoiseTerm(Term):
@@ -48,6 +48,10 @@ class NoiseTerm(Term):
             "visit_correlation": 0.3 if many and study.repeat_visits and not site_effects else 0.0,
             "intervals": "clustered" if study.repeat_visits else "wald",
         }
+
+    @classmethod
+    def recommended(cls, study: Context) -> dict[str, Any]:
+        return {"likelihood": "negative-binomial", "site_effects": study.repeat_visits >= 10}
 
     @classmethod
     def in_simulation(cls, study: Context) -> dict[str, Any]:

@@ -70,6 +70,11 @@ class SmoothTerm(LinearTerm):
         return {}
 
     @classmethod
+    def recommended(cls, study: Context) -> dict[str, Any]:
+        """The field along the river holds the detail, so fewer knots do."""
+        return {key: min(knots, 100) for key, knots in cls.in_2026(study).items()}
+
+    @classmethod
     def choose(cls, study: Context) -> Stored:
         if not (study.settings.smooth_knots and len(study.surveys)):
             return {}

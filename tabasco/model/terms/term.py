@@ -37,7 +37,7 @@ class Context:
     years: tuple[int, ...] = ()
     """Those of the model. They are known once the presets have been applied."""
     stated: frozenset[str] = frozenset()
-    """The keys that the study itself gave. Results do not keep this."""
+    """The keys that the study itself gave. Only `choose` and the presets are told them."""
     lengths: pd.DataFrame | None = None
     """Of measured eels. Results do not keep them, so a term must store what it needs of them."""
 
@@ -87,6 +87,8 @@ class Term:
     """Each may have a weak prior of its own."""
     random_effects: Sequence[RandomEffect] = ()
     """Priors that tie parameters together, each with a spread that is estimated."""
+    caveats: Sequence[str] = ()
+    """Sentences for the fit's warnings."""
     at: slice
     """Where its parameters stand among the model's. The model sets this."""
 

@@ -11,7 +11,7 @@ from tabasco.numerics.parameters import Parameter, RandomEffect, contrasts_witho
 
 
 class _Keys(Section):
-    recruitment: Annotated[Literal["free", "trend", "walk"], AS_TYPED] | None = None
+    recruitment: Annotated[Literal["free", "trend", "walk", "series"], AS_TYPED] | None = None
 
 
 def model_years(study: Context) -> tuple[int, ...]:
@@ -24,18 +24,25 @@ def model_years(study: Context) -> tuple[int, ...]:
     return tuple(sorted(years) if study.settings.recruitment == "free" else range(min(years), max(years) + 1))
 
 
+def series_kernels(years: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The covariances of a straight trend, of a random walk and of independent years, each with a spread of 1."""
+    since = years - years[0]
+    return np.outer(since, since), np.minimum.outer(since, since), np.eye(len(years))
+
+
 class YearTerm(LinearTerm):
     """The part of ln recruits that changes with the year.
 
     free:   ln R(year) = log_recruitment[year]
     trend:  ln R(year) = log_recruitment + recruitment_trend × (year − first year)
     walk:   as free, with ln R(year + 1) − ln R(year) ~ Normal(a common trend, recruitment_sd)
+    series: a walk, plus good and bad years that are Normal(0, year_sd)
     """
 
     name = "years"
     keys = _Keys
     off: ClassVar = {"recruitment": "free"}
-    families = ("recruitment_trend", "recruitment_sd")
+    families = ("recruitment_trend", "recruitment_sd", "year_sd")
     role = Role.RECRUITS
     by_reach = False
     by_year = True
@@ -45,6 +52,10 @@ class YearTerm(LinearTerm):
         if study.years_surveyed >= 5 and len(study.surveys) >= 100:
             return {"recruitment": "walk"}
         return {"recruitment": "trend" if study.years_surveyed >= 3 else "free"}
+
+    @classmethod
+    def recommended(cls, study: Context) -> dict[str, Any]:
+        return {"recruitment": "series" if study.years_surveyed >= 3 else "free"}
 
     @classmethod
     def in_simulation(cls, study: Context) -> dict[str, Any]:
@@ -64,6 +75,17 @@ class YearTerm(LinearTerm):
             steps = np.diff(np.eye(len(years)), axis=0)
             about_trend = contrasts_without(np.ones(len(steps))) @ steps
             self.random_effects = [RandomEffect(sd_parameter("recruitment_sd", 0.2), names, about_trend)]
+        elif form == "series" and len(years) > 2:
+            about_trend = contrasts_without(np.ones(len(years)), years - years.mean())
+            _, walk, noise = series_kernels(years)
+            parts = {
+                sd_parameter("recruitment_sd", 0.08, lower=0.002): walk,
+                sd_parameter("year_sd", 0.15, lower=0.002): noise,
+            }
+            self.random_effects = [
+                RandomEffect(sd, names, about_trend, about_trend @ kernel @ about_trend.T)
+                for sd, kernel in parts.items()
+            ]
 
     def rows(self, reaches: np.ndarray, years: np.ndarray) -> np.ndarray:
         return self._design[np.searchsorted(self._years, years)]

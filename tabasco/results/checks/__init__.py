@@ -4,7 +4,14 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from tabasco.results.checks.catches import enough_catches, repeat_visits, totals, unit_trends, yearly_variation
+from tabasco.results.checks.catches import (
+    enough_catches,
+    groups_of_surveys,
+    repeat_visits,
+    totals,
+    unit_trends,
+    yearly_variation,
+)
 from tabasco.results.checks.coverage import (
     calibration_of_protocols,
     no_eels,
@@ -30,6 +37,7 @@ _CHECKS: dict[str, Callable[[FittedModel], Verdict | None]] = {
     "stock intervals": stock,
     "catches": enough_catches,
     "predicted against caught": totals,
+    "groups of surveys": groups_of_surveys,
     "repeat visits": repeat_visits,
     "unit trends": unit_trends,
     "yearly variation": yearly_variation,

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from tabasco.common.ids import list_a_few
-from tabasco.common.protocols import is_complete
+from tabasco.common.protocols import is_complete, may_be_complete, spelling
 from tabasco.model.covariates import covariate
 from tabasco.model.model import Model
 from tabasco.model.terms.basins import outlet_units
@@ -13,6 +13,7 @@ from tabasco.results.checks.verdict import Verdict
 from tabasco.results.fitted import FittedModel
 
 _MOST_UNSURVEYED = 0.25
+_FEWEST_REFERENCE_SITES = 10
 
 
 def no_eels(fit: FittedModel) -> Verdict:
@@ -33,6 +34,9 @@ def no_eels(fit: FittedModel) -> Verdict:
         found.append(f"No eel was caught in the unit {list_a_few(sorted(empty))}.")
     if (by_year == 0).any():
         found.append(f"No eel was caught in {list_a_few(by_year.index[by_year == 0])}.")
+    if found and model.has_field and (model.settings.unit_effects, model.settings.recruitment) == ("shrunk", "series"):
+        advice = "The stock there is inferred from the other units and years. Quote it only with its interval."
+        return Verdict(" ".join(found), advice)
     if found:
         advice = (
             "The stock there rests on a bound or on its neighbours, and any interval is too narrow. Do not quote it."
@@ -53,11 +57,14 @@ def unsurveyed_basins(fit: FittedModel) -> Verdict:
     eels = network.pieces.sum_by_basin(_last_eels(fit))
     largest_first = np.flatnonzero(unsurveyed)[np.argsort(-eels[unsurveyed], kind="stable")]
     ids = network.reaches.reach_id.iloc[network.pieces.reach[network.pieces.outlets[largest_first]]]
-    return Verdict(
+    finding = (
         f"No survey lies in {unsurveyed.sum():,} of the {len(eels):,} basins ({list_a_few(ids)}), which hold "
-        f"{eels[unsurveyed].sum() / eels.sum():.0%} of the stock.",
-        "This model takes them to be like the others, so their intervals are too narrow. Do not quote one alone.",
+        f"{eels[unsurveyed].sum() / eels.sum():.0%} of the stock."
     )
+    if fit.model.has_field:
+        return Verdict(f"{finding} Their intervals carry the whole spread of the field.")
+    advice = "This model takes them to be like the others, so their intervals are too narrow. Do not quote one alone."
+    return Verdict(finding, advice)
 
 
 def _traits(model: Model) -> np.ndarray:
@@ -78,17 +85,17 @@ def _like_any(traits: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.isfinite(KDTree(np.unique(others, axis=0)).query(traits, p=np.inf, distance_upper_bound=1.0)[0])
 
 
-def _calibrated(model: Model, traits: np.ndarray) -> np.ndarray:
-    """The surveys that tell a density: their catchability is given, or the reference protocol fished a like river."""
+def _telling_density(model: Model) -> np.ndarray:
+    """The pieces of the surveys whose catchability is known: it is given, or theirs is the reference protocol."""
     parameters = model.parameters
     given = [name for name in model.catch.others if parameters.fixed[parameters.index[f"catchability[{name}]"]]]
-    known = model.surveys.protocol.isin([model.catch.reference, *given]).to_numpy()
-    return known | _like_any(traits[model.surveyed], traits[model.surveyed[known]])
+    return model.surveyed[model.surveys.protocol.isin([model.catch.reference, *given]).to_numpy()]
 
 
 def unsurveyed_rivers(fit: FittedModel) -> Verdict:
+    """Another protocol tells a density only in rivers like those that the reference one fished, so it adds no kind."""
     model, traits, eels = fit.model, _traits(fit.model), _last_eels(fit)
-    unlike = ~_like_any(traits, traits[model.surveyed[_calibrated(model, traits)]])
+    unlike = ~_like_any(traits, traits[_telling_density(model)])
     share = eels[unlike].sum() / eels.sum()
     how = " by a protocol that is calibrated there" if model.catch.others else ""
     finding = f"{share:.0%} of the stock in {model.years[-1]} lies in rivers unlike any surveyed{how}."
@@ -103,13 +110,26 @@ def unsurveyed_rivers(fit: FittedModel) -> Verdict:
 
 
 def reference_protocol(fit: FittedModel) -> Verdict:
-    catch = fit.model.catch
-    if catch.reference_is_stated or is_complete(catch.reference):
-        return Verdict(f"The stock is what surveys by the protocol '{catch.reference}' would count.")
+    catch, surveys = fit.model.catch, fit.model.surveys
+    name = catch.reference
+    passed = Verdict(f"The stock is what surveys by the protocol '{name}' would count.")
+    if catch.reference_is_stated or spelling(name) == "complete":
+        return passed
+    advice = "Name the protocol that fishes the whole site with reference_protocol in [model]."
+    rivals = [other for other in catch.others if may_be_complete(other)]
+    sites = surveys.site_id[surveys.protocol == name].nunique()
+    if rivals:
+        doubt = f"The name of {list_a_few(rivals)} suggests that it fishes the whole site, but"
+    elif not is_complete(name):
+        doubt = "No protocol is plainly named as complete, so"
+    elif catch.others and sites < _FEWEST_REFERENCE_SITES:
+        doubt = f"Only {sites} sites were fished by it, but by its name"
+    else:
+        return passed
     return Verdict(
-        f"No protocol is named as complete, so '{catch.reference}' is the reference protocol, and is taken to count "
-        "every eel. If it is a partial one, the stock is too low by as much as it misses.",
-        "Name the protocol that fishes the whole site with reference_protocol in [model], or give an efficiency.",
+        f"{doubt} '{name}' is taken as the reference protocol, and the stock is what that would count. If it is a "
+        "partial one, the stock is too low by as much as it misses.",
+        advice,
     )
 
 
@@ -117,7 +137,9 @@ def calibration_of_protocols(fit: FittedModel) -> Verdict | None:
     model = fit.model
     if not model.catch.others:
         return None
-    shares = pd.Series(_calibrated(model, _traits(model))).groupby(model.surveys.protocol.to_numpy()).mean()
+    traits = _traits(model)
+    calibrated = _like_any(traits[model.surveyed], traits[_telling_density(model)])
+    shares = pd.Series(calibrated).groupby(model.surveys.protocol.to_numpy()).mean()
     if len(apart := shares.index[shares < 0.5]):
         return Verdict(
             f"Most surveys by the protocol {list_a_few(apart)} are in rivers unlike any that '{model.catch.reference}' "

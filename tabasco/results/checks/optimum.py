@@ -41,7 +41,7 @@ def bounds(fit: FittedModel) -> Verdict:
     for row in fit.parameters.query("status == 'at_bound'").itertuples():
         parameter = parameters.items[parameters.index[row.name]]
         side = "lower" if np.isclose(row.estimate, parameter.lower) else "upper"
-        if side != parameter.harmless_bound:
+        if parameter.harmless_bound not in (side, "either"):
             found.append(
                 f"{row.name} is not determined by these data: it ran to its {side} bound, {row.estimate:,.5g}, "
                 "and has no interval."
@@ -55,7 +55,7 @@ def bounds(fit: FittedModel) -> Verdict:
 
 
 def flat_directions(fit: FittedModel) -> Verdict:
-    """A spread that the data cannot size is no fault."""
+    """A spread that the data cannot size is no fault, and nor is the shape of the field or of crowding."""
     parameters, groups = fit.model.parameters, fit.uncertainty.confounded
     names = np.array(parameters.names)
     unidentified = list(fit.parameters.query("status == 'unidentified'").name)
@@ -64,11 +64,20 @@ def flat_directions(fit: FittedModel) -> Verdict:
         if members[0] in unidentified or len(members) > 1:
             fault = "cannot be told apart by these surveys" if len(members) > 1 else "has no effect on any survey"
             found.append(f"{', '.join(members)} {fault}, and {_are(members)} not determined.")
-    spreads = [parameter.name for parameter in parameters.items if parameter.harmless_bound == "lower"]
+    spreads = [
+        *names[fit.model.field.at],
+        *names[fit.model.crowding.at],
+        *(p.name for p in parameters.items if p.is_spread),
+    ]
     vague = [name for name in unidentified if name not in spreads and name not in names[groups >= 0]]
-    if vague and fit.estimate.converged:
-        found.append(f"{', '.join(vague)} {_are(vague)} not determined: very different values fit about as well.")
-    return Verdict(" ".join(found), _FROM_ELSEWHERE) if found else Verdict("The surveys determine every parameter.")
+    if not fit.estimate.converged:
+        vague = []
+    finding = f"{', '.join(vague)} {_are(vague)} not determined: very different values fit about as well."
+    # The draws of a model with a field carry the doubt of its priors. Managers rely on passability all the same.
+    is_carried = fit.model.has_field and not any(name.startswith("passability") for name in vague)
+    if found or (vague and not is_carried):
+        return Verdict(" ".join([*found, finding] if vague else found), _FROM_ELSEWHERE)
+    return Verdict(f"{finding} The intervals allow for that." if vague else "The surveys determine every parameter.")
 
 
 def _are(names: list[str] | np.ndarray) -> str:
@@ -76,11 +85,12 @@ def _are(names: list[str] | np.ndarray) -> str:
 
 
 def correlations(fit: FittedModel) -> Verdict:
-    """Years and units share their level, and the noise has an intercept and a slope: those pairs are no fault."""
+    """Years and units share their level, and spreads and noise stand in for each other: those pairs are no fault."""
     matrix, parameters = fit.correlation(), fit.model.parameters
     kinds = np.arange(len(parameters))
     kinds[[p.is_level or p.is_assumed for p in parameters.items]] = -1
     kinds[fit.model.noise.at] = -2
+    kinds[fit.model.held_in_refits] = -2
     kinds = kinds[[parameters.index[name] for name in matrix]]
     strength = np.triu(np.abs(matrix.to_numpy()), 1) * (kinds[:, None] != kinds)
     pairs = np.argwhere(strength > _STRONG)

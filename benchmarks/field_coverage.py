@@ -1,0 +1,49 @@
+"""How often the default model's 95% intervals hold the truth, in the made-up worlds of tests/worlds.py.
+
+Usage: python -m benchmarks.field_coverage [STUDIES [WORLD ...]], from the top of the checkout.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from tests import worlds
+
+WORLDS = [
+    *("opposite_units", "noisy_years", "few_index_sites", "random_walk"),
+    *("unsurveyed_basins", "patchy_rivers", "scarce_eels", "thirty_surveys"),
+]
+
+
+def one_study(name, seed):
+    threadpool_limits(1)
+    world = getattr(worlds, name)(seed)
+    fit = world.fit()
+    stock = worlds.stock_beside_truth(world, fit)
+    total = stock[stock.unit == "all"]
+    found = {"converged": fit.converged, "yearly stock": total.held.mean(), "units' stocks": stock.held.mean()}
+    found["estimate / truth"] = total.eels.sum() / total.truth.sum()
+    if len(fit.years) > 1:
+        found["trends"] = worlds.held(fit.trend(), world.trends().to_numpy()).mean()
+    basins = worlds.stock_beside_truth(world, fit, "basin").query("basin_id != 'all'")
+    surveyed = basins.basin_id.astype(int).isin(world.surveys.reach_id // 1000 * 1000)
+    found |= {"surveyed basins": basins.held[surveyed].mean(), "other basins": basins.held[~surveyed].mean()}
+    if world.obstacles is not None:
+        passability = fit.tidy().query("name == 'passability'")
+        found |= {"passability": worlds.held(passability, 0.7).mean(), "its estimate": passability.estimate.item()}
+    return found, fit.sanity().query("~passed").check.tolist()
+
+
+if __name__ == "__main__":
+    studies = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for name in sys.argv[2:] or WORLDS:
+            rows, failed = zip(*pool.map(one_study, [name] * studies, range(studies)), strict=True)
+            means = pd.DataFrame(rows).astype(float).mean().dropna()
+            shares = pd.Series(np.concatenate(failed), dtype="str").value_counts() / studies
+            print(f"{name}, {studies} studies:", means.round(3).to_dict())
+            print("    checks that failed:", shares.round(2).to_dict(), flush=True)

@@ -1,0 +1,91 @@
+"""A whole fit of a model with a field, and the refits that start from one."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from tabasco.fitting.estimate import Estimate, FieldEstimate
+from tabasco.fitting.field import spreads
+from tabasco.fitting.field.marginal import Laplace
+from tabasco.fitting.field.mode import find_mode
+from tabasco.fitting.field.objective import FieldObjective
+from tabasco.fitting.field.posterior import field_in_reaches, joint_draws, mean_state
+from tabasco.fitting.optimum import NEAR_ENOUGH, Refit
+from tabasco.fitting.uncertainty import Uncertainty
+from tabasco.model.joint_draws import Draws
+from tabasco.model.model import Model
+
+_log = logging.getLogger(__name__)
+
+
+def _masks(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """What the search for spreads moves, and what each mode does."""
+    estimated = ~model.parameters.fixed
+    return estimated & model.held_in_refits, estimated & ~model.held_in_refits
+
+
+def refit(objective: FieldObjective, state: np.ndarray, held: np.ndarray) -> Refit:
+    """With the spreads held, and whatever else `held` marks."""
+    mode = find_mode(objective, state, _masks(objective.model)[1] & ~held, tolerance=NEAR_ENOUGH / 10)
+    return Refit(mode.point.state, mode.remaining < NEAR_ENOUGH)
+
+
+def search(objective: FieldObjective, state: np.ndarray, hessian: np.ndarray | None = None) -> spreads.Found:
+    searched, free = _masks(objective.model)
+    return spreads.search_spreads(Laplace(find_mode(objective, state, free)), searched, free, hessian)
+
+
+def failure(found: spreads.Found) -> str:
+    """Why the search did not converge, and what to try; empty if it did."""
+    if not np.isfinite(found.laplace.value):
+        return "the likelihood is not finite at the start. Give starts nearer the data in [parameters]."
+    if not found.laplace.mode.remaining < 10 * NEAR_ENOUGH:
+        return (
+            "the field did not settle. Raise max_iterations in [model], or fix the parameters that are not determined."
+        )
+    if not found.remaining < spreads.NEAR_ENOUGH:
+        return "the spreads did not settle. Raise max_iterations in [model], or fix one of the *_sd parameters."
+    return ""
+
+
+def uncertainty_of(laplace: Laplace, converged: bool, of_spreads: np.ndarray | None = None) -> Uncertainty:
+    objective, jacobian = laplace.point.objective, laplace.mode.curvature.jacobian()
+    return Uncertainty.from_curvature(
+        objective.model,
+        objective.penalty,
+        laplace.point.x,
+        laplace.matrix.schur,
+        jacobian[objective.weight > 0],
+        converged,
+        "joint",
+        of_spreads,
+    )
+
+
+def fit_field(objective: FieldObjective, state: np.ndarray) -> tuple[Estimate, Uncertainty]:
+    searched, free = _masks(objective.model)
+    count, nodes = len(free), objective.design.nodes
+    found = search(objective, state)
+    laplace, iterations = found.laplace, found.iterations
+    doubts = spreads.Doubts(np.zeros((count, count)), np.zeros((len(state), 0)))
+    if laplace.mode.remaining < 10 * NEAR_ENOUGH:
+        _log.info("Measuring the doubt in the spreads")
+        laplace = spreads.moved(laplace, np.zeros(count), free, tolerance=1e-6)
+        doubts = spreads.measure_doubts(laplace, searched, free)
+        found = spreads.search_spreads(
+            laplace, searched, free, doubts.hessian
+        )  # the guessed Hessian may have stopped short
+        if np.abs(found.laplace.point.x - laplace.point.x)[searched].max(initial=0) > 0.5:
+            doubts = spreads.measure_doubts(found.laplace, searched, free)
+        laplace, iterations = found.laplace, iterations + found.iterations
+
+    message = failure(found)
+    draws = (
+        Draws(np.empty((0, count)), np.empty((0, nodes), np.float32)) if message else joint_draws(laplace, doubts, free)
+    )
+    field = FieldEstimate(laplace.point.state, mean_state(laplace), doubts.hessian, field_in_reaches(laplace), draws)
+    estimate = Estimate(field.mean_state[:count], not message, iterations, message, laplace.neg_log_likelihood)
+    return replace(estimate, field=field), uncertainty_of(
+        laplace, not message, doubts.root[:count] @ doubts.root[:count].T
+    )

@@ -1,0 +1,103 @@
+"""The likelihood of the spreads and shapes, with the effects and the other parameters integrated out (Laplace).
+
+    −ln L = the objective at its mode + the priors' normalisers + ½·ln det H
+
+Its slope has three parts: that of the objective; that of ln det H, from the variances; and the way in which the mode
+moves H. One solve gives the last for all spreads at once. A like solve gives the first-order distance from the mode to
+the posterior mean, which matters where surveys caught nothing and the posterior is skewed.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from tabasco.fitting.field.counts import Slopes
+from tabasco.fitting.field.curvature import Variances
+from tabasco.fitting.field.mode import Mode, newton_solve
+from tabasco.fitting.field.objective import Point
+from tabasco.model.terms.crowding import mean_factor
+
+
+def _flattening(point: Point) -> tuple[float, np.ndarray]:
+    """What keeps the bend from being chosen only because it flattens the likelihood; and its slope in the shape.
+
+    Under a bend, ln density follows a parameter with a slope s below 1. So the parameter's likelihood is 1/s times as
+    wide, and so is its integral. A prior that is flat in ln density itself makes up for that, with −½·ln(mean s²) for
+    each parameter that is no random effect. Here s is taken at the densities that the surveys caught.
+    """
+    objective, (bend, log_ceiling) = point.objective, point.shape[:2]
+    count = objective.plain_count
+    caught = (objective.count > 0) & (objective.weight > 0)
+    density = objective.count[caught] / objective.model.surveys.area_m2.to_numpy()[caught]
+    crowded = density / (density + np.exp(log_ceiling))
+    slope = 1 - bend * crowded
+    by_shape = np.array([-crowded, bend * crowded * (1 - crowded)])
+    return -count * np.log(np.mean(slope**2)) / 2, -count * (by_shape @ slope) / (slope @ slope)
+
+
+class Laplace:
+    def __init__(self, mode: Mode) -> None:
+        self.matrix = mode.curvature.factored(mode.moving)
+        self.mode = mode._replace(guide=self.matrix)
+        self.point = point = mode.point
+        normalisers = point.priors.normaliser + point.objective.penalty.normaliser(point.x)
+        flattening, self._flattening_slope = _flattening(point)
+        self.value = point.value + normalisers + flattening + self.matrix.log_determinant / 2
+
+    @property
+    def neg_log_likelihood(self) -> float:
+        """At the parameters, with only the field and the sites integrated out."""
+        point = self.point
+        of_effects = point.priors.normaliser + self.matrix.tree.log_determinant / 2
+        return point.value - point.objective.penalty.value(point.x) + of_effects
+
+    @cached_property
+    def variances(self) -> Variances:
+        return self.mode.curvature.variances(self.matrix)
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        point = self.point
+        return point.objective.counts.slopes(point.free, point.rest, point.shape, self.variances.surveys)
+
+    @cached_property
+    def _skew(self) -> np.ndarray:
+        """The slope of ½·ln det H in the state, plus that of the objective, which is all but 0."""
+        point, curvature = self.point, self.mode.curvature
+        slope = curvature.transposed(*self._slopes.determinant[:, :2].T) + curvature.gradient
+        slope[len(point.x) :] += point.priors.determinant_slope(point.effects, self.variances.effects)
+        return slope
+
+    @cached_property
+    def shift(self) -> np.ndarray:
+        """The posterior mean of the state, less its mode. H stands in for the exact Hessian, which may be flat."""
+        return self.matrix.solve(-self._skew)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """In all the parameters. Only the entries of the spreads and shapes have a meaning."""
+        point, variances, slopes = self.point, self.variances, self._slopes
+        model, penalty, x = point.objective.model, point.objective.penalty, point.x
+        pushed = newton_solve(self.mode.curvature, self.matrix, -self._skew, 1e-3)[0]
+        of_parameters, of_effects = np.split(pushed, [len(x)])
+        moments = variances.parameters + np.outer(x, x + of_parameters) + np.outer(of_parameters, x)
+        gradient = penalty.prior_precision * (x - penalty.centre) + penalty.spread_gradient(x, moments)
+        gradient += point.priors.parameter_gradient(point.effects, of_effects, variances.effects, variances.with_parent)
+
+        free, rest = self.mode.curvature.along(pushed)
+        of_shape = (
+            (slopes.loss + slopes.determinant).sum(axis=0) + free @ slopes.pull_on_free + rest @ slopes.pull_on_rest
+        )
+        if model.crowding.parameters:
+            gradient[model.crowding.at] += of_shape[2:4] + self._flattening_slope
+        gradient[point.shape_at] += of_shape[4:]
+        return gradient
+
+    def log_expected(self) -> np.ndarray:
+        """ln of the mean count at each survey, as at a new site."""
+        point = self.point
+        shift = self.shift.copy()
+        shift[len(point.x) + point.objective.design.nodes :] = 0
+        free, rest = self.mode.curvature.along(shift)
+        factor = mean_factor(point.free + free, self.variances.surveys.free, *point.shape[:2])
+        return point.free + free + factor + point.rest + rest - point.site_effect

@@ -1,0 +1,109 @@
+"""The most likely parameters and effects, with the spreads held.
+
+Each step is Newton's, found by conjugate gradients. The Gauss–Newton Hessian guides those, and an old one guides them
+nearly as well, so it is seldom factored.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tabasco.fitting.field.curvature import Curvature
+from tabasco.fitting.field.objective import FieldObjective, Point
+from tabasco.numerics.tree_matrix import BorderedMatrix
+
+_TOLERANCE = 1e-3  # of the fall that is left in the objective
+_LONGEST_STEP = 3.0  # in any survey's ln density
+_MOST_SOLVES = 25
+_STALE = 10  # solves in one step, after which the guide is factored anew
+
+
+class Mode(NamedTuple):
+    curvature: Curvature
+    guide: BorderedMatrix
+    """The factor that was last used, which may be of an earlier state."""
+    moving: np.ndarray
+    """Marks the parameters that are free, and not pressed against a bound."""
+    iterations: int
+    remaining: float
+    """How much further the objective could fall."""
+
+    @property
+    def point(self) -> Point:
+        return self.curvature.point
+
+
+def newton_solve(
+    curvature: Curvature, guide: BorderedMatrix, values: np.ndarray, accuracy: float
+) -> tuple[np.ndarray, int]:
+    """The exact Hessian⁻¹ × `values`, and the solves that it took. It stops short where the objective curves down."""
+    found, residual = np.zeros(len(values)), values.copy()
+    direction = guide.solve(residual)
+    size = first_size = residual @ direction
+    for solves in range(1, _MOST_SOLVES + 1):
+        pushed = curvature.exact_times(direction)
+        along = direction @ pushed
+        if not along > 0.05 * size:
+            return found + direction, solves
+        found += size / along * direction
+        residual -= size / along * pushed
+        guided = guide.solve(residual)
+        last_size, size = size, residual @ guided
+        if size <= accuracy**2 * first_size:
+            break
+        direction = guided + size / last_size * direction
+    return found, solves
+
+
+def find_mode(
+    objective: FieldObjective,
+    state: np.ndarray,
+    free: np.ndarray,
+    near: Mode | None = None,
+    tolerance: float = _TOLERANCE,
+) -> Mode:
+    """Over the effects, and the parameters that `free` marks. `near` is a mode of a like problem, if there is one."""
+    parameters = objective.model.parameters
+    point, iterations = objective.at(state), 0
+    guide, guided = (near.guide, near.moving) if near else (None, free)
+    earlier = near.curvature if near else None
+    while True:
+        curvature = earlier = Curvature(point, earlier if iterations % 4 != 3 else None)
+        downhill = -curvature.gradient[: len(free)]
+        pressed = ((point.x <= parameters.lower) & (downhill < 0)) | ((point.x >= parameters.upper) & (downhill > 0))
+        moving = free & ~pressed
+        if guide is None or (moving != guided).any():
+            guide, guided = curvature.factored(moving), moving
+        remaining = float(curvature.gradient @ guide.solve(curvature.gradient)) / 2
+        if not remaining > tolerance or iterations >= objective.model.settings.max_iterations:
+            return Mode(curvature, guide, moving, iterations, remaining)
+
+        step, solves = newton_solve(curvature, guide, -curvature.gradient, 0.1 if remaining > 1 else 0.02)
+        better, share = _lower_point(curvature, step)
+        if better is None:  # the exact Hessian misleads, or a bound is in the way
+            guide = curvature.factored(moving)
+            better, share = _lower_point(curvature, -guide.solve(curvature.gradient))
+            if better is None:
+                return Mode(curvature, guide, moving, iterations, remaining)
+        if solves > _STALE or share < 1:
+            guide = None
+        point, iterations = better, iterations + 1
+
+
+def _lower_point(curvature: Curvature, step: np.ndarray) -> tuple[Point | None, float]:
+    """A point along the step where the objective is lower, and the share of the step that leads to it."""
+    point, objective = curvature.point, curvature.point.objective
+    parameters, movement = objective.model.parameters, objective.model.movement.at
+    longest = max(
+        np.abs(np.add(*curvature.along(step))[objective.weight > 0]).max(), 2 * np.abs(step[movement]).max(initial=0)
+    )
+    share = min(1.0, _LONGEST_STEP / max(longest, 1e-300))
+    for _ in range(12):
+        state = point.state + share * step
+        inside = np.clip(state[: len(parameters)], parameters.lower, parameters.upper)
+        state[: len(parameters)] = np.where(step[: len(parameters)] == 0, point.x, inside)
+        trial = objective.at(state)
+        if trial.value < point.value + min(0.0, 0.05 * float(curvature.gradient @ (state - point.state))):
+            return trial, share
+        share /= 2
+    return None, share

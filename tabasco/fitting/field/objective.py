@@ -1,0 +1,170 @@
+"""−ln of the joint density of the counts, the parameters and the effects, in a model with a field.
+
+A state is one vector: all the parameters, then the field at its nodes, then the site effects. Each site hangs from the
+node of its reach, so the effects form a tree.
+"""
+
+import copy
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from tabasco.fitting.field.counts import FieldCounts, Local
+from tabasco.fitting.field.priors import EffectPriors, Slope
+from tabasco.fitting.penalty import Penalty
+from tabasco.fitting.surveyed_engine import SurveyedEngine
+from tabasco.model.model import LOG_BASE, Model
+from tabasco.model.population import Latest
+from tabasco.model.sizes import effective
+from tabasco.model.terms.crowding import mean_factor
+from tabasco.model.terms.term import Role
+from tabasco.numerics.arrays import dense, membership, placed
+
+
+class Design:
+    """How the linear terms reach the surveys. What is the same at every visit to a site is held once, by site."""
+
+    def __init__(self, model: Model) -> None:
+        surveys, count, tree = model.surveys, len(model.parameters), model.field.tree
+        self.reaches = model.network.pieces.reach[model.surveyed]
+        # A site that moved to another reach is another site.
+        self.site = pd.factorize(model.site * len(model.network.reaches) + self.reaches)[0]
+        self.first_visit = np.unique(self.site, return_index=True)[1]
+        self.by_site = membership(self.site, len(self.first_visit))
+        self.node = tree.node_of[self.reaches]
+        self.site_node = self.node[self.first_visit]
+        self.nodes = len(tree.parent)
+        self.parent = np.concatenate([tree.parent, self.site_node])
+        """Of every effect."""
+
+        of_density = model.acting_on(Role.RECRUITS, Role.HABITAT)
+        steady = [term for term in of_density if not term.by_year]
+        self.steady_at = np.concatenate([np.arange(count)[term.at] for term in steady])
+        visits = surveys.iloc[self.first_visit]
+        self.steady = np.hstack([dense(term.survey_rows(visits, self.reaches[self.first_visit])) for term in steady])
+
+        def rows_of(terms: list[Any]) -> sparse.csr_array:
+            parts = (placed(term.survey_rows(surveys, self.reaches), term.at, count) for term in terms)
+            return sum(parts, sparse.csr_array((len(surveys), count)))
+
+        # The ceiling is of the eels that surveys count, so that it says nothing of their efficiency.
+        efficiency = sparse.diags_array(model.catch.log_efficiency(np.eye(count)))
+        of_catch = rows_of(model.acting_on(Role.CATCH))
+        self.of_free = rows_of([term for term in of_density if term.by_year]) + of_catch @ efficiency
+        self.of_rest = of_catch - of_catch @ efficiency
+        self.offset = sum(term.survey_offset(surveys) for term in model.linear_terms)
+
+
+class EngineValues(NamedTuple):
+    """By survey: ln density, and by class ln of its share of that."""
+
+    total: np.ndarray
+    log_shares: np.ndarray
+
+    @classmethod
+    def of(cls, by_class: np.ndarray) -> "EngineValues":
+        total = special.logsumexp(by_class, axis=0) if len(by_class) > 1 else by_class[0]
+        return cls(total, by_class - total)
+
+
+class FieldObjective:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.penalty = Penalty(model)
+        self.design = design = Design(model)
+        self.start = np.concatenate([model.parameters.start, np.zeros(len(design.parent))])
+        self.count = model.surveys["count"].to_numpy(float)
+        self.measured = model.measured
+        self.weight = model.weights
+        self.site_weight = np.ones(len(design.first_visit))
+        self.field_centre = np.zeros(design.nodes)
+        self.engine = SurveyedEngine(model, model.network, model.surveyed)
+        self.free_engine = self.engine
+        feet = model.free_feet[design.reaches]
+        if model.crowding.parameters and (len(model.network.obstacles) or (feet != model.surveyed).any()):
+            self.free_engine = SurveyedEngine(model, model.free_network, feet)
+        self.latest = Latest()
+        self._prepare()
+
+    def _prepare(self) -> None:
+        area_m2 = self.model.surveys.area_m2.to_numpy(float)
+        self.counts = FieldCounts(self.model.noise.likelihood, self.count, area_m2, self.weight)
+        # Overdispersed counts add less than their sum to the shape of a site's gamma.
+        self.site_shape = self.design.by_site @ (self.weight * self.count / (1 + self.count / 2))
+        self.sized = effective(self.measured) * self.weight
+
+    @cached_property
+    def plain_count(self) -> int:
+        """How many parameters of the free density are estimated, and are not held together by an estimated spread."""
+        model = self.model
+        estimated = ~model.parameters.fixed
+        linear = sum(estimated[term.at].sum() for term in model.acting_on(Role.RECRUITS, Role.HABITAT))
+        shrunk = {tuple(effect.members): len(effect.contrasts) for effect in model.random_effects}
+        return max(0, int(linear) - sum(shrunk.values())) + len(model.free_movement_in(model.free_network))
+
+    def changed(self, **changes: np.ndarray | Penalty) -> "FieldObjective":
+        """With another `count`, `measured`, `weight`, `site_weight`, `field_centre` or `penalty`."""
+        other = copy.copy(self)
+        vars(other).update(changes)
+        other._prepare()
+        return other
+
+    def engine_values(self, engine: SurveyedEngine, x: np.ndarray) -> EngineValues:
+        movement = x[self.model.movement.at]
+        return self.latest.get(id(engine), movement.tobytes(), lambda: EngineValues.of(engine.log_density(movement)))
+
+    def at(self, state: np.ndarray) -> "Point":
+        return Point(self, state)
+
+    def compile(self) -> None:
+        """Most of what a fit needs, so that the two can be timed apart."""
+        movement = self.start[self.model.movement.at]
+        self.value(self.start)
+        self.engine.derivatives(movement, None)
+        self.engine.derivatives(movement, np.zeros_like(self.sized))
+
+    def value(self, state: np.ndarray) -> float:
+        return self.at(state).value
+
+    def predict(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ln of the count expected at each survey, averaged over the site effect; and ln of each class's share."""
+        point = self.at(state)
+        crowding = mean_factor(point.free, None, *point.shape[:2])
+        return point.free + crowding + point.rest - point.site_effect, point.actual.log_shares
+
+
+class Point:
+    """The objective at one state."""
+
+    def __init__(self, objective: FieldObjective, state: np.ndarray) -> None:
+        model, design = objective.model, objective.design
+        self.objective = objective
+        self.state = state
+        self.x = x = state[: len(model.parameters)]
+        self.effects = state[len(x) :]
+        self.actual = objective.engine_values(objective.engine, x)
+        self.unhindered = objective.engine_values(objective.free_engine, x)
+        steady = (design.steady @ x[design.steady_at])[design.site]
+        self.free = LOG_BASE + self.unhindered.total + steady + design.of_free @ x + self.effects[design.node]
+        self.site_effect = self.effects[design.nodes + design.site]
+        self.rest = design.offset + self.actual.total - self.unhindered.total + design.of_rest @ x + self.site_effect
+        self.shape_at = np.arange(len(x))[model.noise.at][: -1 if model.noise.site_effects else None]
+        self.shape = np.concatenate([model.crowding.shape(x), x[self.shape_at]])
+        self.priors = EffectPriors(model, x, objective.field_centre, objective.site_weight, objective.site_shape)
+
+    @cached_property
+    def local(self) -> Local:
+        return self.objective.counts.local(self.free, self.rest, self.shape)
+
+    @cached_property
+    def prior(self) -> Slope:
+        return self.priors.about(self.effects)
+
+    @cached_property
+    def value(self) -> float:
+        """Without the priors' normalisers, which change only with the spreads."""
+        of_lengths = -float((self.objective.sized * self.actual.log_shares).sum())
+        return float(self.local.loss.sum()) + of_lengths + self.prior.value + self.objective.penalty.value(self.x)

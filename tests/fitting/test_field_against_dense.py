@@ -1,0 +1,142 @@
+"""The sparse fit of a field equals a dense calculation that shares no code with it."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special
+
+from tabasco import Study
+from tabasco.fitting.field import spreads
+from tabasco.fitting.field.marginal import Laplace
+from tabasco.fitting.field.mode import find_mode
+from tabasco.numerics.tree_matrix import BorderedMatrix, TreeMatrix
+from tests.studies import coast, fished, known
+
+SD, RANGE_KM, SITE_SD, SIZE, CEILING = 0.8, 40.0, 0.5, 4.0, 0.2
+MODEL = {"site_effects": True, "habitat": [], "spread_by": []}
+HELD = {"sigma_km": 60, "field_sd": SD, "field_range_km": RANGE_KM, "site_sd": SITE_SD, "nb_size": SIZE}
+HELD |= {"nb_size_exponent": 0, "crowding_ceiling": CEILING}
+
+
+def field_covariance(reaches):
+    """Between the middles of the reaches, by walking down from each."""
+    rows = reaches.set_index("reach_id")
+    length = rows.length_km / (rows.width_m / 10)
+    paths = []
+    for reach in rows.index:
+        path, distance = {reach: 0.0}, 0.0
+        while rows.downstream_id.notna()[reach]:
+            below = rows.downstream_id[reach]
+            distance += (length[reach] + length[below]) / 2
+            path[below], reach = distance, below
+        paths.append(path)
+    apart = [[min((a[k] + b[k] for k in a if k in b), default=np.inf) for b in paths] for a in paths]
+    return SD**2 * np.exp(-np.array(apart) / RANGE_KM)
+
+
+def dense_fit(reaches, surveys, plain, bend):
+    """A state is the level, the field in every reach, and the site effects."""
+    precision = np.linalg.inv(field_covariance(reaches))
+    row = reaches.reset_index().set_index("reach_id")["index"][surveys.reach_id].to_numpy()
+    site, count, k = surveys.site_id.to_numpy(), surveys["count"].to_numpy(float), SITE_SD**-2
+    log_density = np.log(plain.predict(surveys).expected_count.to_numpy() / 500)
+    field, sites = slice(1, 1 + len(reaches)), slice(1 + len(reaches), None)
+
+    def log_mean(state):
+        free = state[0] - 5 + log_density + state[field][row]
+        return np.log(500) + free - bend * jnp.log1p(jnp.exp(free) / CEILING) + state[sites][site]
+
+    def of_priors(state):
+        return state[field] @ precision @ state[field] / 2 + k * (jnp.exp(state[sites]) - state[sites]).sum()
+
+    def objective(state):
+        mean = jnp.exp(log_mean(state))
+        return of_priors(state) - (count * jnp.log(mean / (mean + SIZE)) + SIZE * jnp.log(SIZE / (mean + SIZE))).sum()
+
+    @jax.jit
+    def expand(state):
+        mean, slopes = jnp.exp(log_mean(state)), jax.jacfwd(log_mean)(state)
+        weights = (count + SIZE) * SIZE * mean / (mean + SIZE) ** 2
+        return objective(state), jax.grad(objective)(state), slopes.T * weights @ slopes + jax.hessian(of_priors)(state)
+
+    state = np.append(5.0, np.zeros(len(reaches) + site.max() + 1))
+    with jax.enable_x64(True):
+        for _ in range(200):
+            value, gradient, hessian = map(np.asarray, expand(state))
+            state = state - np.linalg.solve(hessian, gradient) / 2
+
+    def stirling_falls_short(shape):
+        return special.gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - np.log(2 * np.pi) / 2
+
+    ways = special.gammaln(count + SIZE) - special.gammaln(SIZE) - special.gammaln(count + 1)
+    gained = np.bincount(site, count / (1 + count / 2))
+    of_sites = special.gammaln(k) - k * np.log(k) - np.log(2 * np.pi) / 2 - stirling_falls_short(k + gained)
+    determinants = np.linalg.slogdet(hessian[1:, 1:])[1] - np.linalg.slogdet(precision)[1]
+    return value - ways.sum() + of_sites.sum() + determinants / 2, state, np.linalg.inv(hessian)
+
+
+@pytest.mark.parametrize(("seed", "bend"), [(0, 0.0), (1, 0.6), (2, 0.3)])
+def test_the_marginal_likelihood_modes_and_variances_are_those_of_a_dense_fit(seed, bend):
+    rng, (reaches, _) = np.random.default_rng(seed), coast(seed, basins=3, per=12, units="A")
+    plain = known(reaches)
+    sites = np.repeat(rng.choice(reaches.reach_id[:24], 7), [1, 1, 2, 1, 1, 1, 1])  # the third basin has none
+    surveys = fished(plain, rng, sites, [2020, 2020], lambda s: rng.choice([0, 0.1, 1], len(s)))
+    model = MODEL | {"crowding": True}
+    fit = Study(reaches, surveys=surveys, model=model, parameters=HELD | {"crowding_bend": bend}).fit()
+    value, state, covariance = dense_fit(reaches, surveys, plain, bend)
+
+    inner = fit._fitted
+    nodes, count = inner.model.field.tree.nodes, len(inner.estimate.x)
+    kept = np.concatenate([[0], 1 + nodes, 1 + len(reaches) + np.arange(len(sites))])
+    laplace = Laplace(find_mode(inner.objective, inner.estimate.state, ~inner.model.parameters.fixed, tolerance=1e-12))
+    assert len(nodes) < len(reaches) / 2
+    assert fit.neg_log_likelihood == pytest.approx(value, abs=2e-3)
+    np.testing.assert_allclose(
+        laplace.point.state[[0, *range(count, len(laplace.point.state))]], state[kept], atol=1e-5
+    )
+    variances = np.append(laplace.variances.parameters[0, 0], laplace.variances.effects)
+    np.testing.assert_allclose(variances, np.diag(covariance)[kept], rtol=1e-5)
+
+    # Every other reach follows from the nodes.
+    everywhere = slice(1, 1 + len(reaches))
+    bridge = inner.model.field.tree.bridge(RANGE_KM).weights
+    np.testing.assert_allclose(bridge @ state[1 + nodes], state[everywhere], atol=1e-6)
+    of_density = covariance[0, 0] + 2 * covariance[0, everywhere] + np.diag(covariance)[everywhere]
+    np.testing.assert_allclose(inner.population.field.variance[0], of_density, rtol=5e-3)
+
+
+def test_the_slope_of_the_marginal_likelihood_is_that_of_its_differences():
+    rng, (reaches, _) = np.random.default_rng(0), coast(basins=4, per=20)
+    years = range(2015, 2021)
+    surveys = fished(known(reaches, years=years), rng, rng.choice(reaches.reach_id, 30), years, lambda s: 0.05, size=1)
+    study = Study(reaches, surveys=surveys, model=MODEL | {"crowding": True}, parameters={"sigma_km": 60})
+    inner = study.fit()._fitted
+    estimated, outer = ~inner.model.parameters.fixed, inner.model.held_in_refits
+    start = Laplace(find_mode(inner.objective, inner.estimate.state, estimated & ~outer))
+    here = spreads.moved(start, 0.2 * outer, estimated & ~outer, tolerance=1e-12)
+    for step in 1e-4 * np.eye(len(outer))[outer]:
+        ahead, behind = (spreads.moved(here, way * step, estimated & ~outer, 1e-12).value for way in (1, -1))
+        assert here.gradient @ step == pytest.approx((ahead - behind) / 2, rel=0.01, abs=5e-7)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6), st.sampled_from([1, 30, 1500]))
+def test_a_bordered_tree_solves_as_its_dense_matrix_does(seed, size):
+    rng = np.random.default_rng(seed)
+    parent = np.array([rng.integers(-1, k) for k in range(size)])
+    link = rng.normal(size=size) * (parent >= 0)
+    whole = np.zeros((size + 3, size + 3))
+    whole[3 + np.arange(size), 3 + parent] = link
+    whole[3:, :3] = rng.normal(size=(size, 3))
+    whole += whole.T
+    whole += np.diag(np.abs(whole).sum(axis=1) + 0.1)
+    tree = TreeMatrix(parent, np.diag(whole)[3:], link)
+    matrix = BorderedMatrix(whole[:3, :3], whole[3:, :3], tree, np.ones(3, bool))
+    values, inverse = rng.normal(size=size + 3), np.linalg.inv(whole[3:, 3:])
+    np.testing.assert_allclose(whole @ matrix.solve(values), values, atol=1e-7)
+    assert matrix.log_determinant == pytest.approx(np.linalg.slogdet(whole)[1])
+    np.testing.assert_allclose(tree.variances()[0], np.diag(inverse))
+    np.testing.assert_allclose(tree.root(tree.root_transposed(np.eye(size))), inverse, atol=1e-10)
