@@ -17,7 +17,7 @@ from tabasco.api.demo import TRUE_VALUES
 
 PUBLISHED = {"preset": "2016", "reference_unit": "North"}
 COUNTED = PUBLISHED | {"likelihood": "negative-binomial"}
-MIRROR = {"reference_unit": "North", "engine": "mirror", "likelihood": "negative-binomial"}
+MIRROR = {"preset": "2026", "reference_unit": "North"}
 CLUSTERED = {"intervals": "clustered"}
 NAMES = ["sigma_km", "passability", "confluence_exponent"]
 CASES = {
@@ -30,7 +30,7 @@ CASES = {
         1,
         {"wald": {}, "clustered": CLUSTERED},
     ),
-    "recommended, sites differ": (
+    "2026, sites differ": (
         MIRROR,
         {"nb_size": 2, "site_sd": 0.8, "width_exponent": 0.5},
         0.2,

@@ -1,57 +1,82 @@
-"""Whether Brittany's obstacles help prediction, and what ranking and planning cost.
+"""Whether real obstacles help prediction, and whether what is made of them holds up.
 
-Usage: python benchmarks/obstacles.py
+Usage: python benchmarks/obstacles.py [scores] [large_dams] [top_twenty]
 """
 
-import numpy as np
+import sys
+
 import pandas as pd
-from common import SHARED, timed, with_weirs
+from common import SHARED
 
 from tabasco import Management, Study, compare
 
-RATES = {"blocked_mortality": 0.3, "silver_weight_kg": 0.3}
-TRUTH = {"sigma_km": 200, "passability": 0.98, "confluence_exponent": 1, "unit_effect": 0, "log_recruitment[2009]": 7}
+DATA = SHARED / "data"
+SCORE = "eel_passability_score"
+
+
+def show_comparison(fits):
+    table = compare(fits, folds=5)
+    print(table[["name", "converged", "log_score", "predicted_over_caught", "score_gap", "score_gap_se"]].round(4))
+    for name, fit in fits.items():
+        print(name, fit.tidy().query("name.str.startswith('passability')").round(3).to_string(), sep="\n", flush=True)
 
 
 def brittany(**model):
     return Study.from_file(SHARED / "studies" / "brittany.toml", model={"preset": "recommended"} | model)
 
 
-def ranking_cost(name, fit):
-    """One simulation is the eels of every piece, with the engine compiled and the network prepared."""
-    population, year = fit._fitted.population, fit.years[-1]
-    works = [lambda: population.at(population.x).eels(year), lambda: Management(fit, RATES, draws=0).rank()]
-    one, ranking = (np.median([timed(work)[0] for _ in range(9)]) for work in works)
-    drawn = timed(Management(fit, RATES).rank)[0]
-    print(f"{name}: ranking takes {ranking:.3f} s, or {ranking / one:.1f} simulations; with 200 draws, {drawn:.1f} s")
+def scores():
+    """The OFB scores how hard each obstacle is for eels, from 0 for no hindrance to 5 for a wall."""
+    reaches, surveys = brittany().network.reaches, DATA / "brittany" / "surveys.csv"
+    surveys = {"source": surveys, "years": [1990, 2025], "max_area_m2": 5000}
+    obstacles = DATA / "brittany" / "obstacles_2023.csv"
+    fits = {
+        "no obstacles": Study(reaches, None, surveys).fit(),
+        "obstacles": Study(reaches, obstacles, surveys).fit(),
+        "obstacles, by the OFB's score": Study(reaches, obstacles, surveys, model={"passability_by": SCORE}).fit(),
+    }
+    show_comparison(fits)
+    scored = fits["obstacles"].obstacles().dropna(subset=SCORE).query("year_removed.isna()")
+    print(scored.groupby(SCORE).passability.agg(["size", "median", "mean"]).round(2))
+    print("Spearman's correlation:", scored.passability.corr(scored[SCORE], "spearman").round(2), flush=True)
 
 
-def planning_cost(name, fit):
-    obstacles = fit.network.obstacles
-    costs = pd.DataFrame({"obstacle_id": obstacles.obstacle_id, "cost": 20 + 60 * obstacles.height_m.fillna(1) ** 1.5})
-    seconds, plan = timed(lambda: Management(fit, RATES).plan(5000, costs))
-    found = f"gains {plan.gain:,.0f}, and the bound is {plan.most_possible:,.0f}"
-    print(f"{name}: a plan of {len(plan.obstacles)} takes {seconds:.0f} s, {found}")
+def large_dams():
+    study = Study.from_file(SHARED / "studies" / "france-all.toml")
+    dams = {"source": DATA / "france" / "large_dams.csv", "columns": {"year_built": "year"}}
+    with_dams = Study(
+        study.network.reaches, dams, study.surveys.drop(columns="snap_distance_m"), model={"reference_unit": "FR_Loir"}
+    )
+    fits = {"no dams": study.fit(), "large dams": with_dams.fit()}
+    print(with_dams.counts, [f"{fit.stock().eels.iloc[-1]:,.0f}" for fit in fits.values()])
+    show_comparison(fits)
+
+
+def top_twenty():
+    fits = {
+        "mirror": brittany().fit(),
+        "gaussian": brittany(engine="gaussian").fit(),
+        "2026": brittany(preset="2026").fit(),
+    }
+    management = Management(fits["mirror"])
+    ranking = management.rank()
+    columns = ["obstacle_id", "name", "height_m", "reach_catchment_km2", "passability", "gain", "gain_lower"]
+    print(ranking[[*columns, "gain_upper", "chance_in_top", "place_in_doubt"]].head(20).round(2).to_string())
+    print("Negative gains:", (ranking.gain < 0).sum(), management.escapement(years=2025).iloc[-1], sep="\n")
+    others = {
+        f"blocked_mortality {rate}": (fits["mirror"], {"blocked_mortality": rate}, "gain") for rate in (0.05, 0.8)
+    }
+    others |= {"by eels_regained": (fits["mirror"], {}, "eels_regained")}
+    others |= {name: (fits[name], {}, "gain") for name in ("gaussian", "2026")}
+    for name, (fit, rates, by) in others.items():
+        top = Management(fit, rates, draws=0).rank(by=by).head(20)
+        shared = top.obstacle_id.isin(ranking.obstacle_id[:20]).sum()
+        print(
+            f"{name}: {shared} of the same twenty, with {top.gain.sum() / ranking.gain[:20].sum():.2f} times the gain"
+        )
 
 
 if __name__ == "__main__":
-    study, fits = brittany(), {}
-    for label, model in {"": {}, ", no smooth or branches": {"smooth_knots": 0, "branch_effects": 0}}.items():
-        fits[f"obstacles{label}"] = brittany(**model).fit()
-        fits[f"no obstacles{label}"] = Study(study.network.reaches, surveys=study.surveys, model=model).fit()
-    print(fits["obstacles"].tidy().set_index("name").loc[["passability", "passability_height"]])
-    names = list(fits)
-    for pair in (names[:2], names[2:]):
-        table = compare({name: fits[name] for name in pair}, folds=10)
-        print(
-            table[["name", "log_score", "predicted_over_caught", "score_gap", "score_gap_se"]].round(4).to_string(),
-            flush=True,
-        )
-
-    france = with_weirs(Study(SHARED / "data" / "france" / "reaches.parquet").network, 50_000)
-    for engine, fit in {"mirror": fits["obstacles"], "gaussian": brittany(preset="2016").fit()}.items():
-        ranking_cost(f"Brittany, {engine}", fit)
-        planning_cost(f"Brittany, {engine}", fit)
-        ranking_cost(
-            f"France, {engine}", Study(france, model={"preset": "2016", "engine": engine}, parameters=TRUTH).simulate()
-        )
+    pd.set_option("display.width", 250)
+    for part in sys.argv[1:] or ("scores", "large_dams", "top_twenty"):
+        {"scores": scores, "large_dams": large_dams, "top_twenty": top_twenty}[part]()

@@ -1,4 +1,4 @@
-"""Cross-validate France by site, beside both GAMs on the same folds. It needs R with mgcv.
+"""Cross-validate France by site, with every model on the same five folds. The peers need R with TMB and mgcv.
 
 Usage: python benchmarks/prediction.py [SEED [MODEL ...]]
 """
@@ -12,56 +12,91 @@ import pandas as pd
 from common import SHARED, flatten, run, timed
 
 from tabasco import Study
-from tabasco.fitting.folds import log_scores, measures
+from tabasco.fitting.folds import assign_folds, hold_out, log_scores, measures
+from tabasco.results.calibration import calibration_table
 
+STUDIES = SHARED / "studies"
+FRANCE = SHARED / "data" / "france"
 MODELS = {
-    "recommended": {},
-    "doubled knots": {"smooth_knots": 400},
-    "no branch effects": {"branch_effects": 0},
-    "site effects": {"site_effects": True},
-    "gaussian engine": {"engine": "gaussian"},
-    "2016": {"preset": "2016"},
+    "recommended": ("france-all.toml", {}, {}),
+    "2026": ("france.toml", {"preset": "2026"}, {}),
+    "2016": ("france.toml", {"preset": "2016"}, {}),
+    "a free bend": ("france-all.toml", {}, {"crowding_bend": {"bounds": [0, 1]}}),
+    "gaussian engine": ("france-all.toml", {"engine": "gaussian"}, {}),
 }
 
 
-def gams(held):
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        flatten(1990, 2025, folder)
-        surveys, found = pd.read_csv(folder / "surveys.csv").join(held.fold, on="operation_id", how="inner"), []
-        for fold in sorted(set(surveys.fold)):
-            surveys[surveys.fold != fold].to_csv(folder / "train.csv")
-            surveys[surveys.fold == fold].to_csv(folder / "test.csv")
-            run("Rscript", SHARED / "baselines" / "gam_fit.R", "train.csv", "test.csv", "out.csv", cwd=folder)
-            found.append(pd.read_csv(folder / "out.csv", index_col="operation_id"))
-    return pd.concat(found)[["plain", "spatial"]].add_suffix(" GAM")
+def ours(name, fold_of_site):
+    """The predictions for each survey, and some notes."""
+    file, model, parameters = MODELS[name]
+    seconds, fit = timed(Study.from_file(STUDIES / file, model=model, parameters=parameters).fit)
+    inner, surveys = fit._fitted, fit.surveys()
+    fold, expected = surveys.site_id.map(fold_of_site).to_numpy(), np.zeros(len(surveys))
+    spread_hessian = inner.estimate.field.spread_hessian if inner.estimate.field else None
+    refits = [hold_out(inner.objective, inner.estimate.state, k, fold, spread_hessian) for k in range(5)]
+    for k, refit in enumerate(refits):
+        expected[fold == k] = np.exp(refit["log_expected"])
+    stock = fit.stock().query("year == 2009").iloc[-1]
+    by_fold = np.array([refit["stock"][fit.years.index(2009)] for refit in refits]) / stock.eels - 1
+    notes = {
+        "stock 2009": f"{stock.eels / 1e6:.1f} M ({stock.lower / 1e6:.0f} to {stock.upper / 1e6:.0f})",
+        "folds": f"{by_fold.min():+.0%} to {by_fold.max():+.0%}",
+        "fit, s": round(seconds),
+        "converged": fit.converged and all(refit["converged"] for refit in refits),
+    }
+    if name == "recommended":
+        print(fit.site_trends().round(3).to_string(), flush=True)
+    return pd.Series(expected, surveys.operation_id), notes
+
+
+def river_field(fold_of_site, folder):
+    """TMB compiles it in the first fold, and keeps that for the others."""
+    surveys, baselines, found = pd.read_csv(FRANCE / "surveys.csv"), SHARED / "baselines", []
+    fold = surveys.site_id.map(fold_of_site)
+    for k in range(5):
+        surveys[fold != k].to_csv(folder / "train.csv", index=False)
+        surveys[fold == k].to_csv(folder / "test.csv", index=False)
+        tables = FRANCE / "reaches.parquet", FRANCE / "terrain.parquet", folder / "train.csv", folder / "test.csv"
+        run(sys.executable, baselines / "river_field.py", *tables, folder)
+        run("Rscript", baselines / "river_field.R", baselines / "river_field.cpp", folder)
+        found.append(pd.read_csv(folder / "predicted.csv", index_col="operation_id").expected_count)
+    return pd.concat(found)
+
+
+def spatial_gam(fold_of_site, folder):
+    flatten(1990, 2025, folder)
+    surveys, found = pd.read_csv(folder / "surveys.csv"), []
+    sites = pd.read_csv(FRANCE / "surveys.csv", index_col="operation_id").site_id
+    fold = surveys.operation_id.map(sites).map(fold_of_site)
+    for k in range(5):
+        surveys[fold != k].to_csv(folder / "train.csv")
+        surveys[fold == k].to_csv(folder / "test.csv")
+        run("Rscript", SHARED / "baselines" / "gam_fit.R", "train.csv", "test.csv", "out.csv", cwd=folder)
+        found.append(pd.read_csv(folder / "out.csv", index_col="operation_id").spatial)
+    return pd.concat(found)
+
+
+PEERS = {"river field in TMB": river_field, "spatial GAM": spatial_gam}
 
 
 def main(seed=0, *names):
-    expected, notes = {}, {}
-    for name in names or MODELS:
-        seconds, fit = timed(Study.from_file(SHARED / "studies" / "france.toml", model=MODELS[name]).fit)
-        found = fit.cross_validate(seed=int(seed))
-        held = found.predictions.set_index("operation_id")
-        stock, by_fold = fit.stock().query("year == 2009").iloc[-1], found.stocks.query("year == 2009").eels
-        expected[name] = held.expected_count
-        notes[name] = {
-            "stock 2009": f"{stock.eels / 1e6:.1f} M ({stock.lower / 1e6:.0f} to {stock.upper / 1e6:.0f})",
-            "folds": " ".join(f"{share:+.0%}" for share in by_fold / stock.eels - 1),
-            "fit, s": round(seconds),
-            "converged": fit.converged and not found.warnings,
-        }
-        print(name, notes[name], file=sys.stderr, flush=True)
-    expected = gams(held).join(pd.DataFrame(expected)).dropna()
-    held, rows = held.loc[expected.index], {}
-    count = held["count"].to_numpy()
-    for name, values in expected.items():
-        gain = log_scores(count, values) - log_scores(count, expected["spatial GAM"])
-        error = np.sqrt(((gain - gain.mean()).groupby(held.site_id).sum() ** 2).sum()) / len(gain)
-        rows[name] = (
-            measures(count, values.to_numpy()) | {"over spatial GAM": gain.mean(), "se": error} | notes.get(name, {})
-        )
-    print(f"{len(count):,} surveys at {held.site_id.nunique():,} sites")
+    every, complete = (
+        Study.from_file(STUDIES / file, model={"preset": "2016"}).fit()._fitted.model
+        for file in ("france-all.toml", "france.toml")
+    )
+    fold_of_site = dict(zip(every.surveys.site_id, assign_folds(every, "site", 5, int(seed), None), strict=True))
+    surveys, rows, scores = complete.surveys, {}, {}
+    count = surveys["count"].to_numpy()
+    for name in dict.fromkeys(["2026", *(names or [*MODELS, *PEERS])]):
+        with tempfile.TemporaryDirectory() as folder:
+            found, notes = ours(name, fold_of_site) if name in MODELS else (PEERS[name](fold_of_site, Path(folder)), {})
+        expected = found.reindex(surveys.operation_id).to_numpy()
+        scores[name] = log_scores(count, expected)
+        gain = pd.Series(scores[name] - scores["2026"])
+        error = np.linalg.norm((gain - gain.mean()).groupby(surveys.site_id).sum()) / len(gain)
+        rows[name] = measures(count, expected) | {"gain on 2026": gain.mean(), "se": error} | notes
+        print(name, rows[name])
+        print(calibration_table(complete, expected).query("by in ('all', 'catchment_km2')").round(2), flush=True)
     print(pd.DataFrame.from_dict(rows, orient="index").round(4).to_string(na_rep=""))
 
 

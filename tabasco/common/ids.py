@@ -31,7 +31,8 @@ def find(ids: Any, among: pd.Series) -> np.ndarray:
     """The row of each id in `among`, which has none twice; −1 for one that is not there."""
     ids = pd.Series(ids)
     if not (pd.api.types.is_integer_dtype(ids) and pd.api.types.is_integer_dtype(among)):
-        ids, among = as_text(ids), as_text(among)
+        ids = as_text(ids)
+        among = as_text(among)
     return pd.Index(among).get_indexer(ids)
 
 

@@ -20,7 +20,8 @@ def cores() -> int:
 @contextmanager
 def one_of_many() -> Iterator[None]:
     """Mark this thread as one of several that are busy, so that it starts none of its own."""
-    before, _state.busy = getattr(_state, "busy", False), True
+    before = getattr(_state, "busy", False)
+    _state.busy = True
     try:
         yield
     finally:

@@ -15,7 +15,8 @@ from tabasco.model.sizes import draw_classes
 
 def resampled_fit(objective: AnyObjective, x: np.ndarray, number: int, by_site: bool, seed: int) -> Result:
     """The spreads of the random effects stay as they were estimated. The centres of all priors are drawn anew."""
-    model, rng = objective.model, np.random.default_rng([seed, number])
+    model = objective.model
+    rng = np.random.default_rng([seed, number])
     times = np.ones(len(model.site))
     if by_site:
         sites = model.site.max() + 1
@@ -28,7 +29,8 @@ def resampled_fit(objective: AnyObjective, x: np.ndarray, number: int, by_site: 
         changes = {"count": count, "measured": draw_classes(measured, log_shares, rng)}
     penalty = objective.penalty.redrawn(x, rng)
     if isinstance(objective, FieldObjective):
-        tree, (sd, range_km) = model.field.tree, np.exp(x[model.field.at])
+        tree = model.field.tree
+        (sd, range_km) = np.exp(x[model.field.at])
         changes["field_centre"] = tree.draw(sd, range_km, rng)[tree.nodes]
         changes["site_weight"] = np.maximum(times[objective.design.first_visit], 1)
     found = refit(objective.changed(penalty=penalty, **changes), x)
@@ -37,7 +39,8 @@ def resampled_fit(objective: AnyObjective, x: np.ndarray, number: int, by_site: 
 
 def with_thin_parts(objective: AnyObjective, x: np.ndarray, draws: np.ndarray, seed: int) -> np.ndarray:
     """Add normal noise for the doubt that resampling cannot see, where a parameter rests on very few sites."""
-    model, rng = objective.model, np.random.default_rng([seed, 0, 1])
+    model = objective.model
+    rng = np.random.default_rng([seed, 0, 1])
     parameters = model.parameters
     if isinstance(objective, FieldObjective):
         laplace = Laplace(find_mode(objective, x, ~parameters.fixed & ~model.held_in_refits))

@@ -28,7 +28,8 @@ def confounded_groups(model: Model, jacobian: np.ndarray) -> np.ndarray:
     if model.sizes.columns:  # lengths tell these apart, and the Hessian judges that
         examined[model.movement.at] = False
 
-    groups, active = np.full(len(parameters), -1), examined & has_effect
+    groups = np.full(len(parameters), -1)
+    active = examined & has_effect
     columns = jacobian[:, active] / np.linalg.norm(jacobian[:, active], axis=0)
     strength, axes = np.linalg.eigh(columns.T @ columns)
     flat = axes[:, strength < _DEPENDENT]

@@ -28,7 +28,8 @@ def assign_folds(
         raise InputError(f"Cross-validation by '{by}' is not known. {suggestion(by, _KINDS)}")
     if folds < 2 or (block_km is not None and block_km <= 0):
         raise InputError("Cross-validation needs 2 folds or more, and blocks above 0 km.")
-    surveys, network = model.surveys, model.network
+    surveys = model.surveys
+    network = model.network
     labels = as_text(surveys.site_id)
     if by == "basin":
         labels = as_text(network.reaches.basin_id.array[network.pieces.reach[model.surveyed]])
@@ -46,7 +47,8 @@ def assign_folds(
     order = np.random.default_rng(seed).permutation(len(sizes))
     if by == "basin":  # a few basins hold most surveys, so those are dealt first
         order = order[np.argsort(-sizes[order], kind="stable")]
-    fold, filled = np.zeros(len(sizes), int), np.zeros(folds)
+    fold = np.zeros(len(sizes), int)
+    filled = np.zeros(folds)
     for each in order:
         fold[each] = np.argmin(filled)
         filled[fold[each]] += sizes[each]
@@ -57,17 +59,21 @@ def hold_out(
     objective: AnyObjective, x: np.ndarray, number: int, fold: np.ndarray, spread_hessian: np.ndarray
 ) -> Result:
     """The refit starts from `x`, so along a flat direction it would remember the fold. Such predictions are NaN."""
-    model, reduced = objective.model, objective.changed(weight=objective.weight * (fold != number))
+    model = objective.model
+    reduced = objective.changed(weight=objective.weight * (fold != number))
     if isinstance(reduced, FieldObjective):
         found = search(reduced, x, spread_hessian)
-        laplace, converged = found.laplace, not failure(found)
-        jacobian, flat = laplace.mode.curvature.jacobian(), uncertainty_of(laplace, converged).flat
+        laplace = found.laplace
+        converged = not failure(found)
+        jacobian = laplace.mode.curvature.jacobian()
+        flat = uncertainty_of(laplace, converged).flat
         log_expected = laplace.log_expected()
         population = Population.of(model, mean_state(laplace)[: len(model.parameters)], field_in_reaches(laplace))
     else:
         optimum = optimise(reduced, x)
         converged = optimum.converged
-        jacobian, flat = optimum.expansion.jacobian, Uncertainty.at(reduced, optimum).flat
+        jacobian = optimum.expansion.jacobian
+        flat = Uncertainty.at(reduced, optimum).flat
         log_expected = objective.predict(optimum.x)[0]
         population = Population.of(model, optimum.x)
     unknown = np.abs(jacobian @ flat).max(axis=1, initial=0) > 1e-3
@@ -93,8 +99,10 @@ def log_scores(count: np.ndarray, expected: np.ndarray) -> np.ndarray:
 
 
 def measures(count: np.ndarray, expected: np.ndarray) -> dict[str, float]:
-    present, ranks = count > 0, pd.Series(expected).rank().to_numpy()
-    found, pairs = present.sum(), present.sum() * (~present).sum()
+    present = count > 0
+    ranks = pd.Series(expected).rank().to_numpy()
+    found = present.sum()
+    pairs = present.sum() * (~present).sum()
     varied = len(count) > 1 and np.ptp(count) > 0 and np.ptp(ranks) > 0
     return {
         "log_score": float(log_scores(count, expected).mean()) if len(count) else np.nan,

@@ -143,7 +143,8 @@ def _here(
 def _on_cluster(
     task: Task, objective: AnyObjective, x: np.ndarray, numbers: list[int], arguments: tuple[Any, ...], workers: Workers
 ) -> Generator[tuple[int, Result]]:
-    distributed, model = import_extra("distributed", "dask"), objective.model
+    distributed = import_extra("distributed", "dask")
+    model = objective.model
     problem = pickle.dumps((model.specification, model.network.reaches, model.network.obstacles, model.surveys))
     digest = hashlib.sha256(problem).hexdigest()
     try:

@@ -25,7 +25,9 @@ class Marginal:
 
     def solve(self, log_sd: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, its gradient, and the parameters that are best at these spreads."""
-        penalty, at, x = self._penalty, self._at, self._x.copy()
+        penalty = self._penalty
+        at = self._at
+        x = self._x.copy()
         x[self._sd_at] = log_sd
         matrix = penalty.matrix(x)
         factor = linalg.cho_factor(self._hessian + matrix[np.ix_(at, at)])

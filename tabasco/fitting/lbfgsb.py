@@ -19,13 +19,16 @@ _BURST = 60  # iterations between rescalings
 
 def lbfgsb(objective: Objective, start: np.ndarray, free: np.ndarray, max_iterations: int) -> Optimum:
     """Each parameter is scaled by its curvature, which is measured anew after each burst of iterations."""
-    at, parameters = np.flatnonzero(free), objective.model.parameters
-    lower, upper = parameters.lower[at], parameters.upper[at]
+    at = np.flatnonzero(free)
+    parameters = objective.model.parameters
+    lower = parameters.lower[at]
+    upper = parameters.upper[at]
 
     def value(scaled: Array, scale: Array) -> Array:
         return objective.traced(jnp.asarray(start).at[at].set(scaled / scale))
 
-    here, iterations = Quadratic(objective, start, free), 0
+    here = Quadratic(objective, start, free)
+    iterations = 0
     with jax.enable_x64(True), warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         solver = LBFGSB(value, maxiter=min(_BURST, max_iterations), tol=1e-6, history_size=20, implicit_diff=False)
@@ -33,7 +36,8 @@ def lbfgsb(objective: Objective, start: np.ndarray, free: np.ndarray, max_iterat
         while here.finite and here.remaining > 1e-8 and iterations < 10 * max_iterations:
             scale = np.sqrt(np.maximum(np.abs(np.diag(here.hessian)[at]), 1e-4))
             found, state = run(here.x[at] * scale, (lower * scale, upper * scale), scale)
-            x, found = here.x.copy(), np.asarray(found) / scale
+            x = here.x.copy()
+            found = np.asarray(found) / scale
             x[at] = np.where(found < lower + 1e-10, lower, np.where(found > upper - 1e-10, upper, found))
             iterations += max(1, int(state.iter_num))
             there = Quadratic(objective, x, free)

@@ -11,10 +11,13 @@ _NOISE = 1e-4  # a gain this small may be hidden by the error of integrating ove
 
 def newton(objective: Objective, start: np.ndarray, free: np.ndarray, max_iterations: int) -> Optimum:
     here = Quadratic(objective, start, free)
-    radius, iterations, unproven = 2.0, 0, 0
+    radius = 2.0
+    iterations = 0
+    unproven = 0
     while here.finite and here.remaining > _TOLERANCE and iterations < max_iterations and radius > 1e-10:
         trial = here.step(radius)
-        hoped, gained = here.gain(trial), here.value - objective.value(trial)
+        hoped = here.gain(trial)
+        gained = here.value - objective.value(trial)
         length = float(np.linalg.norm(trial - here.x))
         on_trust = here.remaining < 10 * _NOISE and gained > -_NOISE and hoped > 0
         if hoped > 0 and gained > 0.75 * hoped:

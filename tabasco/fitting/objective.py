@@ -49,7 +49,8 @@ class Objective:
         self._prepare()
 
     def _prepare(self) -> None:
-        model, noise = self.model, self.model.noise
+        model = self.model
+        noise = self.model.noise
         area_m2 = model.surveys.area_m2.to_numpy(float)
         self._counts = SiteLikelihood(
             noise.likelihood, noise.site_effects, self.count, area_m2, model.site, self.weight
@@ -119,7 +120,8 @@ class Objective:
 
     def penalised(self, x: np.ndarray, expansion: Expansion) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, gradient and Hessian of the objective, with the random effects' spreads held."""
-        matrix, away = self.penalty.matrix(x), x - self.penalty.centre
+        matrix = self.penalty.matrix(x)
+        away = x - self.penalty.centre
         return (
             expansion.value + away @ matrix @ away / 2,
             expansion.gradient + matrix @ away,

@@ -24,7 +24,8 @@ def _optimiser(name: str) -> Optimiser:
 def optimise(objective: Objective, start: np.ndarray | None = None, held: np.ndarray | None = None) -> Optimum:
     """Estimate every parameter that neither the model nor the mask `held` keeps at its start."""
     model = objective.model
-    parameters, sd_at = model.parameters, model.sd_at
+    parameters = model.parameters
+    sd_at = model.sd_at
     x = parameters.start.copy() if start is None else np.array(start, float)
     free = ~parameters.fixed if held is None else ~parameters.fixed & ~held
     free_sd = free[sd_at].copy()
@@ -33,11 +34,14 @@ def optimise(objective: Objective, start: np.ndarray | None = None, held: np.nda
     if not free_sd.any():
         return optimum
 
-    lower, upper, iterations = parameters.lower[sd_at], parameters.upper[sd_at], optimum.iterations
+    lower = parameters.lower[sd_at]
+    upper = parameters.upper[sd_at]
+    iterations = optimum.iterations
     for _ in range(_ROUNDS):
         if not optimum.converged:
             return replace(optimum, iterations=iterations)
-        marginal, now = Marginal(objective, optimum, free), optimum.x[sd_at]
+        marginal = Marginal(objective, optimum, free)
+        now = optimum.x[sd_at]
         stride = _STRIDE * free_sd
         x, gain = marginal.best(
             np.where(free_sd, np.maximum(lower, now - stride), now),
@@ -55,7 +59,8 @@ def optimise(objective: Objective, start: np.ndarray | None = None, held: np.nda
 
 
 def _minimise(objective: Objective, start: np.ndarray, free: np.ndarray) -> Optimum:
-    settings, parameters = objective.model.settings, objective.model.parameters
+    settings = objective.model.settings
+    parameters = objective.model.parameters
     minimise = _optimiser(settings.optimiser)
     optimum = minimise(objective, start, free, settings.max_iterations)
     kinked = free & [parameter.has_kinks for parameter in parameters.items]
@@ -63,7 +68,8 @@ def _minimise(objective: Objective, start: np.ndarray, free: np.ndarray) -> Opti
         return optimum
 
     # An optimum on a kink has no zero gradient. So hold the parameter there, and see whether both sides are higher.
-    x, nudges = optimum.x.copy(), []
+    x = optimum.x.copy()
+    nudges = []
     for k in np.flatnonzero(kinked):
         parameter = parameters.items[k]
         x[k] = parameter.to_optimiser(np.round(parameter.to_natural(x[k])))

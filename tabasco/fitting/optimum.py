@@ -42,9 +42,11 @@ class Quadratic:
     def __init__(
         self, objective: Objective, x: np.ndarray, free: np.ndarray, expansion: Expansion | None = None
     ) -> None:
-        self.x, self.expansion = x, expansion or objective.expand(x)
+        self.x = x
+        self.expansion = expansion or objective.expand(x)
         self.value, self.gradient, self.hessian = objective.penalised(x, self.expansion)
-        self.lower, self.upper = objective.model.parameters.lower, objective.model.parameters.upper
+        self.lower = objective.model.parameters.lower
+        self.upper = objective.model.parameters.upper
         self.moving = free & ~self.pressed(-self.gradient)
         self.finite = bool(np.isfinite(self.value) and np.isfinite(self.hessian[np.ix_(free, free)]).all())
         self.remaining = np.inf
@@ -64,7 +66,8 @@ class Quadratic:
 
     def step(self, radius: float) -> np.ndarray:
         """The point that Newton's step leads to, damped to a length of `radius` and kept within bounds."""
-        moving, (curvature, axes, pull) = self.moving, self._spectrum
+        moving = self.moving
+        (curvature, axes, pull) = self._spectrum
         while True:
             damping = 0.0
             for _ in range(30):

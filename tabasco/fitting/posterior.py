@@ -42,16 +42,19 @@ def _log_prior(parameter: Parameter, prior: Prior, x: Array) -> Array:
 
 
 def _bounds(parameters: Parameters, priors: Mapping[int, Prior]) -> tuple[np.ndarray, np.ndarray]:
-    lower, upper = parameters.lower.copy(), parameters.upper.copy()
+    lower = parameters.lower.copy()
+    upper = parameters.upper.copy()
     for k, prior in priors.items():
         p = parameters.items[k]
-        low, high = max(p.lower, prior.support[0]), min(p.upper, prior.support[1])
+        low = max(p.lower, prior.support[0])
+        high = min(p.upper, prior.support[1])
         if low >= high:
             raise InputError(
                 f"[priors] {p.name}: {prior} lies outside its bounds, {p.lower:.4g} to {p.upper:.4g}. "
                 "Change the prior, or give other bounds in [parameters]."
             )
-        lower[k], upper[k] = p.to_optimiser(low), p.to_optimiser(high)
+        lower[k] = p.to_optimiser(low)
+        upper[k] = p.to_optimiser(high)
     return lower, upper
 
 
@@ -66,9 +69,11 @@ def sample_posterior(
     seed: int,
 ) -> Chains:
     """Values are by chain, draw and parameter."""
-    parameters, penalty = objective.model.parameters, copy.copy(objective.penalty)
+    parameters = objective.model.parameters
+    penalty = copy.copy(objective.penalty)
     penalty.prior_precision = np.where(np.isin(np.arange(len(x)), list(priors)), 0, penalty.prior_precision)
-    objective, free = objective.changed(penalty=penalty), np.flatnonzero(~parameters.fixed)
+    objective = objective.changed(penalty=penalty)
+    free = np.flatnonzero(~parameters.fixed)
     lower, upper = (ends[free] for ends in _bounds(parameters, priors))
     share = np.clip((x[free] - lower) / (upper - lower), 0.02, 0.98)
     slope = (upper - lower) * share * (1 - share)

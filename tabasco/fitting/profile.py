@@ -28,11 +28,16 @@ def push(
 
     root = √(2 × rise in the objective / inflation) = 1.96
     """
-    parameters, best = objective.model.parameters, objective.value(x)
-    lower, upper = parameters.lower[at], parameters.upper[at]
-    inside, inside_root = x, 0.0
-    outside, outside_root = None, np.inf
-    lowest, settled = best, True
+    parameters = objective.model.parameters
+    best = objective.value(x)
+    lower = parameters.lower[at]
+    upper = parameters.upper[at]
+    inside = x
+    inside_root = 0.0
+    outside = None
+    outside_root = np.inf
+    lowest = best
+    settled = True
     for _ in range(60):
         if outside is None:
             if inside[at] == (upper if stride > 0 else lower):
@@ -50,9 +55,11 @@ def push(
         if abs(root - Z95) < close:
             return Limit(optimum.x, True, settled, best - lowest)
         if root < Z95:
-            inside, inside_root = optimum.x, root
+            inside = optimum.x
+            inside_root = root
         else:
-            outside, outside_root = optimum.x, root
+            outside = optimum.x
+            outside_root = root
     return Limit(inside, True, False, best - lowest)
 
 

@@ -11,8 +11,10 @@ _SAME_COUNTS = 0.02  # the largest change in ln(1 + expected count)
 
 def descend(objective: AnyObjective, x: np.ndarray, number: int, starts: int, seed: int) -> Result:
     """Start 0 is `x`. The others form a Latin hypercube within the bounds, with random effects at rest."""
-    model, start = objective.model, x.copy()
-    parameters, count = model.parameters, len(model.parameters)
+    model = objective.model
+    start = x.copy()
+    parameters = model.parameters
+    count = len(model.parameters)
     if number:
         rng = np.random.default_rng(seed)
         cube = (rng.permuted(np.tile(np.arange(starts), (count, 1)), axis=1) + rng.random((count, starts))) / starts

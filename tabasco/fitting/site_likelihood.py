@@ -131,7 +131,9 @@ class SiteLikelihood:
         site: np.ndarray,
         weight: np.ndarray,
     ) -> None:
-        self._family, self._site, self._size = _Family(likelihood, site_effects), site, padded_size(len(count))
+        self._family = _Family(likelihood, site_effects)
+        self._site = site
+        self._size = padded_size(len(count))
         self._site_weight = np.zeros(site.max() + 1)
         np.maximum.at(self._site_weight, site, weight)
         relative = np.divide(weight, self._site_weight[site], out=np.zeros(len(site)), where=weight > 0)
@@ -141,7 +143,8 @@ class SiteLikelihood:
         self._data = on_device(_Data(*columns, pad(site, self._size, sites - 1), pad(self._site_weight, sites)))
 
     def _posterior(self, log_mean: np.ndarray, noise: np.ndarray) -> list[np.ndarray]:
-        (at, found), key = self._last, log_mean.tobytes() + noise.tobytes()
+        (at, found) = self._last
+        key = log_mean.tobytes() + noise.tobytes()
         if at != key:
             found = _compiled_posterior(self._family, self._data, pad(log_mean, self._size), noise)
             self._last = key, found
@@ -156,14 +159,18 @@ class SiteLikelihood:
         return -self._data.site_weight @ _posterior(self._family, self._data, log_mean, noise)[0]
 
     def derivatives(self, log_mean: np.ndarray, noise: np.ndarray) -> CountDerivatives:
-        site, weight, count = self._site, self._site_weight, len(self._site)
+        site = self._site
+        weight = self._site_weight
+        count = len(self._site)
         values, nodes, chance = self._posterior(log_mean, noise)
         at_nodes, chances = (pad(by_node.T, self._size).T for by_node in (log_mean + nodes[:, site], chance[:, site]))
         first, second = _local_derivatives(self._family, self._data, at_nodes, noise, chances)
-        first, second = first[:, :count], second[:count] * weight[site, None, None]
+        first = first[:, :count]
+        second = second[:count] * weight[site, None, None]
 
         # Survey i has the variables i, then the shared ones. Sparse matrices add up entries that meet.
-        own, total = first.shape[2], count + len(noise)
+        own = first.shape[2]
+        total = count + len(noise)
         variable = np.column_stack([np.arange(count), np.broadcast_to(count + np.arange(own - 1), (count, own - 1))])
         hessian = _scattered(second, variable[:, :, None], variable[:, None, :], (total, total))
         row = np.arange(nodes.size).reshape(nodes.shape)

@@ -53,12 +53,15 @@ class Uncertainty:
 
     @classmethod
     def of_fixed(cls, count: int) -> Self:
-        nothing, none, status = np.zeros((count, count)), np.zeros(count, bool), np.full(count, "fixed", "U12")
+        nothing = np.zeros((count, count))
+        none = np.zeros(count, bool)
+        status = np.full(count, "fixed", "U12")
         return cls(status, nothing, none, nothing, nothing[:, :0], none, 0.0, np.full(count, -1), "none", nothing[:0])
 
     @classmethod
     def at(cls, objective: Objective, optimum: Optimum, method: str = "wald") -> Self:
-        model, expansion = objective.model, _expansion_at(objective, optimum)
+        model = objective.model
+        expansion = _expansion_at(objective, optimum)
         of_spreads = np.zeros_like(expansion.hessian)
         if optimum.sd_covariance is not None:
             of_spreads[model.sd_at, model.sd_at] = optimum.sd_covariance
@@ -165,7 +168,8 @@ def unseen_by_resampling(objective: Objective, optimum: Optimum) -> np.ndarray:
 
     A year that rests on one site is fitted to that site in every resample, and would look exact.
     """
-    parameters, expansion = objective.model.parameters, _expansion_at(objective, optimum)
+    parameters = objective.model.parameters
+    expansion = _expansion_at(objective, optimum)
     inside = (optimum.x > parameters.lower + 1e-6) & (optimum.x < parameters.upper - 1e-6)
     free = inside & ~parameters.fixed & ~objective.model.held_in_refits
     root = _invert(np.nan_to_num(objective.penalised(optimum.x, expansion)[2]), free)[0]
@@ -180,9 +184,12 @@ def _invert(hessian: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarr
     curved = free & (np.diag(hessian) > 1e-6)
     scale = np.diag(hessian)[curved] ** -0.5
     curvature, axes = np.linalg.eigh(hessian[np.ix_(curved, curved)] * np.outer(scale, scale))
-    axes, firm = axes * scale[:, None], curvature > _FLAT
-    root, flat = np.zeros((len(free), firm.sum())), np.zeros((len(free), (~firm).sum()))
-    root[curved], flat[curved] = axes[:, firm] / np.sqrt(curvature[firm]), axes[:, ~firm]
+    axes = axes * scale[:, None]
+    firm = curvature > _FLAT
+    root = np.zeros((len(free), firm.sum()))
+    flat = np.zeros((len(free), (~firm).sum()))
+    root[curved] = axes[:, firm] / np.sqrt(curvature[firm])
+    flat[curved] = axes[:, ~firm]
     return root, np.linalg.qr(np.hstack([flat, np.eye(len(free))[:, free & ~curved]]))[0]
 
 

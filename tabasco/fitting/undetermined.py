@@ -15,7 +15,8 @@ from tabasco.model.model import Model
 from tabasco.numerics.normal import Z95
 
 _SHARE_OF_HALF_WIDTH = 0.7
-_LEAST_SHIFT, _MOST_SHIFT = 0.01, np.log(2)
+_LEAST_SHIFT = 0.01
+_MOST_SHIFT = np.log(2)
 _ROUGHLY = 0.4  # in the root of the likelihood ratio
 _PAST_THE_BOUND = 2.0  # in the logit
 

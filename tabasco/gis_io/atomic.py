@@ -14,7 +14,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from tabasco.common.errors import OutputError
 
-_STAGED, _PREVIOUS = ".tabasco-new", ".tabasco-previous"
+_STAGED = ".tabasco-new"
+_PREVIOUS = ".tabasco-previous"
 
 
 def _files(folder: Path) -> list[Path]:
@@ -47,7 +48,8 @@ def replacing(folder: Path, marker: str, outdated: Sequence[str] = (), kind: str
 
     Earlier files named in `outdated` go even if nothing takes their place. Results of another `kind` are not ours.
     """
-    staged, previous = folder / _STAGED, folder / _PREVIOUS
+    staged = folder / _STAGED
+    previous = folder / _PREVIOUS
     try:
         restore(folder, marker)
         ours = _is_ours(folder, marker, kind)

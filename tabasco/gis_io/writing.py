@@ -45,7 +45,8 @@ def write_geopackage(layers: Mapping[str, pd.DataFrame], path: Path) -> dict[str
         table = pd.DataFrame(layer.drop(columns="geometry", errors="ignore"))
         *columns, key, shape = _distinct([*table, "fid", "geom"])
         table = table.set_axis(columns, axis=1)
-        spatial, geometry_columns[name] = {}, shape
+        spatial = {}
+        geometry_columns[name] = shape
         if isinstance(layer, gpd.GeoDataFrame) and layer.crs is not None:
             table = gpd.GeoDataFrame(table, geometry=layer.geometry)
             spatial = {"geometry_type": "LineString" if name == "reaches" else "Point"}

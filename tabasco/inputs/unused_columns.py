@@ -86,7 +86,8 @@ def mention_unused(table: Table, section: str, present: Collection[str], problem
         if section == "network" and name in _IN_SMALLER_UNITS:
             other_name, other_meaning, least = _IN_SMALLER_UNITS[name]
             if pd.to_numeric(unused[column].astype("str").str.replace(",", "."), errors="coerce").median() > least:
-                name, meaning = other_name, other_meaning
+                name = other_name
+                meaning = other_meaning
         problems.unused_columns.append(
             f"{table.name}: the column {column} was not used. If it gives {meaning}, "
             f'add columns = {{ {name} = "{column}" }} to [{section}].'

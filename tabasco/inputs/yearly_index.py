@@ -20,7 +20,8 @@ def read_index(given: Any, folder: Path) -> Any:
     if given is None or (isinstance(given, Mapping) and "source" not in given):
         return given
     keys = dict(given) if isinstance(given, Mapping) else {"source": given}
-    source, area = keys.pop("source"), keys.pop("area", None)
+    source = keys.pop("source")
+    area = keys.pop("area", None)
     if keys:
         raise InputError(f"[model] recruitment_index: unknown key '{next(iter(keys))}'. It takes source and area.")
     is_file = isinstance(source, str | Path) and "://" not in str(source) and "=" not in str(source)
@@ -35,7 +36,8 @@ def read_index(given: Any, folder: Path) -> Any:
                 + suggestion(str(area or ""), names)
             )
         table = table.take(areas.index[areas == area])
-    years, values = table.years("year"), table.numbers("index")
+    years = table.years("year")
+    values = table.numbers("index")
     table.refuse(years.isna() | years.duplicated(), "year", "is missing or repeated. Give each year once.")
     table.refuse(values <= 0, "index", "is not above 0. Give the index itself, and not its logarithm.")
     known = values.notna()

@@ -78,7 +78,8 @@ class Assumptions:
     def _period(self, years: Any) -> list[int]:
         if years is None:
             return []
-        known, years = self._model.years, as_list(years)
+        known = self._model.years
+        years = as_list(years)
         if not (len(years) == 2 and all(year in known for year in years)):
             raise InputError(f"[assumptions] b0_years: give two of the model's years, as in [{known[0]}, {known[-1]}].")
         return [year for year in known if min(years) <= year <= max(years)]
@@ -87,7 +88,9 @@ class Assumptions:
         parts = re.fullmatch(r"(\w+)(?:\[(.+)\])?", key)
         if not parts or parts[1] not in _KINDS:
             raise InputError(f"[assumptions] unknown key '{key}'. {suggestion(key, [*_KINDS, 'b0_years'])}")
-        kind, (low, high), network = _KINDS[parts[1]], self.rates[key].ends, self._model.network
+        kind = _KINDS[parts[1]]
+        (low, high) = self.rates[key].ends
+        network = self._model.network
         if kind.is_share and not 0 <= low <= high <= 1:
             raise InputError(f"[assumptions] {key}: {low if low < 0 else high:g} is not a share. Give one from 0 to 1.")
         if not kind.is_share and low <= 0:

@@ -75,7 +75,9 @@ class _Search:
     """Sets with their exact values, the empty set first. One run tries a set in every basin."""
 
     def __init__(self, goal: Goal, cost: np.ndarray, budget: float) -> None:
-        self._goal, self._cost, self._budget = goal, cost, budget
+        self._goal = goal
+        self._cost = cost
+        self._budget = budget
         self._basin = goal.segments.obstacle_basin
         self._sets: list[np.ndarray] = []
         self._spent: list[np.ndarray] = []

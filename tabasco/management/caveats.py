@@ -14,7 +14,9 @@ _AT_THE_MOUTH_KM = 0.1
 
 def assumption_table(assessor: Assessor, actions: Actions) -> pd.DataFrame:
     """The rates that play a part, and any others that the user gave."""
-    obstacles, assumptions, sizes = assessor.network.obstacles, assessor.assumptions, assessor.fit.model.sizes
+    obstacles = assessor.network.obstacles
+    assumptions = assessor.assumptions
+    sizes = assessor.fit.model.sizes
     used = {
         "pass_efficiency": actions.add_pass,
         "screen_efficiency": actions.add_screen,
@@ -48,7 +50,9 @@ def _at_mouths(assessor: Assessor) -> pd.Series:
 
 def management_warnings(assessor: Assessor, table: pd.DataFrame, plants_left_out: pd.DataFrame) -> list[str]:
     """`table` is that of the assumptions."""
-    model, obstacles, assumptions = assessor.fit.model, assessor.network.obstacles, assessor.assumptions
+    model = assessor.fit.model
+    obstacles = assessor.network.obstacles
+    assumptions = assessor.assumptions
     found = []
     if len(names := table.name[table.source == PLACEHOLDER]):
         found.append(f"No value was given for {', '.join(names)}, so placeholders stand in. Give your own.")

@@ -90,13 +90,15 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 def ranking(assessor: Assessor, year: int, top: int, by: str, in_kg: bool) -> gpd.GeoDataFrame:
     if not assessor.segments.obstacles:
         raise InputError("A ranking needs a study with obstacles.")
-    goals, now = _goals(assessor, year, by, in_kg), assessor.central.ledger(year)
+    goals = _goals(assessor, year, by, in_kg)
+    now = assessor.central.ledger(year)
 
     def gains(draw: Draw) -> dict[str, np.ndarray]:
         ledger = draw.ledger(year)
         return {name: goals[name](ledger).gains() for name in ("gain", "eels_regained")}
 
-    drawn, unknown = assessor.over_draws(gains), unknown_obstacles(assessor, year)
+    drawn = assessor.over_draws(gains)
+    unknown = unknown_obstacles(assessor, year)
     figures = drawn["gain"].columns("gain", unknown) | drawn["eels_regained"].columns("eels_regained", unknown)
     figures["habitat_regained_m2"] = goals["habitat_regained_m2"](now).gains()
     chance = np.full(assessor.segments.obstacles, np.nan)

@@ -41,7 +41,8 @@ def read_costs(obstacles: pd.DataFrame, source: Any, candidate: np.ndarray, opti
             f"The obstacles have no column of costs '{source}'. Give one, or a table of obstacle_id and cost. "
             + suggestion(str(source), obstacles.columns.drop("geometry"))
         )
-    values, row = table.numbers("cost"), find(obstacles.obstacle_id, table.ids("obstacle_id", unique=True))
+    values = table.numbers("cost")
+    row = find(obstacles.obstacle_id, table.ids("obstacle_id", unique=True))
     table.refuse(values < 0, "cost", "is negative. Give 0 or more.")
     costs = np.append(values, np.nan)[row]
     candidate = candidate & ~(optional & np.isnan(costs))

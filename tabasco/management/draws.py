@@ -77,7 +77,9 @@ class Draw:
 
     @cached_property
     def rates(self) -> Rates:
-        assessor, values, sizes = self._assessor, self.values, self.population.model.sizes
+        assessor = self._assessor
+        values = self.values
+        sizes = self.population.model.sizes
         units = pd.Series(assessor.segments.basin_units)
         if assessor.assumptions.weighs_classes:
             weight_kg = np.outer(sizes.grown_weights_g / 1000, np.ones(len(units)))
@@ -134,7 +136,8 @@ class Assessor:
 
     def over_draws(self, measure: Callable[[Draw], Mapping[str, Any]]) -> dict[str, Drawn]:
         """Each array that `measure` gives. A fit that did not converge has no draws."""
-        central, doubt = self.central, self.fit.doubt
+        central = self.central
+        doubt = self.fit.doubt
         count = self.draws if self.fit.estimate.converged else 0
         estimates = measure(central)
         parts: list[list[Mapping[str, Any]]] = [[], [], []]
@@ -159,7 +162,8 @@ class Assessor:
 
     def unknown(self, years: Sequence[int], basins: sparse.csr_array | None = None) -> np.ndarray:
         """By year and by basin, or group of `basins`: whether the surveys leave the number of its eels open."""
-        uncertainty, by_piece = self.fit.uncertainty, membership(self.pieces.basin, self.segments.basins)
+        uncertainty = self.fit.uncertainty
+        by_piece = membership(self.pieces.basin, self.segments.basins)
         weights = by_piece if basins is None else basins @ by_piece
         if self.fit.estimate.converged and (uncertainty.flat.size or uncertainty.stuck_levels.any()):
             return np.isnan(uncertainty.standard_errors(log_gradients(self.central.population, weights, years)))

@@ -65,7 +65,8 @@ def _figures(draw: Draw, groups: Groups, years: Sequence[int], b0_years: Sequenc
 
 
 def escapement_table(assessor: Assessor, by: str, years: Sequence[int]) -> pd.DataFrame:
-    groups, b0_years = basin_groups(assessor, by), assessor.assumptions.b0_years
+    groups = basin_groups(assessor, by)
+    b0_years = assessor.assumptions.b0_years
     drawn = assessor.over_draws(lambda draw: _figures(draw, groups, years, b0_years))
     unknown, unknown_b0 = np.split(assessor.unknown([*years, *b0_years], groups.weights), [len(years)])
     share = drawn.pop("share_of_b0")

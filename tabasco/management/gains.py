@@ -18,7 +18,8 @@ def has_turbines(ledger: Ledger) -> np.ndarray:
 
 def escape_gains(ledger: Ledger, in_kg: bool) -> np.ndarray:
     """The exact change in escapement, by obstacle."""
-    segments, passability = ledger.segments, ledger.passability
+    segments = ledger.segments
+    passability = ledger.passability
     basin = segments.obstacle_basin
     stopped_here_alone = segments.above(ledger.free.eels, passability)[:, : segments.obstacles] * (1 - passability)
     freed = stopped_here_alone * segments.below(passability) * ledger.recruits[:, basin]
@@ -42,7 +43,8 @@ def mean_loss(ledger: Ledger, openings: Openings, survival: np.ndarray) -> tuple
 
     The second has the sign of the change in the first, if the obstacle alone were opened and its turbine stayed.
     """
-    segments, pieces = ledger.segments, ledger.population.network.pieces
+    segments = ledger.segments
+    pieces = ledger.population.network.pieces
     loss = 1 - segments.through(survival)[segments.of_piece]
     mean = pieces.sum_by_basin(openings.eels * loss) / np.maximum(pieces.sum_by_basin(openings.eels), 1e-300)
     return mean, openings.change(loss - mean[:, pieces.basin])
@@ -50,7 +52,9 @@ def mean_loss(ledger: Ledger, openings: Openings, survival: np.ndarray) -> tuple
 
 def _extra_turbine_deaths(ledger: Ledger, freed: np.ndarray) -> np.ndarray:
     """By class and obstacle. Deaths are the settled eels × their mean loss, and those of the eels that wait."""
-    segments, survival, basin = ledger.segments, ledger.survival, ledger.segments.obstacle_basin
+    segments = ledger.segments
+    survival = ledger.survival
+    basin = ledger.segments.obstacle_basin
     openings = Openings(ledger.population, segments, ledger.free.year)
     below = segments.below(survival)
     mean, reshuffled = mean_loss(ledger, openings, survival)

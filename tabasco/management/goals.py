@@ -91,7 +91,8 @@ class Escapement(Goal):
         return ~has_turbines(self.ledger) | self._densities_are_linear
 
     def _fronts(self, worth: np.ndarray, share: np.ndarray, cost: np.ndarray, budget: float) -> list[Front]:
-        ledger, segments = self.ledger, self.segments
+        ledger = self.ledger
+        segments = self.segments
         own = (ledger.free.eels * (worth * ledger.recruits)[:, segments.basin]).sum(axis=0)
         stopped = (1 - ledger.passability) * segments.above(own[None])[0, : segments.obstacles]
         return linear_fronts(segments, own, share, (1 - ledger.rates.blocked_mortality) * stopped, cost, budget)
@@ -110,7 +111,8 @@ class Escapement(Goal):
 
         Whether to open an obstacle is a local choice in a Markov chain, so policy iteration finds the best.
         """
-        ledger, best = self.ledger, np.ones_like(self.ledger.recruits)
+        ledger = self.ledger
+        best = np.ones_like(self.ledger.recruits)
         survival = np.where(candidate, 1.0, ledger.survival)
         for k in range(len(best) if self.quick_basins().any() else 0):
             opened = np.zeros(len(candidate), bool)
@@ -150,7 +152,8 @@ class EelsRegained(Goal):
         return np.full(self.segments.basins, self._densities_are_linear)
 
     def linear_fronts(self, cost: np.ndarray, budget: float) -> list[Front]:
-        own, passability = self.ledger.free.eels.sum(axis=0), self.ledger.passability
+        own = self.ledger.free.eels.sum(axis=0)
+        passability = self.ledger.passability
         fronts = linear_fronts(self.segments, own, passability, np.zeros_like(passability), cost, budget)
         now = self.segments.by_basin(own * self.segments.through(passability))
         return [front.shifted(-eels) for front, eels in zip(fronts, now, strict=True)]

@@ -62,7 +62,8 @@ def with_plants(network: Network, source: PointSource | None) -> tuple[gpd.GeoDa
         return obstacles, pd.DataFrame(columns=["table", "id", "reason", "type"], dtype="str")
     plants, excluded = _placed(ObstacleSource(**dict(source), exclude_types=()), network, "plants")
     plants = plants.assign(plant_id=as_text(plants.obstacle_id), plant_type=plants["type"], turbine=True)
-    host, by_name = _nearby(network, plants), find(plants.obstacle_id, obstacles.obstacle_id)
+    host = _nearby(network, plants)
+    by_name = find(plants.obstacle_id, obstacles.obstacle_id)
     if not pd.api.types.is_integer_dtype(plants.obstacle_id):  # two lists of numbers would match by chance
         host = np.where(by_name >= 0, by_name, host)
     host[pd.Series(host).duplicated().to_numpy()] = -1
@@ -73,15 +74,21 @@ def with_plants(network: Network, source: PointSource | None) -> tuple[gpd.GeoDa
 
 
 def _nearby(network: Network, plants: gpd.GeoDataFrame) -> np.ndarray:
-    reaches, obstacles, host = network.reaches, network.obstacles, np.full(len(plants), -1)
+    reaches = network.reaches
+    obstacles = network.obstacles
+    host = np.full(len(plants), -1)
     parent = find(reaches.downstream_id, reaches.reach_id)
     own, theirs = (find(points.reach_id, reaches.reach_id) for points in (plants, obstacles))
     if network.has_geometry:
         plant, obstacle = shapely.STRtree(obstacles.geometry).query(plants.geometry, "dwithin", _SAME_WORK_M)
     else:
         pairs = pd.merge(*(pd.DataFrame({"reach": rows}).reset_index() for rows in (own, theirs)), on="reach")
-        plant, obstacle = pairs.index_x.to_numpy(), pairs.index_y.to_numpy()
-    a, b, start, length = own[plant], theirs[obstacle], reaches.sea_distance_km.to_numpy(), reaches.length_km.to_numpy()
+        plant = pairs.index_x.to_numpy()
+        obstacle = pairs.index_y.to_numpy()
+    a = own[plant]
+    b = theirs[obstacle]
+    start = reaches.sea_distance_km.to_numpy()
+    length = reaches.length_km.to_numpy()
     gap_km = np.abs(
         start[a]
         + length[a] * plants.position.to_numpy()[plant]

@@ -13,7 +13,9 @@ class JumpSolver:
     """`turn` numbers the candidates of each basin from 0, and is −1 for the other obstacles."""
 
     def __init__(self, ledger: Ledger, turn: np.ndarray, in_kg: bool) -> None:
-        self._ledger, segments, year = ledger, ledger.segments, ledger.free.year
+        self._ledger = ledger
+        segments = ledger.segments
+        year = ledger.free.year
         opened = ledger.without(turn >= 0)
         halves = [np.where(turn == number, 0.5, opened.passability) for number in range(turn.max(initial=-1) + 1)]
         runs = [opened.population, *(opened.population.with_passability(each) for each in halves)]
@@ -26,7 +28,9 @@ class JumpSolver:
 
     def escapement(self, basin: int, candidates: np.ndarray, gone: np.ndarray) -> np.ndarray:
         """For each set. `candidates` are in the order of their turns, and `gone` is by set and candidate."""
-        ledger, segments, count = self._ledger, self._ledger.segments, len(candidates)
+        ledger = self._ledger
+        segments = self._ledger.segments
+        count = len(candidates)
         nodes = np.flatnonzero(segments.basin == basin)
         is_above = [segments.through(np.arange(segments.obstacles) != row)[nodes] == 0 for row in candidates]
         # Nodes that lie above the same candidates form a group.

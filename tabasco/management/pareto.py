@@ -75,7 +75,8 @@ def _envelope(cost: np.ndarray, value: np.ndarray, budget: float, obstacles: int
 
 def front_of(steps: Steps, sets: np.ndarray, envelope: Steps | None, budget: float, obstacles: int) -> Front:
     """From sets in any order. Without an `envelope`, they are taken to include every good one."""
-    kept, bound = _kept(*steps, budget, obstacles), _envelope(*(envelope or steps), budget, obstacles)
+    kept = _kept(*steps, budget, obstacles)
+    bound = _envelope(*(envelope or steps), budget, obstacles)
     return Front(Steps(steps.cost[kept], steps.value[kept]), sets[kept], bound, obstacles)
 
 
@@ -87,7 +88,8 @@ def combined(fronts: Sequence[Front], budget: float) -> Front:
     """Of rivers that do not affect each other. The smallest go first, so that thinning happens late."""
 
     def join(first: Front, second: Front) -> Front:
-        pairs, obstacles = _pairs(first.real, second.real), first.obstacles + second.obstacles
+        pairs = _pairs(first.real, second.real)
+        obstacles = first.obstacles + second.obstacles
         kept = _kept(*pairs, budget, obstacles)
         left, right = np.divmod(kept, len(second.sets))
         envelope = _envelope(*_pairs(first.envelope, second.envelope), budget, obstacles)

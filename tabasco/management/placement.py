@@ -17,13 +17,15 @@ _ERROR_M = 30.0  # a usual error in a point's place
 _FAR_M = 250.0
 _MUCH_SMALLER = 0.1  # of a catchment
 _MISMATCH = 3.0
-_COASTAL_DAM_M, _STEEPEST_M_PER_KM = 20.0, 5.0
+_COASTAL_DAM_M = 20.0
+_STEEPEST_M_PER_KM = 5.0
 _NEARLY_SHUT = 0.25
 
 
 def place_doubts(network: Network, fit: FittedModel, passability: np.ndarray) -> pd.Series:
     """By obstacle: why its place is in doubt, or empty text. `network` is the fit's, with any plants."""
-    obstacles, reaches = network.obstacles, network.reaches
+    obstacles = network.obstacles
+    reaches = network.reaches
     own = reaches.iloc[find(obstacles.reach_id, reaches.reach_id)]
     catchment = own.catchment_km2.to_numpy()
     sea_distance_km = own.sea_distance_km.to_numpy() + own.length_km.to_numpy() * obstacles.position.to_numpy()

@@ -36,7 +36,8 @@ def compare_outcomes(outcomes: Mapping[str, np.ndarray], utility: Utility) -> pd
     slopes = rises / np.diff(grid)[:, None] * (grid[-1] - grid[0]) / _GRID
     shape = np.vstack([-rises, np.diff(slopes, axis=0)] if utility.concave else [-rises])
     limits = np.tile([0.0, 1.0], (len(grid), 1))
-    limits[0, 1], limits[-1, 0] = 0, 1
+    limits[0, 1] = 0
+    limits[-1, 0] = 1
     for outcome, least, most in utility.bounds:
         at = np.searchsorted(grid, outcome)
         limits[at] = max(limits[at, 0], least), min(limits[at, 1], most)

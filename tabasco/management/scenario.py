@@ -41,7 +41,8 @@ class Intervention:
         self.assessor = assessor
         self.actions = actions
         self.year = year
-        obstacles, model = assessor.network.obstacles, assessor.fit.model
+        obstacles = assessor.network.obstacles
+        model = assessor.fit.model
         self._removed = named(obstacles, actions.remove, "remove")
         self._passes = named(obstacles, actions.add_pass, "add_pass")
         self._screens = named(obstacles, actions.add_screen, "add_screen")
@@ -50,7 +51,8 @@ class Intervention:
             raise InputError(
                 f"Obstacle {list_a_few(idle)} has no turbine to screen or to stop. Check the id, or add [plants]."
             )
-        units, factors = list(model.basins.units), actions.recruitment
+        units = list(model.basins.units)
+        factors = actions.recruitment
         self._factors = factors if isinstance(factors, dict) else dict.fromkeys(units, factors)
         if unknown := [unit for unit in self._factors if unit not in units]:
             raise InputError(f"recruitment: no basin is in the unit '{unknown[0]}'. {suggestion(unknown[0], units)}")
@@ -74,7 +76,8 @@ class Intervention:
         return found + [f"Multiply recruits to {unit} by {k:g}." for unit, k in self._factors.items() if k != 1]
 
     def warnings(self) -> list[str]:
-        obstacles, found = self.assessor.network.obstacles, []
+        obstacles = self.assessor.network.obstacles
+        found = []
         touched = self._removed | self._passes | self._screens | self._stopped
         if len(absent := obstacles.obstacle_id[touched & ~standing(obstacles, self.year)]):
             found.append(f"Obstacle {list_a_few(absent)} does not stand in {self.year}, so nothing changes there.")
@@ -105,7 +108,8 @@ class Intervention:
 
     def _ledgers(self, draw: Draw) -> tuple[Ledger, Ledger]:
         """Before and after."""
-        before, population = draw.ledger(self.year), draw.population
+        before = draw.ledger(self.year)
+        population = draw.population
         passability = population.engine.passability(population.movements[0], self.year)  # of planned dams too
         passability += (1 - passability) * self._passes * draw.by_obstacle("pass_efficiency")
         screened = 1 - self._screens * draw.by_obstacle("screen_efficiency")
@@ -159,7 +163,9 @@ class Intervention:
     @cached_property
     def altered(self) -> FittedModel:
         """The altered river, with the fitted parameters."""
-        fit, network, pieces = self.assessor.fit, self.assessor.network, self.assessor.pieces
+        fit = self.assessor.fit
+        network = self.assessor.network
+        pieces = self.assessor.pieces
         obstacles = network.obstacles.drop(columns=["plant_id", "plant_type"])
         obstacles["turbine"] = obstacles.turbine & ~self._stopped
         kept = ~self._removed
@@ -173,7 +179,8 @@ class Intervention:
 
     @cached_property
     def reaches(self) -> gpd.GeoDataFrame:
-        pieces, unknown = self.assessor.pieces, np.zeros(len(self.assessor.network.reaches), bool)
+        pieces = self.assessor.pieces
+        unknown = np.zeros(len(self.assessor.network.reaches), bool)
         unknown[pieces.reach] = (self.assessor.unknown([self.year])[0] | self._unknown_basins)[pieces.basin]
         before, after = map(self._eels_by_reach, self._central)
         change = _difference(before, after)

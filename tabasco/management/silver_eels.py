@@ -157,7 +157,8 @@ class Ledger:
         return self.settled * self.kept[:, self.segments.basin] + self.waiting_by_node
 
     def living_by_piece(self) -> np.ndarray:
-        pieces, segments = self.population.network.pieces, self.segments
+        pieces = self.population.network.pieces
+        segments = self.segments
         foot = pieces.downstream[segments.piece[: segments.obstacles]]
         waiting = [np.bincount(foot, row, len(pieces.end)) for row in self.waiting]
         return self.settled_by_piece * self.kept[:, pieces.basin] + waiting
@@ -187,7 +188,8 @@ class Ledger:
         return upstream, downstream
 
     def account(self, in_kg: bool) -> SilverAccount:
-        segments, rates = self.segments, self.rates
+        segments = self.segments
+        rates = self.rates
         blocked_deaths, turbine_deaths = map(segments.by_basin, self.deaths(in_kg))
         at_mouth = self.passing(in_kg)[segments.obstacles :]
         return SilverAccount(
@@ -202,7 +204,8 @@ class Ledger:
 
     def survival_by_reach(self) -> np.ndarray:
         """Past turbines and the silver eel fishery, for the mean eel of each reach."""
-        segments, network = self.segments, self.population.network
+        segments = self.segments
+        network = self.population.network
         by_node = segments.through(self.survival) * (1 - self.rates.silver_fishing)[segments.basin]
         eels = self.settled_by_piece.sum(axis=0) + 1e-200 * (network.pieces.length_km + 1e-12)  # by length if none
         total = np.bincount(network.pieces.reach, eels, len(network.reaches))

@@ -29,7 +29,8 @@ def unknown_obstacles(assessor: Assessor, year: int) -> np.ndarray:
 def obstacle_table(assessor: Assessor, year: int) -> gpd.GeoDataFrame:
     names = ("blocked_deaths", "turbine_deaths")
     drawn = assessor.over_draws(lambda draw: dict(zip(names, draw.ledger(year).deaths(), strict=True)))
-    now, unknown = assessor.central.ledger(year), unknown_obstacles(assessor, year)
+    now = assessor.central.ledger(year)
+    unknown = unknown_obstacles(assessor, year)
     columns = {
         "passability": now.passability,
         "stopped": now.stopped.sum(axis=0),
@@ -42,19 +43,23 @@ def obstacle_table(assessor: Assessor, year: int) -> gpd.GeoDataFrame:
 
 
 def reach_table(assessor: Assessor, year: int) -> gpd.GeoDataFrame:
-    now, reaches = assessor.central.ledger(year), assessor.network.reaches
+    now = assessor.central.ledger(year)
+    reaches = assessor.network.reaches
     silver = np.bincount(assessor.pieces.reach, now.rates.silvering @ now.living_by_piece(), len(reaches))
     shown = reaches[["reach_id", "basin_id", "unit", "width_m", "geometry"]]
     return with_results(shown, {"silver_eels": silver, "survival_to_sea": now.survival_by_reach()})
 
 
 def passing_table(assessor: Assessor, reach_id: Any) -> pd.DataFrame:
-    pieces, segments, years = assessor.pieces, assessor.segments, assessor.fit.model.years
+    pieces = assessor.pieces
+    segments = assessor.segments
+    years = assessor.fit.model.years
     row = find([reach_id], assessor.network.reaches.reach_id)[0]
     if row not in pieces.reach:
         raise InputError(f"No reach that leads to the sea has the id {reach_id}. Check the trap's reach.")
     foot = np.flatnonzero(pieces.reach == row)[0]
-    node, above = segments.of_piece[foot], np.arange(foot, pieces.end[foot])
+    node = segments.of_piece[foot]
+    above = np.arange(foot, pieces.end[foot])
     before_any_obstacle = above[segments.of_piece[above] == node]
     next_up = np.flatnonzero((segments.parent == node) & np.isin(segments.piece, above))
 

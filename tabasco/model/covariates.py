@@ -52,7 +52,8 @@ def terrain_gaps(network: Network, column: str) -> np.ndarray:
 
 def _filled_terrain(network: Network, column: str, values: np.ndarray) -> np.ndarray:
     """A gap takes the value of the nearest reach below it; or, if none has one, that of a typical mouth."""
-    reaches, gaps = network.reaches, terrain_gaps(network, column)
+    reaches = network.reaches
+    gaps = terrain_gaps(network, column)
     below = find(reaches.downstream_id, reaches.reach_id)
     nearest = forest.roots(np.where(gaps, below, -1))
     lowest_known = ~gaps & ((below < 0) | gaps[below])
@@ -85,7 +86,8 @@ def covariate_values(network: Network, term: str, key: str) -> np.ndarray:
 def covariate(network: Network, term: str, key: str, limits: Sequence[float] = (-np.inf, np.inf)) -> Covariate:
     """Values beyond the `limits` count as those limits."""
     values = np.clip(covariate_values(network, term, key), limits[0], limits[1])
-    rows, length_km = network.pieces.reach, network.pieces.length_km
+    rows = network.pieces.reach
+    length_km = network.pieces.length_km
     mean = np.average(values[rows], weights=length_km)
     sd = float(np.sqrt(np.average((values[rows] - mean) ** 2, weights=length_km)))
     if sd <= 1e-12 * abs(mean):
@@ -104,7 +106,8 @@ def surveyed_ranges(network: Network, terms: Sequence[str], key: str, reaches: n
         low = np.quantile(values, 0.02, method="lower")
         high = np.quantile(values, 0.98, method="higher")
         if low == high:
-            low, high = values.min(), values.max()
+            low = values.min()
+            high = values.max()
         if low < high:
             ranges[term] = [float(low), float(high)]
     return ranges

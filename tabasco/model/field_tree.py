@@ -39,7 +39,7 @@ class FieldTree:
 
     def __init__(self, network: Network, surveyed: np.ndarray) -> None:
         reaches = network.reaches
-        below = self._below = find(reaches.downstream_id, reaches.reach_id)
+        below = find(reaches.downstream_id, reaches.reach_id)
         length = reaches.length_km.to_numpy() / (reaches.width_m.to_numpy() / 10)
         along_below = np.abs(reaches.downstream_position.to_numpy() - 0.5) * length[below]
         self._step_km = np.where(below < 0, np.inf, np.maximum(length / 2 + along_below, _LEAST_GAP_KM))

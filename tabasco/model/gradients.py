@@ -20,7 +20,8 @@ def log_gradients(
     population: Population, weights: sparse.sparray, years: Sequence[int], classes: np.ndarray | None = None
 ) -> np.ndarray:
     """Of the logarithms of `population.sums`, by year, row and parameter. A sum of 0 has a gradient of 0."""
-    model, weights = population.model, sparse.csr_array(weights)
+    model = population.model
+    weights = sparse.csr_array(weights)
     factors = np.ones(len(population.movements)) if classes is None else classes
     terms = model.acting_on(Role.RECRUITS, Role.HABITAT)
     gradients = np.zeros((len(years), weights.shape[0], len(population.x)))
@@ -28,7 +29,8 @@ def log_gradients(
     distinct = np.unique(alike).tolist()
     at_once = max(1, _MOST_ENTRIES // max(1, weights.nnz))
     for first in range(0, len(distinct), at_once):
-        batch, stacked = distinct[first : first + at_once], []
+        batch = distinct[first : first + at_once]
+        stacked = []
         for year in batch:
             by_class = _shares(weights, factors[:, None] * population.eels_by_class(year)[:, weights.indices])
             gradients[alike == year] = _through_engine(population, by_class, year)
@@ -76,7 +78,8 @@ class _ByReach:
 
 def _through_engine(population: Population, by_class: list[sparse.csr_array], year: int) -> np.ndarray:
     """The part of the gradient that comes from movement, and from a counterfactual's keeping of its recruits."""
-    model, pieces = population.model, population.network.pieces
+    model = population.model
+    pieces = population.network.pieces
     gradient = np.zeros((by_class[0].shape[0], len(population.x)))
     of_class_shares = model.sizes.share_derivatives(population.x[model.movement.at])[0]
     for k, shares in enumerate(by_class):
@@ -99,7 +102,8 @@ def _movement_places(population: Population, size_class: int) -> np.ndarray:
 def _slopes(population: Population, year: int, size_class: int) -> np.ndarray:
     """Of one class's ln density, by piece and by that class's movement parameter."""
     epoch = population.epoch(year)
-    movement, free = population.movements[size_class], population.model.free_movement
+    movement = population.movements[size_class]
+    free = population.model.free_movement
     return population.latest.get(
         ("slopes", size_class),
         epoch,

@@ -44,7 +44,8 @@ def class_slopes(
 
 def free_slopes(population: Population) -> np.ndarray:
     """Of `population.log_free_share`, by reach and movement parameter."""
-    model, year = population.model, population.model.years[0]
+    model = population.model
+    year = population.model.years[0]
     slopes = class_slopes(population, model.free_engine, year, None)
     if len(slopes) > 1:
         by_class = np.array([model.free_engine.fate(each, year).log_density for each in population.movements])
@@ -59,7 +60,8 @@ def density_terms(model: Model, by_year: bool) -> list[LinearTerm]:
 
 def yearly_rows(model: Model, reaches: np.ndarray, year: int) -> sparse.csr_array:
     """Of all the terms that change with the year, by reach and parameter."""
-    count, found = len(model.parameters), []
+    count = len(model.parameters)
+    found = []
     for term in density_terms(model, by_year=True):
         own = reaches if term.by_reach else reaches[:1]
         rows = placed(term.rows(own, np.full(len(own), year)), term.at, count)
@@ -84,7 +86,8 @@ class JointDraws:
 
     def _field(self, number: int) -> np.ndarray:
         """By reach. A field drawn without the surveys is moved to this draw's values at the nodes."""
-        tree, row = self._model.field.tree, number % len(self)
+        tree = self._model.field.tree
+        row = number % len(self)
         sd, range_km = np.exp(self._draws.x[row, self._model.field.at])
         unknowing = tree.draw(sd, range_km, np.random.default_rng(number))
         bridge = self._fitted.latest.get("bridge", range_km, lambda: tree.bridge(range_km))
@@ -92,7 +95,8 @@ class JointDraws:
 
     def population(self, central: Population, number: int) -> Population:
         """`central`, which may be a counterfactual, at one draw. Obstacles act through the engine itself."""
-        parameters, moving = self._model.parameters, self._model.movement.at
+        parameters = self._model.parameters
+        moving = self._model.movement.at
         x = self._draws.x[number % len(self)].copy()
         along_slopes = self._fitted.log_free_share() + self._free_slopes @ (x - self._fitted.x)[moving]
         x[moving] = np.where(parameters.fixed, x, np.clip(x, parameters.lower, parameters.upper))[moving]
@@ -143,7 +147,8 @@ class JointDraws:
 
     def _steady_change(self, numbers: np.ndarray) -> np.ndarray:
         """By reach and draw: the change in ln free density that is the same in every year."""
-        model, fitted = self._model, self._fitted
+        model = self._model
+        fitted = self._fitted
         assert fitted.field
         found = np.empty((len(model.network.reaches), len(numbers)), np.float32)
         for column, number in enumerate(numbers.tolist()):
@@ -168,7 +173,8 @@ class _Spread:
     """How one year's obstacles turn the free density of each reach into eels by class and piece."""
 
     def __init__(self, population: Population, of_free: np.ndarray, year: int) -> None:
-        model, pieces = population.model, population.network.pieces
+        model = population.model
+        pieces = population.network.pieces
         self._pieces = pieces
         self._keeps_blocked = model.engine.keeps_blocked
         self._basins = membership(pieces.basin, len(pieces.outlets))
@@ -178,7 +184,8 @@ class _Spread:
         self._area_m2 = (1000 * pieces.length_km * pieces.width_m).astype(np.float32)[:, None]
         self._recruitment = population.alteration.recruitment[pieces.reach, None] if population.alteration else 1.0
         if not self._is_free:
-            epoch, given = population.epoch(year), population.given_passability
+            epoch = population.epoch(year)
+            given = population.given_passability
             log_shares = model.sizes.log_shares(population.x[model.movement.at])
             self._log_density = population.shares(year, "log_density") + log_shares[:, None]
             self._slopes = population.latest.get(

@@ -153,7 +153,8 @@ class NetworkEngine:
         return inputs
 
     def _direction(self, group: _Group, x: np.ndarray, gate_design: np.ndarray) -> np.ndarray:
-        direction, used = np.zeros(len(group.offset)), np.flatnonzero(x[self._spread_at])
+        direction = np.zeros(len(group.offset))
+        used = np.flatnonzero(x[self._spread_at])
         for k in used:
             direction[: group.spread.shape[1]] += x[k] * group.spread[k]
         direction[group.gates] = gate_design[group.obstacles] @ x[self._gate_at]
@@ -189,7 +190,8 @@ class NetworkEngine:
 
     def by_obstacle(self, x: np.ndarray, year: int, passability: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The slope of `weights @ log_density` in each obstacle's logit, from one pass backwards."""
-        gates, found = self._gates(year, passability), np.zeros(len(self._obstacles))
+        gates = self._gates(year, passability)
+        found = np.zeros(len(self._obstacles))
 
         def of_group(group: _Group) -> None:
             pulled = _pullback(self.engine, group.arrays, self._inputs(group, x, gates), group.padded(weights))[1]
@@ -200,7 +202,9 @@ class NetworkEngine:
 
     def slopes(self, x: np.ndarray, year: int, free: np.ndarray, passability: np.ndarray | None = None) -> np.ndarray:
         """The Jacobian of `log_density`."""
-        gates, slopes, axes = self._gates(year, passability), np.zeros((self.count, len(x))), np.eye(len(x))
+        gates = self._gates(year, passability)
+        slopes = np.zeros((self.count, len(x)))
+        axes = np.eye(len(x))
         inputs = {group: on_device(self._inputs(group, x, gates)) for group in self._groups}
 
         def along(task: tuple[_Group, int]) -> None:
@@ -215,11 +219,14 @@ class NetworkEngine:
         self, x: np.ndarray, year: int, free: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The Jacobian of `log_density`, and the Hessian of `weights @ log_density`."""
-        gates, slopes, axes = self._gates(year), np.zeros((self.count, len(x))), np.eye(len(x))
+        gates = self._gates(year)
+        slopes = np.zeros((self.count, len(x)))
+        axes = np.eye(len(x))
         given = {group: on_device((self._inputs(group, x, gates), group.padded(weights))) for group in self._groups}
 
         def along(task: tuple[_Group, int]) -> np.ndarray:
-            (group, k), (inputs, padded) = task, given[task[0]]
+            (group, k) = task
+            (inputs, padded) = given[task[0]]
             direction = self._direction(group, axes[k], gates[1])
             slope, bend = _curvature(self.engine, group.arrays, inputs, direction, padded)
             slopes[group.rows, k] = slope[: group.count]
@@ -230,7 +237,8 @@ class NetworkEngine:
 
     def traced(self, x: Array, year: int) -> Array:
         """`log_density` as a JAX expression."""
-        gates, parts = self._gates(year), []
+        gates = self._gates(year)
+        parts = []
         for group in self._groups:
             design = np.array([self._direction(group, axis, gates[1]) for axis in np.eye(len(x))])
             inputs = jnp.dot(x, design) + self._inputs(group, np.zeros(len(x)), gates)

@@ -73,7 +73,8 @@ class ObstacleCovariate:
         if not len(known) or not np.ptp(known):
             return []
         self._range = known.min(), known.max()
-        self._mean, self._sd = known.mean(), known.std()
+        self._mean = known.mean()
+        self._sd = known.std()
         limit = 10 / self._sd
         found = [Parameter(f"passability_effect[{term}]", 0, -limit, limit, scale=self._sd, prior_sd=1.0)]
         self._has_unknown = not is_given.all()

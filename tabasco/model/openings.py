@@ -28,7 +28,8 @@ def turns(basin: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 def in_turn(segments: Segments, wanted: np.ndarray, measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """`measure(opened)`, which is by obstacle, with each wanted one opened alone. One run opens one in every basin."""
-    turn, found = turns(segments.obstacle_basin, wanted), np.zeros(segments.obstacles)
+    turn = turns(segments.obstacle_basin, wanted)
+    found = np.zeros(segments.obstacles)
     for number in range(turn.max(initial=-1) + 1):
         found[turn == number] = measure(turn == number)[turn == number]
     return found
@@ -46,7 +47,8 @@ class Openings:
     """Arrays are by size class and obstacle. Eels are counted before a basin's total is put right again."""
 
     def __init__(self, population: Population, segments: Segments, year: int) -> None:
-        self._segments, self._year = segments, year
+        self._segments = segments
+        self._year = year
         passability = population.passability(year)
         self.passability = ajar(passability)
         self.population = population.with_passability(self.passability) if (passability < SHUT).any() else population
@@ -64,7 +66,9 @@ class Openings:
 
     def change(self, weights: np.ndarray) -> np.ndarray:
         """Of Σ `weights` × eels over the obstacle's basin. `weights` is by class and piece."""
-        segments, population, weighted = self._segments, self.population, weights * self.eels
+        segments = self._segments
+        population = self.population
+        weighted = weights * self.eels
         if not population.model.engine.keeps_blocked:
             return segments.above(segments.gather(weighted))[:, : segments.obstacles] * (self.growth - 1)
         by_logit = [
@@ -75,7 +79,8 @@ class Openings:
 
     def totals(self) -> tuple[np.ndarray, np.ndarray]:
         """The eels in each obstacle's basin now, and once it is open."""
-        segments, model = self._segments, self.population.model
+        segments = self._segments
+        model = self.population.model
         now = self.population.network.pieces.sum_by_basin(self.eels)[:, segments.obstacle_basin]
         if model.engine.keeps_blocked and not model.has_habitat:
             return now, now

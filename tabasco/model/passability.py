@@ -76,7 +76,8 @@ class Passability:
             name = "passability_typical" if self.height_centre else "passability"
             start, limit, prior_sd = (0.5, 5, None) if settings.is_published else (0.9, 10, 3.0)
             start = 0.5 if self.height_centre else start
-            lower, upper = expit(-limit), expit(limit)
+            lower = expit(-limit)
+            upper = expit(limit)
             self.parameters.append(Parameter(name, start, lower, upper, "logit", needs_value=True, prior_sd=prior_sd))
             self.parameters += [Parameter(name, 0, -10, 10, prior_sd=2.0) for name in self._columns]
             self.parameters += [parameter for covariate in self._covariates for parameter in covariate.parameters]
@@ -93,7 +94,8 @@ class Passability:
         if not self.parameters:
             return np.empty((len(obstacles), 0))
         columns = [np.ones(len(obstacles))]
-        heights, (by_type, overall) = _log_height(obstacles), self._typical_height
+        heights = _log_height(obstacles)
+        (by_type, overall) = self._typical_height
         for name in self._columns:
             if name == "passability_height":
                 column = heights.fillna(obstacles["type"].map(by_type).astype(float)).fillna(overall)

@@ -176,7 +176,8 @@ class Population:
         """By reach: ln of the eels that one recruit would put on a square metre, with no obstacle and no habitat."""
 
         def work() -> np.ndarray:
-            model, year = self.model, self.model.years[0]
+            model = self.model
+            year = self.model.years[0]
             if self.engine is model.free_engine:
                 by_class = self.shares(year, "log_density")
             else:
@@ -194,7 +195,8 @@ class Population:
     def _habitat_by_reach(self, year: int) -> np.ndarray:
         log_habitat = self._summed_terms(Role.HABITAT, year)
         if self.field:
-            model, variance = self.model, self.field.variance
+            model = self.model
+            variance = self.field.variance
             variance = None if variance is None else variance[model.years.index(year)].astype(float)
             bend, log_ceiling = model.crowding.shape(self.x)
             counted = self.log_free_density(year) + model.catch.log_efficiency(self.x) if bend else 0 * log_habitat
@@ -211,7 +213,8 @@ class Population:
         """By class and basin, over the eels that the engine settles."""
 
         def mean() -> np.ndarray:
-            shares, pieces = self.shares(year), self.network.pieces
+            shares = self.shares(year)
+            pieces = self.network.pieces
             if (sealed := self.sealed(year)).any():  # its recruits are those that it would have if it were just ajar
                 just_ajar = self.with_passability(ajar(self.passability(year)))
                 shares = np.where(sealed[pieces.basin], just_ajar.shares(year), shares)
@@ -243,7 +246,8 @@ class Population:
         return self.network.pieces.sum_by_basin(self.fates(year)[0].settled) <= NO_EELS
 
     def account(self, year: int) -> Account:
-        pieces, recruits = self.network.pieces, self.recruits(year)
+        pieces = self.network.pieces
+        recruits = self.recruits(year)
         entering = np.zeros(len(pieces.end))
         entering[pieces.outlets] = recruits.sum(axis=0)
         if self.model.engine.keeps_blocked:

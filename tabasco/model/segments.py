@@ -59,7 +59,8 @@ class Segments:
 
     def above(self, values: np.ndarray, shares: np.ndarray | None = None) -> np.ndarray:
         """By class and node: its own value, plus each higher node's times the `shares` of the obstacles between."""
-        total, carried = values.copy(), np.ones(len(self.parent)) if shares is None else self.padded(shares)
+        total = values.copy()
+        carried = np.ones(len(self.parent)) if shares is None else self.padded(shares)
         for nodes, ancestors in self._hops:
             for row in total:
                 row += np.bincount(ancestors, row[nodes] * carried[nodes], len(row))

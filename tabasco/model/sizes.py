@@ -48,7 +48,8 @@ def with_measured(surveys: pd.DataFrame, lengths: pd.DataFrame | None, breaks: S
         if len(bad := surveys.operation_id[~(counts >= 0).all(axis=1)]):
             raise InputError(f"Survey {bad.iloc[0]}: a measured[…] column is not a count of eels. Correct it.")
         return surveys.assign(**counts.astype(float))
-    row, measured = find(lengths.operation_id, surveys.operation_id), np.zeros((len(surveys), len(columns)))
+    row = find(lengths.operation_id, surveys.operation_id)
+    measured = np.zeros((len(surveys), len(columns)))
     np.add.at(measured, (row[row >= 0], np.digitize(lengths.length_mm, breaks)[row >= 0]), 1)
     return surveys.assign(**dict(zip(columns, measured.T, strict=True)))
 
@@ -166,7 +167,8 @@ class SizeClasses:
 
     def share_derivatives(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Jacobian of `log_shares`, and the Hessian, which is the same for each class."""
-        slopes, bend = np.zeros((len(self.labels), len(x))), np.zeros((len(x), len(x)))
+        slopes = np.zeros((len(self.labels), len(x)))
+        bend = np.zeros((len(x), len(x)))
         if self.columns:
             shares = np.exp(self.log_shares(x))
             slopes[:, self._shares_at] = np.eye(len(shares)) - shares

@@ -19,7 +19,8 @@ def _first(holds: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.
     while (low < high).any():
         middle = (low + high) // 2
         found = holds(middle)
-        low, high = np.where(found, low, np.minimum(middle + 1, high)), np.where(found, middle, high)
+        low = np.where(found, low, np.minimum(middle + 1, high))
+        high = np.where(found, middle, high)
     return high
 
 
@@ -69,7 +70,8 @@ class _Removals:
             miss = (low + high) / 2
             weights = miss[:, None] ** order * (order < self.passes[:, None])
             over = weights @ order > seen * weights.sum(axis=1)
-            low, high = np.where(over, low, miss), np.where(over, miss, high)
+            low = np.where(over, low, miss)
+            high = np.where(over, miss, high)
         return self.total / (1 - low**self.passes)
 
     def interval(self, curve: Callable[[np.ndarray], np.ndarray], estimate: np.ndarray) -> np.ndarray:

@@ -31,7 +31,8 @@ def from_graph(graph: nx.DiGraph) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         raise InputError(
             f"The graph's node {list_a_few(forks)} flows into more than one. Make each edge point downstream."
         )
-    reaches, obstacles = [], []
+    reaches = []
+    obstacles = []
     for node, values in graph.nodes(data=True):
         below = next((str(other) for other in graph.successors(node)), None)
         reaches.append({**values, "reach_id": str(node), "downstream_id": below})

@@ -84,7 +84,10 @@ def cut(reaches: pd.DataFrame, obstacles: pd.DataFrame) -> Pieces:
     )
     obstacle = np.append(np.full(len(rows) + len(inner), -1), np.arange(len(obstacles)))
     order = np.lexsort((rank, bottom, reach))
-    reach, bottom, rank, obstacle = reach[order], bottom[order], rank[order], obstacle[order]
+    reach = reach[order]
+    bottom = bottom[order]
+    rank = rank[order]
+    obstacle = obstacle[order]
 
     foot = rank == -2
     top = np.where(np.roll(foot, -1), 1.0, np.roll(bottom, -1))
@@ -97,7 +100,9 @@ def cut(reaches: pd.DataFrame, obstacles: pd.DataFrame) -> Pieces:
 
     place, end = forest.preorder(downstream)
     order = np.argsort(place)
-    reach, bottom, top = reach[order], bottom[order], top[order]
+    reach = reach[order]
+    bottom = bottom[order]
+    top = top[order]
     downstream = np.append(place, -1)[downstream[order]]
     length = reaches.length_km.to_numpy()[reach]
     start = reaches.sea_distance_km.to_numpy()[reach]

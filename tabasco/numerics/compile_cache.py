@@ -62,7 +62,8 @@ def _read(path: Path) -> Any:
 
 def _written(compiled: Any, path: Path) -> Any:
     with suppress(OSError, RuntimeError, ValueError):
-        content, staged = pickle.dumps(serialize_executable.serialize(compiled)), path.with_suffix(f".{os.getpid()}")
+        content = pickle.dumps(serialize_executable.serialize(compiled))
+        staged = path.with_suffix(f".{os.getpid()}")
         staged.write_bytes(hashlib.sha256(content).digest() + content)
         staged.replace(path)
     return compiled

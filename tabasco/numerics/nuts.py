@@ -53,4 +53,6 @@ def mixing(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def have_mixed(r_hat: Any, effective_draws: Any) -> bool:
     """Whether every quantity is within the limits. One that never changes, and so has NaN, is passed over."""
+    if np.isnan(r_hat).all():  # the chains never moved at all
+        return False
     return not (np.any(r_hat > _MOST_RHAT) or np.any(effective_draws < _FEWEST_EFFECTIVE))

@@ -107,7 +107,8 @@ class Parameter:
             return replace(self, start=override.value, fixed=True)
         lower, upper = override.bounds or (self.lower, self.upper)
         if self.link == "logit":  # an optimiser cannot walk to 0 or 1, which are infinitely far
-            lower, upper = max(lower, 1e-9), min(upper, 1 - 1e-9)
+            lower = max(lower, 1e-9)
+            upper = min(upper, 1 - 1e-9)
         if override.start is not None and not lower - 1e-9 <= override.start <= upper + 1e-9:
             raise InputError(
                 f"[parameters] {self.name}: the start {override.start:g} is outside the default bounds, "

@@ -30,7 +30,9 @@ _RECORDED = ("warnings", "formats", "rows_read", "hashes", "seconds", "sources",
 
 def store(fit: FittedModel, folder: Path) -> None:
     folder.mkdir()
-    model, record, specification = fit.model, fit.record, fit.model.specification
+    model = fit.model
+    record = fit.record
+    specification = fit.model.specification
     frames = {
         "reaches": model.network.reaches,
         "other_reaches": model.network.reaches.iloc[:0] if record.other_reaches is None else record.other_reaches,

@@ -30,7 +30,9 @@ def _ratios(ax: Any, table: pd.DataFrame) -> None:
 
 def _trends(ax: Any, table: pd.DataFrame) -> None:
     rows = np.arange(len(table))
-    raw, error, fitted = 100 * table.raw_trend, 100 * table.se, 100 * table.fitted_trend
+    raw = 100 * table.raw_trend
+    error = 100 * table.se
+    fitted = 100 * table.fitted_trend
     ax.hlines(rows, raw - 2 * error, raw + 2 * error, color=BLUE, alpha=0.45)
     ax.plot(raw, rows, "o", color=BLUE, markersize=4, label="catches")
     ax.plot(fitted, rows, "x", color=ORANGE, markersize=5, label="model")
@@ -70,7 +72,8 @@ def plot_calibration(fit: FitSubject) -> Figure:
     ['Unit', 'Period', 'Catchment (km²)', 'Protocol']
     """
     surveys_of(fit)
-    table, trends = fit.calibration(), fit.site_trends().dropna()
+    table = fit.calibration()
+    trends = fit.site_trends().dropna()
     figure, axes = panels(2, 3, 9, 5.4)
     for ax, (by, title) in zip(axes, _TITLES.items(), strict=False):
         _ratios(ax, _largest(table[table.by == by]))

@@ -75,7 +75,8 @@ class Doubt:
 
     def drawer(self, population: Population, count: int, seed: int) -> Callable[[int], Population]:
         """Gives `population` at each of `count` draws. A bootstrap with too few refits uses them again."""
-        x, parameters = population.x, population.model.parameters
+        x = population.x
+        parameters = population.model.parameters
         rows = self.uncertainty.sample(x, count, np.random.default_rng(seed))
         rows = np.where(parameters.fixed, x, np.clip(rows, parameters.lower, parameters.upper))
         if not self.draw_count and self.uncertainty.covariance.any():
@@ -151,7 +152,8 @@ class FieldDoubt(Doubt):
 
     def at_state(self, population: Population, state: np.ndarray) -> Population:
         """The means move as far as the mode does, and keep their variance."""
-        model, mean = population.model, self._field.mean
+        model = population.model
+        mean = self._field.mean
         of_parameters, of_effects = np.split(state - self._field.mode, [len(population.x)])
         bridge = model.field.tree.bridge(np.exp(population.x[model.field.at][1])).weights
         moved = mean._replace(values=mean.values + bridge @ of_effects[: bridge.shape[1]])

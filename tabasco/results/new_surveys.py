@@ -26,7 +26,9 @@ from tabasco.results.fitted import FittedModel
 
 
 def predict(fit: FittedModel, source: Any) -> pd.DataFrame:
-    model, record, reaches = fit.model, fit.record, fit.network.reaches
+    model = fit.model
+    record = fit.record
+    reaches = fit.network.reaches
     of_the_source = ("layer", "observations", "lengths", "crs", "layout")
     study_keys = record.sources.get("surveys", {})
     rules = {key: value for key, value in study_keys.items() if key not in of_the_source}
@@ -44,7 +46,8 @@ def predict(fit: FittedModel, source: Any) -> pd.DataFrame:
     reasons[rows[surveys.protocol.isna()]] = "the model has no such protocol"
     reasons[rows[~surveys.year.isin(model.years)]] = "the model has no recruitment for its year"
     usable = pd.isna(reasons[rows])
-    surveys, rows = surveys[usable], rows[usable]
+    surveys = surveys[usable]
+    rows = rows[usable]
     table = pd.DataFrame({"operation_id": ids, "expected_count": np.nan, "undetermined": False})
     table.loc[rows, "expected_count"] = np.exp(fit.population.log_expected(surveys))
     table.loc[rows, "undetermined"] = _undetermined(fit, surveys)
@@ -53,7 +56,8 @@ def predict(fit: FittedModel, source: Any) -> pd.DataFrame:
 
 def _undetermined(fit: FittedModel, surveys: pd.DataFrame) -> np.ndarray:
     """Which predictions rest on a parameter that the data do not determine, be it of density or of the catch."""
-    population, doubt = fit.population, fit.doubt
+    population = fit.population
+    doubt = fit.doubt
     found = np.full(len(surveys), not fit.estimate.converged)
     if not (doubt.uncertainty.flat.size or doubt.uncertainty.stuck_levels.any() or len(doubt.extremes)):
         return found
@@ -101,7 +105,8 @@ def _design(
     """Sites spread evenly over the length of the network, each visited in different years where there are enough."""
     if min(sites, visits, area_m2) <= 0:
         raise InputError("The numbers of sites and visits, and the area, must all be above 0.")
-    model, reaches = population.model, population.network.reaches
+    model = population.model
+    reaches = population.network.reaches
     length = reaches.length_km * reaches.reaches_sea
     reach = rng.choice(len(reaches), sites, p=length / length.sum())
     years = rng.permuted(np.tile(model.years, (sites, 1)), axis=1)[:, np.arange(visits) % len(model.years)]

@@ -37,7 +37,8 @@ def require_optimum(fit: FittedModel, converged: bool = True) -> None:
 
 def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.DataFrame:
     require_optimum(fit)
-    model, uncertainty = fit.model, fit.uncertainty
+    model = fit.model
+    uncertainty = fit.uncertainty
     parameters = model.parameters
     open_to_it = ~parameters.fixed & ~model.held_in_refits
     if names is None:
@@ -51,7 +52,8 @@ def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.D
         )
 
     # Repeat visits stretch the likelihood ratio as they stretch the variance. At a bound, take the others' stretch.
-    objective, x = fit.objective, fit.estimate.state
+    objective = fit.objective
+    x = fit.estimate.state
     plain = stated = np.diag(uncertainty.covariance)
     if isinstance(objective, Objective):
         optimum = optimise(objective, x, model.held_in_refits)
@@ -66,7 +68,8 @@ def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.D
 
     rows = []
     for at, lower, upper in zip(places, found[::2], found[1::2], strict=True):
-        parameter, ends = parameters.items[at], {"lower": lower, "upper": upper}
+        parameter = parameters.items[at]
+        ends = {"lower": lower, "upper": upper}
         notes = [f"no {side} limit within the bounds" for side, end in ends.items() if np.isnan(end["limit"])]
         notes += [f"the {side} limit is unsure: a refit failed" for side, end in ends.items() if not end["settled"]]
         if max(lower["fall"], upper["fall"]) > SAME_VALUE:
@@ -93,7 +96,8 @@ def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Worker
     draws = np.array([each["x"] for each in found if each["converged"]])
     if len(draws) < 2:
         raise InputError(f"{len(draws)} of {refits} refits converged. Fix the parameters that are least sure.")
-    objective, field = fit.objective, fit.estimate.field
+    objective = fit.objective
+    field = fit.estimate.field
     if by == "site":
         draws = with_thin_parts(objective, fit.estimate.state, draws, seed)
     if field:  # refits give modes, which lie as far from the means as the fit's own mode does
@@ -108,7 +112,9 @@ def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Worker
 
 def search(fit: FittedModel, starts: int, seed: int, workers: Workers) -> FittedModel:
     require_optimum(fit, converged=False)
-    model, objective, optima = fit.model, fit.objective, []
+    model = fit.model
+    objective = fit.objective
+    optima = []
     groups = distinct(run_job(descend, objective, fit.estimate.state, starts + 1, (starts, seed), workers))
     for group in groups:
         population = fit.doubt.at_state(fit.population, group[0]["x"])
@@ -144,13 +150,15 @@ def bayes(fit: FittedModel, priors: dict[str, Prior], draws: int, warmup: int, c
         fit = _without_field(fit)
         require_optimum(fit)
     assert isinstance(fit.objective, Objective)
-    parameters, before = fit.model.parameters, fit.uncertainty
+    parameters = fit.model.parameters
+    before = fit.uncertainty
     placed = priors_by_place(parameters, priors)
     _log.info("Sampling %d chains", chains)
     found = sample_posterior(fit.objective, fit.estimate.x, before, placed, draws, warmup, chains, seed)
     free = np.flatnonzero(~parameters.fixed)
     r_hat, effective = mixing(found.values[..., free])
-    r_hat, effective = np.nan_to_num(r_hat, nan=99), np.nan_to_num(effective)
+    r_hat = np.nan_to_num(r_hat, nan=99)
+    effective = np.nan_to_num(effective)
     diagnostics = {
         "r_hat": float(r_hat.max()),
         "slowest": parameters.names[free[r_hat.argmax()]],
@@ -180,7 +188,8 @@ def bayes(fit: FittedModel, priors: dict[str, Prior], draws: int, warmup: int, c
 def inference_data(fit: FittedModel) -> Any:
     if fit.uncertainty.method != "posterior":
         raise InputError("Only a Bayesian fit has a posterior. Call bayes() first.")
-    found, draws = fit.estimate.diagnostics, fit.uncertainty.draws
+    found = fit.estimate.diagnostics
+    draws = fit.uncertainty.draws
     posterior = {
         p.name.replace("/", "_"): p.to_natural(draws[:, k]).reshape(found["chains"], -1)
         for k, p in enumerate(fit.model.parameters.items)

@@ -46,7 +46,8 @@ def estimate(inputs: Inputs, settings: ModelSettings, overrides: Mapping[str, Ov
 
 
 def _model(specification: Specification, inputs: Inputs) -> Model:
-    surveys, breaks = inputs.surveys, specification.settings.size_classes
+    surveys = inputs.surveys
+    breaks = specification.settings.size_classes
     if breaks and (inputs.lengths is not None or not specification.simulating):
         surveys = with_measured(surveys, inputs.lengths, breaks)
     return Model(specification, inputs.network, surveys)
@@ -77,13 +78,15 @@ def _without(inputs: Inputs, unwanted: pd.Series, reason: str) -> Inputs:
 
 def _without_unreachable(inputs: Inputs, overrides: Mapping[str, Override]) -> Inputs:
     """Above an obstacle that passes nothing the model expects exactly no eel, whatever its parameters."""
-    network, surveys = inputs.network, inputs.surveys
+    network = inputs.network
+    surveys = inputs.surveys
     known = known_passabilities(network.obstacles, named_obstacles(network.obstacles, overrides))
     common = overrides.get("passability", Override()).value
     closed = (known == 0) | (np.isnan(known) & (common == 0))
     if not closed.any():
         return inputs
-    pieces, unreachable = network.locate(surveys.reach_id, surveys.position), pd.Series(False, surveys.index)
+    pieces = network.locate(surveys.reach_id, surveys.position)
+    unreachable = pd.Series(False, surveys.index)
     for year in surveys.year.unique():
         walls_below = network.pieces.count_below(closed & standing(network.obstacles, year))
         unreachable |= (surveys.year == year) & (walls_below[pieces] > 0)

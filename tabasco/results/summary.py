@@ -39,7 +39,9 @@ def fit_warnings(fit: FittedModel, checks: pd.DataFrame) -> list[str]:
 
 
 def summary(fit: FittedModel, checks: pd.DataFrame) -> dict[str, Any]:
-    model, uncertainty, record = fit.model, fit.uncertainty, fit.record
+    model = fit.model
+    uncertainty = fit.uncertainty
+    record = fit.record
     return {
         "converged": fit.estimate.converged,
         "simulated": model.specification.simulating,

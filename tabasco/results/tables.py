@@ -64,7 +64,9 @@ def with_results(inputs: gpd.GeoDataFrame, results: dict[str, Any]) -> gpd.GeoDa
 
 def reach_table(population: Population, doubt: Doubt, year: int) -> gpd.GeoDataFrame:
     network = population.network
-    reaches, obstacles, pieces = network.reaches, network.obstacles, network.pieces
+    reaches = network.reaches
+    obstacles = network.obstacles
+    pieces = network.pieces
     account = population.account(year)
     unhindered = population.with_passability(np.ones(len(obstacles))) if len(obstacles) else population
     eels, eels_no_obstacles = (
@@ -102,7 +104,8 @@ def reach_table(population: Population, doubt: Doubt, year: int) -> gpd.GeoDataF
 
 
 def _by_class(population: Population, year: int) -> dict[str, np.ndarray]:
-    model, network = population.model, population.network
+    model = population.model
+    network = population.network
     if not model.sizes.columns:
         return {}
     names = [f"eels_{label.replace('-', '_').replace('+', '_up')}" for label in model.sizes.labels]
@@ -113,7 +116,8 @@ def _by_class(population: Population, year: int) -> dict[str, np.ndarray]:
 
 
 def obstacle_table(population: Population, year: int) -> gpd.GeoDataFrame:
-    obstacles, pieces = population.network.obstacles, population.network.pieces
+    obstacles = population.network.obstacles
+    pieces = population.network.pieces
     blocked = np.zeros(len(obstacles))
     if len(obstacles) and population.model.engine.has_feedback:
         blocked = eels_regained(population, Segments(population.network), year)
@@ -126,7 +130,8 @@ def obstacle_table(population: Population, year: int) -> gpd.GeoDataFrame:
 
 
 def survey_table(population: Population) -> gpd.GeoDataFrame:
-    model, surveys = population.model, population.model.surveys
+    model = population.model
+    surveys = population.model.surveys
     expected = scores = residuals = np.empty(0)
     if len(surveys):
         log_expected = population.log_expected(surveys)
@@ -148,7 +153,9 @@ def quantile_residuals(
     model: Model, x: np.ndarray, log_expected: np.ndarray, seed: int | np.random.Generator
 ) -> np.ndarray:
     """The normal score of a uniform draw between the chances of a lower count, and of one as low (Dunn and Smyth)."""
-    count, noise, effects = model.surveys["count"].to_numpy(), x[model.noise.at], np.zeros((1, 1))
+    count = model.surveys["count"].to_numpy()
+    noise = x[model.noise.at]
+    effects = np.zeros((1, 1))
     if model.settings.site_effects:
         shape = np.exp(-2 * noise[-1])
         effects = np.log(np.maximum(special.gammaincinv(shape, np.arange(0.5, 100)[:, None] / 100) / shape, 1e-300))

@@ -81,7 +81,9 @@ def _trend(doubt: Doubt, found: Summed, years: Sequence[int]) -> dict[str, np.nd
 
 def stock_tables(population: Population, doubt: Doubt, groups: Groups) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The stock by year and group, and its trend by group."""
-    years, ends, trends = population.model.years, [], []
+    years = population.model.years
+    ends = []
+    trends = []
     for weights in _in_blocks(population, doubt, groups):
         found = doubt.summed(population, weights, years)
         ends.append(doubt.limits(found))
@@ -118,7 +120,8 @@ def size_table(population: Population, doubt: Doubt, groups: Groups) -> pd.DataF
     for weights in _in_blocks(population, doubt, groups):
         classes = [doubt.summed(population, weights, model.years, member) for member in alone]
         for label, member in members.items():
-            eels, mass = _of_classes(classes, member), _of_classes(classes, member * kg)
+            eels = _of_classes(classes, member)
+            mass = _of_classes(classes, member * kg)
             blocks[label].append(np.array([eels.values, *doubt.limits(eels), mass.values, *doubt.limits(mass)]))
     tables = []
     for label, parts in blocks.items():
@@ -134,7 +137,8 @@ def reach_limits(population: Population, doubt: Doubt, year: int) -> np.ndarray:
     weights = membership(population.network.pieces.reach, count)
     drawn = doubt.drawn_sums(population, weights, [year])[:, 0]
     at_extremes = doubt.extreme_sums(population, weights, [year])[:, 0]
-    values, ends = weights @ population.eels(year), []
+    values = weights @ population.eels(year)
+    ends = []
     for rows in (slice(first, first + BLOCK) for first in range(0, count, BLOCK)):
         gradients = doubt.gradients(population, weights[rows], [year])[0]
         ends.append(doubt.limits(Summed(values[rows], gradients, drawn[:, rows], at_extremes[:, rows])))

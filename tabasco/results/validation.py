@@ -28,16 +28,20 @@ def cross_validate(
     fit: FittedModel, by: str, folds: int, seed: int | np.random.Generator, block_km: float | None, workers: Workers
 ) -> HeldOut:
     require_optimum(fit)
-    model, fold = fit.model, assign_folds(fit.model, by, folds, seed, block_km)
-    count, expected = model.surveys["count"].to_numpy(), np.zeros(len(fold))
+    model = fit.model
+    fold = assign_folds(fit.model, by, folds, seed, block_km)
+    count = model.surveys["count"].to_numpy()
+    expected = np.zeros(len(fold))
     if len(np.unique(fold[count > 0])) < 2:
         raise InputError("Every eel lies in one fold, so the fit without it has none. Cross-validate by site.")
     spread_hessian = fit.estimate.field.spread_hessian if fit.estimate.field else np.empty(0)
-    found, stocks = run_job(hold_out, fit.objective, fit.estimate.state, folds, (fold, spread_hessian), workers), []
+    found = run_job(hold_out, fit.objective, fit.estimate.state, folds, (fold, spread_hessian), workers)
+    stocks = []
     for k, each in enumerate(found):
         expected[fold == k] = np.exp(each["log_expected"])
         stocks.append(pd.DataFrame({"fold": k + 1, "year": model.years, "eels": each["stock"]}))
-    known, scores = np.isfinite(expected), []
+    known = np.isfinite(expected)
+    scores = []
     for name, rows in [*((str(k + 1), fold == k) for k in range(folds)), ("all", known)]:
         rows = rows & known
         scores.append({"fold": name, "surveys": int(rows.sum())} | measures(count[rows], expected[rows]))
@@ -67,7 +71,8 @@ def compare(
     rows = []
     for name, fit in fits.items():
         require_optimum(fit, converged=False)
-        settings, last = fit.model.settings, fit.stock().iloc[-1]
+        settings = fit.model.settings
+        last = fit.stock().iloc[-1]
         rows.append(
             {
                 "name": name,

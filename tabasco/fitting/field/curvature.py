@@ -44,13 +44,15 @@ class Curvature:
 
     def __init__(self, point: Point, earlier: "Curvature | None" = None) -> None:
         self.point = point
-        objective, local = point.objective, point.local
+        objective = point.objective
+        local = point.local
         self._design = design = objective.design
         self._moving = moving = objective.model.movement.at
         count = len(point.x)
 
         # The engine acts through the density, through the shares of the size classes, and through crowding.
-        shares, measured = np.exp(point.actual.log_shares), objective.sized.sum(axis=0)
+        shares = np.exp(point.actual.log_shares)
+        measured = objective.sized.sum(axis=0)
         on_crowding = local.pull * (local.slope - 1) * np.exp(point.unhindered.log_shares)
         on_actual = (local.pull + measured) * shares - objective.sized
         is_one_run = objective.free_engine is objective.engine
@@ -96,7 +98,9 @@ class Curvature:
 
     def exact_times(self, change: np.ndarray) -> np.ndarray:
         """The exact Hessian times a change of the state."""
-        local, prior, parent = self.point.local, self.point.prior, self._design.parent
+        local = self.point.local
+        prior = self.point.prior
+        parent = self._design.parent
         x, effects = np.split(change, [len(self.point.x)])
         free, rest = self.along(change)
         pulled = local.curvature * (local.slope * free + rest)
@@ -119,9 +123,14 @@ class Curvature:
 
     def factored(self, free: np.ndarray) -> BorderedMatrix:
         """H, with the parameters that are not `free` held."""
-        design, local, prior = self._design, self.point.local, self.point.prior
-        at, rows = design.steady_at, self._visit_rows()
-        weight, once, twice = local.weight, local.weight * local.slope, local.weight * local.slope**2
+        design = self._design
+        local = self.point.local
+        prior = self.point.prior
+        at = design.steady_at
+        rows = self._visit_rows()
+        weight = local.weight
+        once = local.weight * local.slope
+        twice = local.weight * local.slope**2
         by_node = membership(design.site_node, design.nodes)
 
         with_sites = (design.by_site @ sparse.diags_array(weight) @ rows).toarray()
@@ -145,7 +154,8 @@ class Curvature:
 
     def variances(self, matrix: BorderedMatrix) -> Variances:
         """Each is what is left once the parameters are known, plus what follows from their doubt."""
-        design, root = self._design, matrix.corner_root
+        design = self._design
+        root = matrix.corner_root
         own, own_with_parent = matrix.tree.variances()
         following = np.ascontiguousarray(matrix.following(root))
         variance = own + _dot_rows(following, following)

@@ -50,7 +50,8 @@ def failure(found: spreads.Found) -> str:
 
 
 def uncertainty_of(laplace: Laplace, converged: bool, of_spreads: np.ndarray | None = None) -> Uncertainty:
-    objective, jacobian = laplace.point.objective, laplace.mode.curvature.jacobian()
+    objective = laplace.point.objective
+    jacobian = laplace.mode.curvature.jacobian()
     return Uncertainty.from_curvature(
         objective.model,
         objective.penalty,
@@ -65,9 +66,11 @@ def uncertainty_of(laplace: Laplace, converged: bool, of_spreads: np.ndarray | N
 
 def fit_field(objective: FieldObjective, state: np.ndarray) -> tuple[Estimate, Uncertainty]:
     searched, free = _masks(objective.model)
-    count, nodes = len(free), objective.design.nodes
+    count = len(free)
+    nodes = objective.design.nodes
     found = search(objective, state)
-    laplace, iterations = found.laplace, found.iterations
+    laplace = found.laplace
+    iterations = found.iterations
     doubts = spreads.Doubts(np.zeros((count, count)), np.zeros((len(state), 0)))
     if laplace.mode.remaining < 10 * NEAR_ENOUGH:
         _log.info("Measuring the doubt in the spreads")
@@ -78,7 +81,8 @@ def fit_field(objective: FieldObjective, state: np.ndarray) -> tuple[Estimate, U
         )  # the guessed Hessian may have stopped short
         if np.abs(found.laplace.point.x - laplace.point.x)[searched].max(initial=0) > 0.5:
             doubts = spreads.measure_doubts(found.laplace, searched, free)
-        laplace, iterations = found.laplace, iterations + found.iterations
+        laplace = found.laplace
+        iterations = iterations + found.iterations
 
     message = failure(found)
     draws = (

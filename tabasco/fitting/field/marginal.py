@@ -25,7 +25,8 @@ def _flattening(point: Point) -> tuple[float, np.ndarray]:
     wide, and so is its integral. A prior that is flat in ln density itself makes up for that, with −½·ln(mean s²) for
     each parameter that is no random effect. Here s is taken at the densities that the surveys caught.
     """
-    objective, (bend, log_ceiling) = point.objective, point.shape[:2]
+    objective = point.objective
+    (bend, log_ceiling) = point.shape[:2]
     count = objective.plain_count
     caught = (objective.count > 0) & (objective.weight > 0)
     density = objective.count[caught] / objective.model.surveys.area_m2.to_numpy()[caught]
@@ -63,7 +64,8 @@ class Laplace:
     @cached_property
     def _skew(self) -> np.ndarray:
         """The slope of ½·ln det H in the state, plus that of the objective, which is all but 0."""
-        point, curvature = self.point, self.mode.curvature
+        point = self.point
+        curvature = self.mode.curvature
         slope = curvature.transposed(*self._slopes.determinant[:, :2].T) + curvature.gradient
         slope[len(point.x) :] += point.priors.determinant_slope(point.effects, self.variances.effects)
         return slope
@@ -76,8 +78,12 @@ class Laplace:
     @cached_property
     def gradient(self) -> np.ndarray:
         """In all the parameters. Only the entries of the spreads and shapes have a meaning."""
-        point, variances, slopes = self.point, self.variances, self._slopes
-        model, penalty, x = point.objective.model, point.objective.penalty, point.x
+        point = self.point
+        variances = self.variances
+        slopes = self._slopes
+        model = point.objective.model
+        penalty = point.objective.penalty
+        x = point.x
         pushed = newton_solve(self.mode.curvature, self.matrix, -self._skew, 1e-3)[0]
         of_parameters, of_effects = np.split(pushed, [len(x)])
         moments = variances.parameters + np.outer(x, x + of_parameters) + np.outer(of_parameters, x)

@@ -37,7 +37,8 @@ def newton_solve(
     curvature: Curvature, guide: BorderedMatrix, values: np.ndarray, accuracy: float
 ) -> tuple[np.ndarray, int]:
     """The exact Hessian⁻¹ × `values`, and the solves that it took. It stops short where the objective curves down."""
-    found, residual = np.zeros(len(values)), values.copy()
+    found = np.zeros(len(values))
+    residual = values.copy()
     direction = guide.solve(residual)
     size = first_size = residual @ direction
     for solves in range(1, _MOST_SOLVES + 1):
@@ -48,7 +49,8 @@ def newton_solve(
         found += size / along * direction
         residual -= size / along * pushed
         guided = guide.solve(residual)
-        last_size, size = size, residual @ guided
+        last_size = size
+        size = residual @ guided
         if size <= accuracy**2 * first_size:
             break
         direction = guided + size / last_size * direction
@@ -64,7 +66,8 @@ def find_mode(
 ) -> Mode:
     """Over the effects, and the parameters that `free` marks. `near` is a mode of a like problem, if there is one."""
     parameters = objective.model.parameters
-    point, iterations = objective.at(state), 0
+    point = objective.at(state)
+    iterations = 0
     guide, guided = (near.guide, near.moving) if near else (None, free)
     earlier = near.curvature if near else None
     while True:
@@ -73,7 +76,8 @@ def find_mode(
         pressed = ((point.x <= parameters.lower) & (downhill < 0)) | ((point.x >= parameters.upper) & (downhill > 0))
         moving = free & ~pressed
         if guide is None or (moving != guided).any():
-            guide, guided = curvature.factored(moving), moving
+            guide = curvature.factored(moving)
+            guided = moving
         remaining = float(curvature.gradient @ guide.solve(curvature.gradient)) / 2
         if not remaining > tolerance or iterations >= objective.model.settings.max_iterations:
             return Mode(curvature, guide, moving, iterations, remaining)
@@ -87,13 +91,16 @@ def find_mode(
                 return Mode(curvature, guide, moving, iterations, remaining)
         if solves > _STALE or share < 1:
             guide = None
-        point, iterations = better, iterations + 1
+        point = better
+        iterations = iterations + 1
 
 
 def _lower_point(curvature: Curvature, step: np.ndarray) -> tuple[Point | None, float]:
     """A point along the step where the objective is lower, and the share of the step that leads to it."""
-    point, objective = curvature.point, curvature.point.objective
-    parameters, movement = objective.model.parameters, objective.model.movement.at
+    point = curvature.point
+    objective = curvature.point.objective
+    parameters = objective.model.parameters
+    movement = objective.model.movement.at
     longest = max(
         np.abs(np.add(*curvature.along(step))[objective.weight > 0]).max(), 2 * np.abs(step[movement]).max(initial=0)
     )

@@ -28,7 +28,9 @@ class Design:
     """How the linear terms reach the surveys. What is the same at every visit to a site is held once, by site."""
 
     def __init__(self, model: Model) -> None:
-        surveys, count, tree = model.surveys, len(model.parameters), model.field.tree
+        surveys = model.surveys
+        count = len(model.parameters)
+        tree = model.field.tree
         self.reaches = model.network.pieces.reach[model.surveyed]
         # A site that moved to another reach is another site.
         self.site = pd.factorize(model.site * len(model.network.reaches) + self.reaches)[0]
@@ -140,7 +142,8 @@ class Point:
     """The objective at one state."""
 
     def __init__(self, objective: FieldObjective, state: np.ndarray) -> None:
-        model, design = objective.model, objective.design
+        model = objective.model
+        design = objective.design
         self.objective = objective
         self.state = state
         self.x = x = state[: len(model.parameters)]

@@ -15,7 +15,8 @@ _MANY_SURVEYS = 3000
 
 
 def mean_state(laplace: Laplace) -> np.ndarray:
-    parameters, state = laplace.point.objective.model.parameters, laplace.point.state + laplace.shift
+    parameters = laplace.point.objective.model.parameters
+    state = laplace.point.state + laplace.shift
     inside = np.clip(state[: len(parameters)], parameters.lower, parameters.upper)
     state[: len(parameters)] = np.where(parameters.fixed, laplace.point.x, inside)
     return state
@@ -28,8 +29,11 @@ def field_in_reaches(laplace: Laplace) -> Field:
     2. that of those nodes, once the parameters are known;
     3. that of the parameters, with the field following them.
     """
-    model, matrix, state = laplace.point.objective.model, laplace.matrix, mean_state(laplace)
-    tree, count = model.field.tree, len(model.parameters)
+    model = laplace.point.objective.model
+    matrix = laplace.matrix
+    state = mean_state(laplace)
+    tree = model.field.tree
+    count = len(model.parameters)
     nodes = slice(len(tree.parent))
     sd, range_km = np.exp(state[model.field.at])
     bridge = tree.bridge(range_km)
@@ -50,7 +54,8 @@ def _through_parameters(
 ) -> np.ndarray:
     """By year and reach: |steady + yearly|², where each is a row of slopes times the root of the covariance."""
     model = population.model
-    of_engine, covariance = free_slopes(population), root @ root.T
+    of_engine = free_slopes(population)
+    covariance = root @ root.T
     following_covariance = following @ root.T
     found = np.empty((len(model.years), len(of_engine)))
     for reaches in np.split(np.arange(len(of_engine)), range(BLOCK // 4, len(of_engine), BLOCK // 4)):
@@ -73,8 +78,10 @@ def _side_by_side(rows: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """The columns and the values of each row's few entries, padded with zeros."""
     counts = np.diff(rows.indptr)
     filled = np.arange(counts.max()) < counts[:, None]
-    columns, values = np.zeros(filled.shape, int), np.zeros(filled.shape)
-    columns[filled], values[filled] = rows.indices, rows.data
+    columns = np.zeros(filled.shape, int)
+    values = np.zeros(filled.shape)
+    columns[filled] = rows.indices
+    values[filled] = rows.data
     return columns, values
 
 
@@ -84,7 +91,9 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
     A large study tells its spreads well and is slow to refit, so it takes fewer sets of them.
     """
     model = laplace.point.objective.model
-    parameters, nodes, rng = model.parameters, len(model.field.tree.parent), np.random.default_rng(0)
+    parameters = model.parameters
+    nodes = len(model.field.tree.parent)
+    rng = np.random.default_rng(0)
     count = 200 if len(model.network.reaches) > _MANY_REACHES else 600
     sets = 10 if len(model.surveys) > _MANY_SURVEYS else 50
     drawn = []
@@ -113,8 +122,10 @@ def unseen_by_resampling(laplace: Laplace, count: int, rng: np.random.Generator)
     A site with the leverage h pulls the fit towards itself, so its residual shows only 1 − h of its variance. A year or
     a reach that rests on one site would look exact. The missing share is put back as noise in each survey's pull.
     """
-    point, design = laplace.point, laplace.point.objective.design
-    weight, slope = point.local.weight, point.local.slope
+    point = laplace.point
+    design = laplace.point.objective.design
+    weight = point.local.weight
+    slope = point.local.slope
     of_site = design.by_site @ weight
     prior = point.prior.diagonal[design.nodes :]
     passed_on = prior / (prior + of_site)  # the share of a site's pull that its own effect does not take up

@@ -85,8 +85,11 @@ class EffectPriors:
 
         `shift` is the posterior mean less the mode, which carries the way in which the mode moves with a parameter.
         """
-        nodes, parent, rho = slice(self._nodes), self._parent, self._rho
-        field, moved = effects[nodes], shift[nodes]
+        nodes = slice(self._nodes)
+        parent = self._parent
+        rho = self._rho
+        field = effects[nodes]
+        moved = shift[nodes]
         square = variance[nodes] + field**2 + 2 * field * moved
         product = with_parent[nodes] + field * field[parent] + field * moved[parent] + moved * field[parent]
         surprise = (square - 2 * rho * product + rho**2 * square[parent]) / self._variance

@@ -45,10 +45,12 @@ def moved(laplace: Laplace, change: np.ndarray, free: np.ndarray, tolerance: flo
 
 def measure_doubts(laplace: Laplace, searched: np.ndarray, free: np.ndarray) -> Doubts:
     """By differences of the slope. No direction is left flatter than half its prior."""
-    objective, x = laplace.point.objective, laplace.point.x
+    objective = laplace.point.objective
+    x = laplace.point.x
     parameters = objective.model.parameters
     searched = searched & (x > parameters.lower + 1e-6) & (x < parameters.upper - 1e-6)
-    slopes, following = [], []
+    slopes = []
+    following = []
     for k in np.flatnonzero(searched):
         nudge = _NUDGE if x[k] + _NUDGE < parameters.upper[k] else -_NUDGE
         there = moved(laplace, nudge * (np.arange(len(x)) == k), free, tolerance=1e-4)
@@ -81,7 +83,8 @@ def _first_hessian(objective: FieldObjective, searched: np.ndarray) -> np.ndarra
 
 def _step(laplace: Laplace, hessian: np.ndarray, searched: np.ndarray) -> np.ndarray:
     """Newton's, in the parameters that are not pressed against a bound."""
-    parameters, x = laplace.point.objective.model.parameters, laplace.point.x
+    parameters = laplace.point.objective.model.parameters
+    x = laplace.point.x
 
     def pressed(direction: np.ndarray) -> np.ndarray:
         return ((x <= parameters.lower + 1e-9) & (direction < 0)) | ((x >= parameters.upper - 1e-9) & (direction > 0))
@@ -103,9 +106,12 @@ def search_spreads(
     parameters = objective.model.parameters
     guess = _first_hessian(objective, searched)
     hessian = guess if hessian is None else hessian + guess * (np.diag(hessian) == 0)
-    stride, iterations, remaining = _STRIDE, laplace.mode.iterations, np.inf
+    stride = _STRIDE
+    iterations = laplace.mode.iterations
+    remaining = np.inf
     for _ in range(min(_MOST_ROUNDS, objective.model.settings.max_iterations)):
-        x, step = laplace.point.x, _step(laplace, hessian, searched)
+        x = laplace.point.x
+        step = _step(laplace, hessian, searched)
         remaining = -float(laplace.gradient @ step) / 2
         if remaining < NEAR_ENOUGH / 3 or stride < 1e-4:
             break
@@ -121,7 +127,8 @@ def search_spreads(
         rise_by_slopes = (laplace.gradient + turn / 2) @ step
         rise = trial.value - laplace.value
         if min(rise, rise_by_slopes) < 0 and rise < 0.5:
-            laplace, stride = trial, min(_STRIDE, 2 * stride)
+            laplace = trial
+            stride = min(_STRIDE, 2 * stride)
         else:
             stride = np.abs(step).max() / 2
     return Found(laplace, hessian, iterations, remaining)

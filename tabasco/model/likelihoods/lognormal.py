@@ -73,11 +73,13 @@ class DeltaLognormal(Likelihood):
         return present + jnp.where(count > 0, _log_density_per_100m2(median, shape[0], count, area_m2), -odds)
 
     def draw(self, log_mean: np.ndarray, shape: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        odds, sd = shape[1] + shape[2] * log_mean, np.exp(shape[0])
+        odds = shape[1] + shape[2] * log_mean
+        sd = np.exp(shape[0])
         catch = rng.lognormal(log_mean + np.logaddexp(0, -odds) - sd**2 / 2, sd)
         return np.where(rng.random(len(odds)) < expit(odds), np.maximum(np.round(catch), 1), 0.0)
 
     def at_most(self, log_mean: np.ndarray, shape: np.ndarray, count: np.ndarray) -> np.ndarray:
-        odds, sd = shape[1] + shape[2] * log_mean, np.exp(shape[0])
+        odds = shape[1] + shape[2] * log_mean
+        sd = np.exp(shape[0])
         below = ndtr((np.log(count + 0.5) - log_mean - np.logaddexp(0, -odds)) / sd + sd / 2)
         return expit(-odds) + expit(odds) * below * (count > 0)

@@ -63,7 +63,8 @@ def _log_rising(start: Array, count: Array) -> Array:
         u = z**-2
         return (1 / 12 + u * (-1 / 360 + u * (1 / 1260 + u * (-1 / 1680 + u / 1188)))) / z
 
-    low, high = start + 7, start + 7 + count
+    low = start + 7
+    high = start + 7 + count
     shifted = math.prod(1 + count / (start + j) for j in range(7))
     stirling = (low - 0.5) * jnp.log1p(count / low) + count * (jnp.log(high) - 1)
     return stirling + correction(high) - correction(low) - jnp.log(shifted)

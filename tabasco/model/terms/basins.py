@@ -72,7 +72,8 @@ class BasinTerm(LinearTerm):
         return {"free_catchment_exponent": not study.settings.is_published and telling >= _BASINS_FOR_EXPONENT}
 
     def __init__(self, study: Context, stored: Stored) -> None:
-        settings, pieces = study.settings, study.network.pieces
+        settings = study.settings
+        pieces = study.network.pieces
         unit_of_basin, self.units = pd.factorize(basin_units(study.network), sort=True)
         self._unit = np.zeros(len(study.network.reaches), int)
         self._unit[pieces.reach] = unit_of_basin[pieces.basin]

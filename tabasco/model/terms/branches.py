@@ -61,7 +61,8 @@ class BranchTerm(LinearTerm):
         return {"lowest_reaches": choose_branches(study.network, study.surveyed, study.settings.branch_effects)}
 
     def __init__(self, study: Context, stored: Stored) -> None:
-        lowest, pieces = stored.get("lowest_reaches", ()), study.network.pieces
+        lowest = stored.get("lowest_reaches", ())
+        pieces = study.network.pieces
         if len(lowest):
             self._foot = study.network.pieces.feet(len(study.network.reaches))
             self._piece_count = len(pieces.end)

@@ -158,7 +158,8 @@ class CatchTerm(LinearTerm):
 
     def survey_offset(self, surveys: pd.DataFrame) -> np.ndarray:
         """ln of the area, and of each survey's efficiency against the mean one."""
-        efficiency, relative = self.efficiency, np.ones(len(surveys))
+        efficiency = self.efficiency
+        relative = np.ones(len(surveys))
         if efficiency and efficiency.by_passes:
             passes = np.minimum(np.isfinite(catches_of(surveys)).sum(axis=1), len(efficiency.by_passes))
             relative = np.array([efficiency.mean, *efficiency.by_passes])[passes] / efficiency.mean

@@ -27,7 +27,8 @@ def mean_factor(log_density: np.ndarray, variance: np.ndarray | None, bend: floa
         return -bend * np.logaddexp(0, log_density - log_ceiling)
     if not bend:
         return variance / 2
-    centre, spread = log_density + variance - log_ceiling, np.sqrt(variance)
+    centre = log_density + variance - log_ceiling
+    spread = np.sqrt(variance)
     mean = np.zeros(len(centre))
     for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
         mean += weight * (1 + np.exp(np.minimum(centre + node * spread, 700))) ** -bend

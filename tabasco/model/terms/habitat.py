@@ -30,7 +30,8 @@ def _is_usable(study: Context, term: str) -> bool:
 def _terrain_caveats(study: Context) -> list[str]:
     found = []
     for term in TERRAIN:
-        column, share = parsed(term)[0], _gap_share(study, term)
+        column = parsed(term)[0]
+        share = _gap_share(study, term)
         missing = f"{column} is missing, or is not a plausible number, for {100 * share:.2g}% of the reaches"
         if share and term in study.settings.habitat:
             found.append(f"{missing}. Each takes the value of the nearest reach below it.")

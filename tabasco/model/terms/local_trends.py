@@ -53,7 +53,9 @@ class LocalTrendTerm(LinearTerm):
     def __init__(self, study: Context, stored: Stored) -> None:
         if not study.settings.local_trends or len(study.years) < 2:
             return
-        reaches, pieces, surveyed = study.network.reaches, study.network.pieces, study.surveyed_reaches
+        reaches = study.network.reaches
+        pieces = study.network.pieces
+        surveyed = study.surveyed_reaches
         unit, units = pd.factorize(reaches.unit.where(reaches.reaches_sea), sort=True)
         parts = {}
         if len(pieces.outlets) > len(units):
@@ -71,7 +73,8 @@ class LocalTrendTerm(LinearTerm):
             return
         self._design = sparse.hstack(list(parts.values()), format="csr")
         self._middle_year = (study.years[0] + study.years[-1]) / 2
-        self.parameters, self.random_effects = [], []
+        self.parameters = []
+        self.random_effects = []
         for family, columns in parts.items():
             names = [f"{family}[{k}]" for k in range(columns.shape[1])]
             self.parameters += [Parameter(name, 0, -20, 20, listed=False) for name in names]

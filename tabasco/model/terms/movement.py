@@ -105,7 +105,8 @@ class MovementTerm(Term):
 
     @classmethod
     def choose(cls, study: Context) -> Stored:
-        settings, kind = study.settings, engine_named(study.settings.engine)
+        settings = study.settings
+        kind = engine_named(study.settings.engine)
         for other in ENGINES:
             for key, field in other.keys.model_fields.items():
                 if key not in kind.keys.model_fields and settings.by_key[key] != field.default:
@@ -118,7 +119,8 @@ class MovementTerm(Term):
         return describe_classes(study.lengths, settings.size_classes) if settings.size_classes else {}
 
     def __init__(self, study: Context, stored: Stored) -> None:
-        settings, kind = study.settings, engine_named(study.settings.engine)
+        settings = study.settings
+        kind = engine_named(study.settings.engine)
         self._by_drain = settings.spread == "drain"
         self._by_width = False
         self._by_reach: list[np.ndarray] = []
@@ -134,7 +136,9 @@ class MovementTerm(Term):
         self.parameters = self.sizes.parameters
 
     def _spread_parameters(self, study: Context) -> list[Parameter]:
-        reaches, terms, published = study.network.reaches, study.settings.spread_by, study.settings.is_published
+        reaches = study.network.reaches
+        terms = study.settings.spread_by
+        published = study.settings.is_published
         prior_sd = None if published else 2.0
         if self._by_drain:
             found = [Parameter("drain_ratio", 1, 0.01, 100, "log", needs_value=True, prior_sd=prior_sd)]
@@ -160,7 +164,8 @@ class MovementTerm(Term):
 
     def log_sigma(self, network: Network, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The offset and the design of ln σ on some pieces."""
-        pieces, offset = network.pieces, np.zeros(len(kept))
+        pieces = network.pieces
+        offset = np.zeros(len(kept))
         if not self.spread:
             return offset, np.empty((len(kept), 0))
         columns = [np.ones(len(kept))]

@@ -40,7 +40,8 @@ class IndexTerm(LinearTerm):
     by_year = True
 
     def __init__(self, study: Context, stored: Stored) -> None:
-        index, lags = study.settings.recruitment_index, study.settings.recruitment_lags
+        index = study.settings.recruitment_index
+        lags = study.settings.recruitment_lags
         if not index:
             return
         if study.settings.recruitment == "free" and not study.simulating:

@@ -39,7 +39,8 @@ class UnitSeriesTerm(LinearTerm):
         return {"unit_series": True}
 
     def __init__(self, study: Context, stored: Stored) -> None:
-        reaches, years = study.network.reaches, study.years
+        reaches = study.network.reaches
+        years = study.years
         if not study.settings.unit_series or len(years) < 2:
             return
         unit, units = pd.factorize(reaches.unit.where(reaches.reaches_sea), sort=True)

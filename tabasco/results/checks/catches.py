@@ -18,7 +18,8 @@ _CHANCE = 0.005
 
 
 def enough_catches(fit: FittedModel) -> Verdict:
-    caught, estimated = int((fit.model.surveys["count"] > 0).sum()), fit.uncertainty.effective_parameters
+    caught = int((fit.model.surveys["count"] > 0).sum())
+    estimated = fit.uncertainty.effective_parameters
     if caught < _CATCHES_PER_PARAMETER * estimated:
         return Verdict(
             f"Only {caught:,} surveys caught eels, for {estimated:.0f} parameters, so the intervals may be too narrow.",
@@ -62,7 +63,8 @@ def groups_of_surveys(fit: FittedModel) -> Verdict:
 
 
 def repeat_visits(fit: FittedModel) -> Verdict | None:
-    model, residuals = fit.model, fit.surveys.residual.to_numpy()
+    model = fit.model
+    residuals = fit.surveys.residual.to_numpy()
     visits = np.bincount(model.site)
     if not (pairs := (visits * (visits - 1)).sum()):
         return None
@@ -88,7 +90,8 @@ def _across_sites(fit: FittedModel) -> pd.Series:
 
     z = Σ s / √(Σ s²),    s = Σ (year − mean year) × (residual − mean residual)
     """
-    unit, surveys = units_of_surveys(fit.model), fit.surveys
+    unit = units_of_surveys(fit.model)
+    surveys = fit.surveys
     products = _less_its_mean(surveys.year, unit) * _less_its_mean(surveys.residual, unit)
     by_site = products.groupby([unit, fit.model.site]).sum()
     return by_site.groupby(level=0).sum() / np.sqrt((by_site**2).groupby(level=0).sum())
@@ -119,7 +122,8 @@ def unit_trends(fit: FittedModel) -> Verdict | None:
 
 def yearly_variation(fit: FittedModel) -> Verdict | None:
     """Do years differ by more than a trend or a walk lets them? An F test of the residuals' yearly means tells."""
-    settings, surveys = fit.model.settings, fit.surveys
+    settings = fit.model.settings
+    surveys = fit.surveys
     if settings.recruitment == "free" or surveys.year.nunique() < 3:
         return None
     advice = 'The intervals of yearly stocks and of the trend are too narrow. Try recruitment = "free" in [model].'

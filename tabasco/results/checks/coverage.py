@@ -18,9 +18,11 @@ _FEWEST_REFERENCE_SITES = 10
 
 def no_eels(fit: FittedModel) -> Verdict:
     """A unit counts by its own reaches, and also by the basins whose mouths it holds."""
-    model, count = fit.model, fit.model.surveys["count"]
+    model = fit.model
+    count = fit.model.surveys["count"]
     own_units = model.network.reaches.unit.to_numpy()[model.network.pieces.reach]
-    unsurveyed, empty = set(), set()
+    unsurveyed = set()
+    empty = set()
     for by_piece in (own_units, outlet_units(model.network)):
         caught = count.groupby(by_piece[model.surveyed]).sum()
         unsurveyed |= set(by_piece) - set(caught.index)
@@ -94,7 +96,9 @@ def _telling_density(model: Model) -> np.ndarray:
 
 def unsurveyed_rivers(fit: FittedModel) -> Verdict:
     """Another protocol tells a density only in rivers like those that the reference one fished, so it adds no kind."""
-    model, traits, eels = fit.model, _traits(fit.model), _last_eels(fit)
+    model = fit.model
+    traits = _traits(fit.model)
+    eels = _last_eels(fit)
     unlike = ~_like_any(traits, traits[_telling_density(model)])
     share = eels[unlike].sum() / eels.sum()
     how = " by a protocol that is calibrated there" if model.catch.others else ""
@@ -110,7 +114,8 @@ def unsurveyed_rivers(fit: FittedModel) -> Verdict:
 
 
 def reference_protocol(fit: FittedModel) -> Verdict:
-    catch, surveys = fit.model.catch, fit.model.surveys
+    catch = fit.model.catch
+    surveys = fit.model.surveys
     name = catch.reference
     passed = Verdict(f"The stock is what surveys by the protocol '{name}' would count.")
     if catch.reference_is_stated or spelling(name) == "complete":

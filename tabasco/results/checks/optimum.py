@@ -37,7 +37,8 @@ def hessian(fit: FittedModel) -> Verdict:
 
 
 def bounds(fit: FittedModel) -> Verdict:
-    parameters, found = fit.model.parameters, []
+    parameters = fit.model.parameters
+    found = []
     for row in fit.parameters.query("status == 'at_bound'").itertuples():
         parameter = parameters.items[parameters.index[row.name]]
         side = "lower" if np.isclose(row.estimate, parameter.lower) else "upper"
@@ -56,7 +57,8 @@ def bounds(fit: FittedModel) -> Verdict:
 
 def flat_directions(fit: FittedModel) -> Verdict:
     """A spread that the data cannot size is no fault, and nor is the shape of the field or of crowding."""
-    parameters, groups = fit.model.parameters, fit.uncertainty.confounded
+    parameters = fit.model.parameters
+    groups = fit.uncertainty.confounded
     names = np.array(parameters.names)
     unidentified = list(fit.parameters.query("status == 'unidentified'").name)
     found = []
@@ -86,7 +88,8 @@ def _are(names: list[str] | np.ndarray) -> str:
 
 def correlations(fit: FittedModel) -> Verdict:
     """Years and units share their level, and spreads and noise stand in for each other: those pairs are no fault."""
-    matrix, parameters = fit.correlation(), fit.model.parameters
+    matrix = fit.correlation()
+    parameters = fit.model.parameters
     kinds = np.arange(len(parameters))
     kinds[[p.is_level or p.is_assumed for p in parameters.items]] = -1
     kinds[fit.model.noise.at] = -2
