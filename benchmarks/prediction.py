@@ -101,4 +101,5 @@ def main(seed=0, *names):
 
 
 if __name__ == "__main__":
+    pd.set_option("display.width", 250, "display.max_columns", 20)
     main(*sys.argv[1:])

@@ -88,10 +88,10 @@ class JointDraws:
         """By reach. A field drawn without the surveys is moved to this draw's values at the nodes."""
         tree = self._model.field.tree
         row = number % len(self)
-        sd, range_km = np.exp(self._draws.x[row, self._model.field.at])
-        unknowing = tree.draw(sd, range_km, np.random.default_rng(number))
-        bridge = self._fitted.latest.get("bridge", range_km, lambda: tree.bridge(range_km))
-        return unknowing + bridge.weights @ (self._draws.nodes[row] - unknowing[tree.nodes])
+        shape = self._model.field_shape(self._draws.x[row])
+        unknowing, at_nodes = tree.draw(shape, np.random.default_rng(number))
+        bridge = self._fitted.latest.get("bridge", shape, lambda: tree.bridge(shape))
+        return unknowing + bridge.weights @ (self._draws.nodes[row] - at_nodes)
 
     def population(self, central: Population, number: int) -> Population:
         """`central`, which may be a counterfactual, at one draw. Obstacles act through the engine itself."""

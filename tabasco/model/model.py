@@ -15,6 +15,7 @@ import pandas as pd
 from tabasco.colonisation import ENGINES
 from tabasco.common.errors import InputError
 from tabasco.common.settings import suggestion
+from tabasco.model.field_tree import FieldShape
 from tabasco.model.likelihoods import LIKELIHOODS
 from tabasco.model.network_engine import NetworkEngine
 from tabasco.model.specification import Specification
@@ -33,6 +34,7 @@ from tabasco.numerics.parameters import Parameter, Parameters
 T = TypeVar("T", bound=Term)
 
 LOG_BASE = np.log(REFERENCE_CATCHMENT_KM2)
+_LEAST_OWN_PART = 0.02  # of the field, so that a leaf keeps a variance when the bend is 0
 
 
 def _families() -> list[str]:
@@ -141,6 +143,11 @@ class Model:
     def free_feet(self) -> np.ndarray:
         """The lowest piece of each reach there."""
         return self.free_network.pieces.feet(len(self.network.reaches))
+
+    def field_shape(self, x: np.ndarray) -> FieldShape:
+        sd, range_km = np.exp(x[self.field.at])
+        own = np.hypot(self.crowding.shape(x)[0], _LEAST_OWN_PART) if self.crowding.parameters else 0.0
+        return FieldShape(float(sd), float(range_km), float(own))
 
     @property
     def has_habitat(self) -> bool:

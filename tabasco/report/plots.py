@@ -212,7 +212,7 @@ def plot_residuals(fit: FitSubject) -> Figure:
             jitter = np.zeros(len(x))
             group = (x.rank(method="first") - 1) * 12 // len(x)
         else:
-            jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(x))
+            jitter = np.random.default_rng(1).uniform(-0.3, 0.3, len(x))  # the residuals took the seed 0
             group = x
         ax.plot(x + jitter, surveys.residual, ".", color=BLUE, markersize=2, alpha=min(0.6, 0.1 + 200 / len(x)))
         ax.axhline(0, color="k", linewidth=0.8)

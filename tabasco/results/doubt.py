@@ -155,7 +155,7 @@ class FieldDoubt(Doubt):
         model = population.model
         mean = self._field.mean
         of_parameters, of_effects = np.split(state - self._field.mode, [len(population.x)])
-        bridge = model.field.tree.bridge(np.exp(population.x[model.field.at][1])).weights
+        bridge = model.field.tree.bridge(model.field_shape(population.x)).weights
         moved = mean._replace(values=mean.values + bridge @ of_effects[: bridge.shape[1]])
         return population.at(population.x + of_parameters, moved)
 

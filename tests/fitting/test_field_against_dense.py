@@ -38,8 +38,9 @@ def field_covariance(reaches):
 
 
 def dense_fit(reaches, surveys, plain, bend):
-    """A state is the level, the field in every reach, and the site effects."""
-    precision = np.linalg.inv(field_covariance(reaches))
+    """A state is the level, the whole field in every reach, and the site effects."""
+    own_variance = SD**2 * (bend**2 + 0.02**2)
+    precision = np.linalg.inv(field_covariance(reaches) + own_variance * np.eye(len(reaches)))
     row = reaches.reset_index().set_index("reach_id")["index"][surveys.reach_id].to_numpy()
     site, count, k = surveys.site_id.to_numpy(), surveys["count"].to_numpy(float), SITE_SD**-2
     log_density = np.log(plain.predict(surveys).expected_count.to_numpy() / 500)
@@ -89,21 +90,20 @@ def test_the_marginal_likelihood_modes_and_variances_are_those_of_a_dense_fit(se
     value, state, covariance = dense_fit(reaches, surveys, plain, bend)
 
     inner = fit._fitted
-    nodes, count = inner.model.field.tree.nodes, len(inner.estimate.x)
-    kept = np.concatenate([[0], 1 + nodes, 1 + len(reaches) + np.arange(len(sites))])
+    tree = inner.model.field.tree
     laplace = Laplace(find_mode(inner.objective, inner.estimate.state, ~inner.model.parameters.fixed, tolerance=1e-12))
-    assert len(nodes) < len(reaches) / 2
+    effects = laplace.point.effects
+    dense = np.concatenate([[0], 1 + tree.leaves, 1 + len(reaches) + np.arange(len(sites))])
+    assert len(tree.shared) < len(reaches) / 2
     assert fit.neg_log_likelihood == pytest.approx(value, abs=2e-3)
-    np.testing.assert_allclose(
-        laplace.point.state[[0, *range(count, len(laplace.point.state))]], state[kept], atol=1e-5
-    )
-    variances = np.append(laplace.variances.parameters[0, 0], laplace.variances.effects)
-    np.testing.assert_allclose(variances, np.diag(covariance)[kept], rtol=1e-5)
+    np.testing.assert_allclose(np.append(laplace.point.x[0], effects[len(tree.shared) :]), state[dense], atol=1e-5)
+    variances = np.append(laplace.variances.parameters[0, 0], laplace.variances.effects[len(tree.shared) :])
+    np.testing.assert_allclose(variances, np.diag(covariance)[dense], rtol=1e-5)
 
     # Every other reach follows from the nodes.
     everywhere = slice(1, 1 + len(reaches))
-    bridge = inner.model.field.tree.bridge(RANGE_KM).weights
-    np.testing.assert_allclose(bridge @ state[1 + nodes], state[everywhere], atol=1e-6)
+    bridge = tree.bridge(inner.model.field_shape(laplace.point.x)).weights
+    np.testing.assert_allclose(bridge @ effects[: len(tree.parent)], state[everywhere], atol=1e-6)
     of_density = covariance[0, 0] + 2 * covariance[0, everywhere] + np.diag(covariance)[everywhere]
     np.testing.assert_allclose(inner.population.field.variance[0], of_density, rtol=5e-3)
 
@@ -117,9 +117,9 @@ def test_the_slope_of_the_marginal_likelihood_is_that_of_its_differences():
     estimated, outer = ~inner.model.parameters.fixed, inner.model.held_in_refits
     start = Laplace(find_mode(inner.objective, inner.estimate.state, estimated & ~outer))
     here = spreads.moved(start, 0.2 * outer, estimated & ~outer, tolerance=1e-12)
-    for step in 1e-4 * np.eye(len(outer))[outer]:
+    for step in 1e-3 * np.eye(len(outer))[outer]:
         ahead, behind = (spreads.moved(here, way * step, estimated & ~outer, 1e-12).value for way in (1, -1))
-        assert here.gradient @ step == pytest.approx((ahead - behind) / 2, rel=0.01, abs=5e-7)
+        assert here.gradient @ step == pytest.approx((ahead - behind) / 2, rel=0.01, abs=5e-6)
 
 
 @settings(max_examples=10)

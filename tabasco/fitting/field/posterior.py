@@ -35,8 +35,8 @@ def field_in_reaches(laplace: Laplace) -> Field:
     tree = model.field.tree
     count = len(model.parameters)
     nodes = slice(len(tree.parent))
-    sd, range_km = np.exp(state[model.field.at])
-    bridge = tree.bridge(range_km)
+    shape = model.field_shape(state[:count])
+    bridge = tree.bridge(shape)
 
     own, with_parent = (values[nodes] for values in matrix.tree.variances())
     child = np.flatnonzero(tree.parent >= 0)
@@ -45,7 +45,7 @@ def field_in_reaches(laplace: Laplace) -> Field:
 
     root = np.vstack([matrix.corner_root, matrix.following(matrix.corner_root)[nodes]])
     of_parameters = _through_parameters(Population.of(model, state[:count]), bridge.weights, root[:count], root[count:])
-    variance = sd**2 * bridge.share + of_nodes + of_parameters
+    variance = shape.sd**2 * bridge.share + of_nodes + of_parameters
     return Field(bridge.weights @ state[count:][nodes], np.clip(variance, 0, 50).astype(np.float32))
 
 

@@ -1,6 +1,6 @@
 """The priors of the effects that are too many to be parameters: the field at its nodes, then the sites.
 
-    −ln p(field) = Σ (node − ρ × parent)² / (2τ²) + ln τ,     τ = field_sd × √(1 − ρ²)
+    −ln p(field) = Σ (node − ρ × parent)² / (2τ²) + ln τ,     with ρ and τ as in model/field_tree.py
     −ln p(site)  = k × (eˢ − 1 − s) − ½·ln k,                 k = 1 / site_sd²
 
 The second makes eˢ gamma with mean 1. The constants 2π are left out, because the Laplace approximation would take them
@@ -39,10 +39,11 @@ class EffectPriors:
         self._site_shape = site_shape
         self._parent = tree.parent
         self._nodes = len(tree.parent)
-        sd, range_km = np.exp(x[model.field.at])
-        self._ranges = np.where(tree.parent < 0, 0.0, tree.gap_km / range_km)
-        self._rho = np.exp(-tree.gap_km / range_km)
-        self._variance = -(sd**2) * np.expm1(-2 * tree.gap_km / range_km)
+        shape = model.field_shape(x)
+        self._ranges = np.where(tree.parent < 0, 0.0, tree.gap_km / shape.range_km)
+        self._rho, self._variance = tree.steps(shape)
+        self._own_by_bend = model.crowding.shape(x)[0] / shape.own**2 if shape.own else 0.0
+        """The slope of ln τ of a leaf in the bend."""
         self._k = np.exp(-2 * x[model.noise.at.stop - 1]) if model.noise.site_effects else _NO_SITE_EFFECT
 
     def _to_parents(self, values: np.ndarray) -> np.ndarray:
@@ -93,9 +94,13 @@ class EffectPriors:
         square = variance[nodes] + field**2 + 2 * field * moved
         product = with_parent[nodes] + field * field[parent] + field * moved[parent] + moved * field[parent]
         surprise = (square - 2 * rho * product + rho**2 * square[parent]) / self._variance
-        by_rho = (rho * square[parent] - product) / self._variance + (surprise - 1) * rho / (1 - rho**2)
+        through_variance = np.divide(rho, 1 - rho**2, out=np.zeros_like(rho), where=rho < 1)
+        by_rho = (rho * square[parent] - product) / self._variance + (surprise - 1) * through_variance
         gradient = np.zeros(len(self._model.parameters))
         gradient[self._model.field.at] = (1 - surprise).sum(), by_rho @ (rho * self._ranges)
+        if self._model.crowding.parameters:
+            of_leaves = (1 - surprise)[len(self._model.field.tree.shared) :]
+            gradient[self._model.crowding.at.start] = of_leaves.sum() * self._own_by_bend
         if self._model.noise.site_effects:
             sites = effects[self._nodes :]
             mean = np.expm1(sites) * (1 + shift[self._nodes :]) - sites + np.exp(sites) * variance[self._nodes :] / 2

@@ -34,7 +34,7 @@ class FieldTerm(Term):
             return
         if study.simulating:
             raise InputError("[model] field: a simulation has no surveys to tell a field. Take the key out.")
-        self.tree = FieldTree(study.network, study.surveyed_reaches)
+        self.tree = FieldTree(study.network, study.surveyed_reaches, has_own_part=study.settings.crowding)
         self.parameters = [
             replace(sd_parameter("field_sd", 0.5), prior_sd=1.0),
             Parameter("field_range_km", 50, 0.5, 20_000, "log", prior_sd=1.5),
