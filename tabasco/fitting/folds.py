@@ -67,19 +67,18 @@ def hold_out(
         converged = not failure(found)
         jacobian = laplace.mode.curvature.jacobian()
         flat = uncertainty_of(laplace, converged).flat
-        log_expected = laplace.log_expected()
         population = Population.of(model, mean_state(laplace)[: len(model.parameters)], field_in_reaches(laplace))
     else:
         optimum = optimise(reduced, x)
         converged = optimum.converged
         jacobian = optimum.expansion.jacobian
         flat = Uncertainty.at(reduced, optimum).flat
-        log_expected = objective.predict(optimum.x)[0]
         population = Population.of(model, optimum.x)
+    held = fold == number
     unknown = np.abs(jacobian @ flat).max(axis=1, initial=0) > 1e-3
     return {
         "converged": converged,
-        "log_expected": np.where(unknown, np.nan, log_expected)[fold == number],
+        "log_expected": np.where(unknown[held], np.nan, population.log_expected(model.surveys[held])),
         "stock": population.by_year(lambda year: population.eels(year).sum(), model.years),
     }
 

@@ -86,6 +86,11 @@ class Intervention:
                 "The intervals of the altered river's stock and densities hold each new pass at its estimate. "
                 "Those of the changes include its doubt."
             )
+        if (followed := self._under_crowding()) is not None:
+            found.append(
+                "The factor on recruitment is taken to be on the eels that settle. The fit found crowding, so the same "
+                f"factor on the glass eels that arrive would multiply the stock by only {followed:.2f}."
+            )
         if len(dams := obstacles.obstacle_id[self._unknown_dams]):
             found.append(
                 f"The fit says nothing of how passability follows height, so {list_a_few(dams)} passes eels as a usual "
@@ -105,6 +110,19 @@ class Intervention:
                 "may then die than blocked_mortality says."
             )
         return found
+
+    def _under_crowding(self) -> float | None:
+        """What the factors would make of the stock if they acted before crowding; None if that is much the same."""
+        population, pieces = self.assessor.fit.population, self.assessor.fit.network.pieces
+        if not population.field or (self._recruitment == 1).all():
+            return None
+        log_factor = np.zeros(len(population.network.reaches))
+        log_factor[pieces.reach] = np.log(np.maximum(self._recruitment, 1e-9))[pieces.basin]
+        moved = population.at(population.x, population.field._replace(values=population.field.values + log_factor))
+        eels = population.eels(self.year)
+        crowded = moved.eels(self.year).sum() / eels.sum()
+        in_proportion = eels @ self._recruitment[pieces.basin] / eels.sum()
+        return float(crowded) if abs(crowded - in_proportion) > 0.2 * abs(in_proportion - 1) else None
 
     def _ledgers(self, draw: Draw) -> tuple[Ledger, Ledger]:
         """Before and after."""

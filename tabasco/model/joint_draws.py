@@ -16,7 +16,7 @@ from tabasco.model.model import Model
 from tabasco.model.network_engine import NetworkEngine
 from tabasco.model.population import NO_EELS, Field, Population
 from tabasco.model.terms.term import LinearTerm, Role
-from tabasco.numerics.arrays import membership, placed
+from tabasco.numerics.arrays import membership
 
 _AT_ONCE = 2_500_000  # pieces × draws
 
@@ -54,19 +54,8 @@ def free_slopes(population: Population) -> np.ndarray:
     return np.pad(slopes[0], ((0, 1), (0, 0)))[model.free_feet]
 
 
-def density_terms(model: Model, by_year: bool) -> list[LinearTerm]:
-    return [term for term in model.acting_on(Role.RECRUITS, Role.HABITAT) if term.by_year == by_year]
-
-
-def yearly_rows(model: Model, reaches: np.ndarray, year: int) -> sparse.csr_array:
-    """Of all the terms that change with the year, by reach and parameter."""
-    count = len(model.parameters)
-    found = []
-    for term in density_terms(model, by_year=True):
-        own = reaches if term.by_reach else reaches[:1]
-        rows = placed(term.rows(own, np.full(len(own), year)), term.at, count)
-        found.append(rows if term.by_reach else rows[np.zeros(len(reaches), int)])
-    return sum(found[1:], found[0])
+def steady_terms(model: Model) -> list[LinearTerm]:
+    return [term for term in model.acting_on(Role.RECRUITS, Role.HABITAT) if not term.by_year]
 
 
 class JointDraws:
@@ -133,7 +122,7 @@ class JointDraws:
         """By draw and row. Each block has the numbers of some draws, and their steady change."""
         spread = _Spread(population, self._free_slopes, year)
         fitted = _Spread(population.fitted, self._free_slopes, year) if population.fitted else None
-        rows = yearly_rows(self._model, np.arange(len(population.network.reaches)), year).astype(np.float32)
+        rows = self._model.yearly_rows(np.arange(len(population.network.reaches)), year).astype(np.float32)
         central = self._fitted.log_free_density(year).astype(np.float32)[:, None]
 
         def of_block(block: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
@@ -154,7 +143,7 @@ class JointDraws:
         for column, number in enumerate(numbers.tolist()):
             change = self._draws.x[number] - fitted.x
             total = self._field(number) - fitted.field.values + self._free_slopes @ change[model.movement.at]
-            for term in density_terms(model, by_year=False):
+            for term in steady_terms(model):
                 total += term.values(change[term.at], len(total), model.years[0])
             found[:, column] = total
         return found

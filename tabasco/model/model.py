@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from tabasco.colonisation import ENGINES
 from tabasco.common.errors import InputError
@@ -28,7 +29,7 @@ from tabasco.model.terms.movement import MovementTerm
 from tabasco.model.terms.noise import NoiseTerm
 from tabasco.model.terms.term import Context, LinearTerm, Role, Term
 from tabasco.network import Network
-from tabasco.numerics.arrays import dense
+from tabasco.numerics.arrays import dense, placed
 from tabasco.numerics.parameters import Parameter, Parameters
 
 T = TypeVar("T", bound=Term)
@@ -143,6 +144,22 @@ class Model:
     def free_feet(self) -> np.ndarray:
         """The lowest piece of each reach there."""
         return self.free_network.pieces.feet(len(self.network.reaches))
+
+    @cached_property
+    def of_catch(self) -> np.ndarray:
+        """The places of the parameters that change what a survey catches, and not the eels that are there."""
+        places = np.arange(len(self.parameters))
+        return np.concatenate([places[:0], *(places[term.at] for term in self.acting_on(Role.CATCH))])
+
+    def yearly_rows(self, reaches: np.ndarray, year: int) -> sparse.csr_array:
+        """Of all the terms of the density that change with the year, by reach and parameter."""
+        found = []
+        for term in self.acting_on(Role.RECRUITS, Role.HABITAT):
+            if term.by_year:
+                own = reaches if term.by_reach else reaches[:1]
+                rows = placed(term.rows(own, np.full(len(own), year)), term.at, len(self.parameters))
+                found.append(rows if term.by_reach else rows[np.zeros(len(reaches), int)])
+        return sum(found[1:], found[0])
 
     def field_shape(self, x: np.ndarray) -> FieldShape:
         sd, range_km = np.exp(x[self.field.at])

@@ -26,10 +26,12 @@ from tabasco.model.network_engine import NetworkEngine
 from tabasco.model.terms.crowding import mean_factor
 from tabasco.model.terms.term import LinearTerm, Role
 from tabasco.network import Network
+from tabasco.numerics.arrays import dense
 
 NO_EELS = 1e-200
 """Of one recruit. Less than this settles only where an obstacle shuts a whole basin."""
 
+_MOST_GAINED = 1.5  # in ln of an expected count, by the doubt in a catchability
 SHUT = 1e-30
 """Stands for a passability of 0, so that what lies above can still be divided by it."""
 
@@ -66,6 +68,10 @@ class Field(NamedTuple):
     """By reach."""
     variance: np.ndarray | None = None
     """Of ln density, by year and reach. With it, eels are means over that doubt. One draw of the field has none."""
+    with_catch: np.ndarray = np.empty((0, 0))
+    """By reach: the covariance of ln density, but for its yearly terms, with each parameter of the catch."""
+    catch_covariance: np.ndarray = np.empty((0, 0))
+    """That of every parameter with each of those."""
 
 
 class Latest:
@@ -192,15 +198,33 @@ class Population:
         terms = self._summed_terms(Role.RECRUITS, year) + self._summed_terms(Role.HABITAT, year)
         return LOG_BASE + self.log_free_share() + terms + (self.field.values if self.field else 0.0)
 
+    @property
+    def _efficiency_variance(self) -> float:
+        """The part of the variance of ln density that only the efficiency brings. Counts do not share it."""
+        if not (self.field and self.field.catch_covariance.size):
+            return 0.0
+        catch = self.model.catch
+        with_efficiency = np.zeros(len(self.x))
+        with_efficiency[self.model.of_catch] = catch.log_efficiency(self.field.catch_covariance.T)
+        return float(catch.log_efficiency(with_efficiency))
+
+    def _log_mean_factor(self, year: int, reaches: Any = slice(None), shift: Any = 0.0) -> np.ndarray:
+        """ln of what crowding, and the mean over the field's doubt, make of the free density × exp(`shift`)."""
+        assert self.field
+        model = self.model
+        bend, log_ceiling = model.crowding.shape(self.x)
+        counted = self.log_free_density(year) if bend else np.zeros(len(self.network.reaches))
+        counted = counted[reaches] + model.catch.log_efficiency(self.x) + shift
+        if self.field.variance is None:
+            return mean_factor(counted, None, bend, log_ceiling)
+        variance = self.field.variance[model.years.index(year), reaches].astype(float)
+        of_counts = np.maximum(variance - self._efficiency_variance, 0)
+        return mean_factor(counted, of_counts, bend, log_ceiling) + self._efficiency_variance / 2
+
     def _habitat_by_reach(self, year: int) -> np.ndarray:
         log_habitat = self._summed_terms(Role.HABITAT, year)
         if self.field:
-            model = self.model
-            variance = self.field.variance
-            variance = None if variance is None else variance[model.years.index(year)].astype(float)
-            bend, log_ceiling = model.crowding.shape(self.x)
-            counted = self.log_free_density(year) + model.catch.log_efficiency(self.x) if bend else 0 * log_habitat
-            log_habitat += self.field.values + mean_factor(counted, variance, bend, log_ceiling)
+            log_habitat += self.field.values + self._log_mean_factor(year)
         return np.exp(log_habitat)
 
     def habitat(self, year: int) -> np.ndarray:
@@ -267,11 +291,31 @@ class Population:
         found = np.zeros(len(surveys))
         for term in self.model.linear_terms:
             found += term.survey_offset(surveys)
-        for term in self.model.acting_on(Role.CATCH):
-            found += term.survey_rows(surveys, self.network.pieces.reach[pieces]) @ self.x[term.at]
+        reaches = self.network.pieces.reach[pieces]
+        parts = [dense(term.survey_rows(surveys, reaches)) for term in self.model.acting_on(Role.CATCH)]
+        of_catch = np.hstack([np.empty((len(surveys), 0)), *parts])
+        found += of_catch @ self.x[self.model.of_catch]
         for year, rows in surveys.groupby("year").indices.items():
             found[rows] += special.logsumexp(self.log_density_by_class(int(year), pieces[rows]), axis=0)
+            if self.field and self.field.catch_covariance.size:
+                found[rows] += self._shared_doubt(int(year), reaches[rows], of_catch[rows])
         return found
+
+    def _shared_doubt(self, year: int, reaches: np.ndarray, of_catch: np.ndarray) -> np.ndarray:
+        """What the mean of density × catchability has over the product of the two estimates, in ln.
+
+        If the catchability is higher than its estimate, the density is lower. With c their covariance, the mean gains
+        var(ln catchability) / 2 + c, and crowding acts as if ln density were greater by c.
+        """
+        assert self.field
+        model, covariance = self.model, self.field.catch_covariance
+        is_efficiency = model.catch.log_efficiency(np.eye(len(self.x))[model.of_catch])
+        rows = of_catch * (1 - is_efficiency)
+        own_variance = ((rows @ covariance[model.of_catch]) * rows).sum(axis=1)
+        with_density = self.field.with_catch[reaches] + model.yearly_rows(reaches, year) @ covariance
+        shared = (with_density * rows).sum(axis=1)
+        crowding = self._log_mean_factor(year, reaches, shared) - self._log_mean_factor(year, reaches)
+        return np.minimum(own_variance / 2 + shared, _MOST_GAINED) + crowding - self._efficiency_variance / 2
 
     def alike(self, years: Sequence[int]) -> np.ndarray:
         """For each of `years`, a year in which eels lie in the same proportions."""

@@ -46,8 +46,8 @@ class Specification:
         return cls(study.settings, overrides, study.years, simulating, choices, stated)
 
     def without_field(self, network: Network, surveys: pd.DataFrame) -> "Specification":
-        """What the study would have had with `field = false`. The size classes stay as the lengths made them."""
-        kept = (self.stated | {"size_classes"}) - {"crowding", "intervals"}
+        """What the study would have had with `field = false`. The size classes and the covariates stay."""
+        kept = (self.stated | {"size_classes", "habitat"}) - {"crowding", "intervals"}
         given = {key: value if key in kept else None for key, value in self.settings.by_key.items()}
         settings = ModelSettings(given | {"field": False})
         plain = self.choose(settings, self.overrides, network, surveys, None)

@@ -86,7 +86,7 @@ def _store_field(field: FieldEstimate, path: Path) -> None:
 def _recall_field(path: Path) -> FieldEstimate:
     with path.open("rb") as file:
         arrays = dict(np.load(file, allow_pickle=False))
-    mean = Field(arrays["values"], arrays["variance"])
+    mean = Field(*(arrays[name] for name in Field._fields))
     draws = Draws(arrays["x"], arrays["nodes"])
     return FieldEstimate(arrays["mode"], arrays["mean_state"], arrays["spread_hessian"], mean, draws)
 

@@ -44,6 +44,8 @@ def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.D
     if names is None:
         names = [p.name for p, free in zip(parameters.items, open_to_it, strict=True) if free and p.listed]
         names = [name for name in names if not name.startswith("log_recruitment[")]
+    if model.movement.passability.height_centre:
+        names = ["passability_typical" if name == "passability" else name for name in names]
     places = np.array([parameters.position(name) for name in names], int)
     if not open_to_it[places].all():
         name = parameters.names[places[~open_to_it[places]][0]]

@@ -87,6 +87,8 @@ def test_crowding_is_found_where_it_is_and_not_where_it_is_not():
         fit = Study(reaches, surveys=fished(plain, rng, sites, (2019, 2020), factor)).fit()
         assert estimates(fit).estimate["crowding_bend"] == pytest.approx(bend, abs=0.15)
         assert fit.calibration().predicted_over_caught[0] == pytest.approx(1, abs=0.06)
+        doubled = Management(fit, draws=0).scenario(recruitment=2)
+        assert any("The fit found crowding" in warning for warning in doubled.warnings) == bool(bend)
 
 
 def test_basins_of_one_unit_may_have_trends_of_their_own():
@@ -95,9 +97,27 @@ def test_basins_of_one_unit_may_have_trends_of_their_own():
     surveys = fished(
         known(reaches, years=years),
         rng,
-        rng.choice(reaches.reach_id, 120),
+        rng.choice(reaches.reach_id, 60),
         years,
         lambda s: rates[s.reach_id // 1000] ** (s.year - 2014),
     )
-    trend = Study(reaches, surveys=surveys.groupby("site_id").sample(4, random_state=0)).fit().trend("basin")
+    trend = Study(reaches, surveys=surveys.groupby("site_id").sample(8, random_state=0)).fit().trend("basin")
     np.testing.assert_allclose(trend.yearly_change[:4], rates - 1, atol=0.025)
+
+
+def test_a_nearly_empty_unit_does_not_blow_up_one_that_has_no_survey():
+    rng, (reaches, _) = np.random.default_rng(2), coast(basins=4, units="ABCD")
+    truth = known(reaches, **{"unit_effect[B]": -7})
+    surveys = fished(truth, rng, rng.choice(reaches.reach_id[reaches.unit != "D"], 45))
+    stock = Study(reaches, surveys=surveys).fit().stock()
+    assert stock.eels.iloc[-1] == pytest.approx(truth.stock().eels.iloc[-1], rel=0.5)
+    assert not stock.eval("eels > upper").any()
+
+
+def test_doubt_that_density_and_catchability_share_does_not_inflate_the_expected_counts():
+    rng, (reaches, _) = np.random.default_rng(0), coast(basins=4)
+    surveys = fished(known(reaches), rng, rng.choice(reaches.reach_id, 80))
+    in_one_unit = surveys.assign(protocol=np.where(surveys.reach_id // 1000 % 2, "points", "complete"))
+    for given, model in ((in_one_unit, {}), (surveys, {"efficiency": 0.5, "efficiency_sd": 0.25})):
+        table = Study(reaches, surveys=given, model=model).fit().calibration()
+        np.testing.assert_allclose(table.query("by == 'protocol'").predicted_over_caught, 1, atol=0.06)

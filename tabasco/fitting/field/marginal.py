@@ -15,7 +15,6 @@ from tabasco.fitting.field.counts import Slopes
 from tabasco.fitting.field.curvature import Variances
 from tabasco.fitting.field.mode import Mode, newton_solve
 from tabasco.fitting.field.objective import Point
-from tabasco.model.terms.crowding import mean_factor
 
 
 def _flattening(point: Point) -> tuple[float, np.ndarray]:
@@ -98,12 +97,3 @@ class Laplace:
             gradient[model.crowding.at] += of_shape[2:4] + self._flattening_slope
         gradient[point.shape_at] += of_shape[4:]
         return gradient
-
-    def log_expected(self) -> np.ndarray:
-        """ln of the mean count at each survey, as at a new site."""
-        point = self.point
-        shift = self.shift.copy()
-        shift[len(point.x) + point.objective.design.nodes :] = 0
-        free, rest = self.mode.curvature.along(shift)
-        factor = mean_factor(point.free + free, self.variances.surveys.free, *point.shape[:2])
-        return point.free + free + factor + point.rest + rest - point.site_effect

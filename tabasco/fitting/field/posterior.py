@@ -5,7 +5,7 @@ from scipy import sparse
 
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.spreads import Doubts, moved
-from tabasco.model.joint_draws import Draws, density_terms, free_slopes, yearly_rows
+from tabasco.model.joint_draws import Draws, free_slopes, steady_terms
 from tabasco.model.population import Field, Population
 from tabasco.model.terms.term import BLOCK
 from tabasco.numerics.arrays import dense
@@ -44,34 +44,46 @@ def field_in_reaches(laplace: Laplace) -> Field:
     of_nodes = (bridge.weights @ (pairs + sparse.diags_array(own)) * bridge.weights).sum(axis=1)
 
     root = np.vstack([matrix.corner_root, matrix.following(matrix.corner_root)[nodes]])
-    of_parameters = _through_parameters(Population.of(model, state[:count]), bridge.weights, root[:count], root[count:])
+    of_parameters, with_catch = _through_parameters(
+        Population.of(model, state[:count]), bridge.weights, root[:count], root[count:]
+    )
     variance = shape.sd**2 * bridge.share + of_nodes + of_parameters
-    return Field(bridge.weights @ state[count:][nodes], np.clip(variance, 0, 50).astype(np.float32))
+    return Field(
+        bridge.weights @ state[count:][nodes],
+        np.maximum(variance, 0).astype(np.float32),
+        with_catch,
+        root[:count] @ root[model.of_catch].T,
+    )
 
 
 def _through_parameters(
     population: Population, bridge: sparse.csr_array, root: np.ndarray, following: np.ndarray
-) -> np.ndarray:
-    """By year and reach: |steady + yearly|², where each is a row of slopes times the root of the covariance."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """By year and reach: |steady + yearly|², where each is a row of slopes times the root of the covariance.
+
+    Also by reach, the covariance of the steady part with the parameters of the catch.
+    """
     model = population.model
     of_engine = free_slopes(population)
     covariance = root @ root.T
     following_covariance = following @ root.T
     found = np.empty((len(model.years), len(of_engine)))
+    with_catch = np.empty((len(of_engine), len(model.of_catch)), np.float32)
     for reaches in np.split(np.arange(len(of_engine)), range(BLOCK // 4, len(of_engine), BLOCK // 4)):
-        terms = density_terms(model, by_year=False)
+        terms = steady_terms(model)
         places = np.r_[(model.movement.at, *(term.at for term in terms))]
         years = np.full(len(reaches), model.years[0])
         rows = np.hstack([of_engine[reaches], *(dense(term.rows(reaches, years)) for term in terms)])
         steady = rows @ root[places] + bridge[reaches] @ following
         with_parameters = rows @ covariance[places] + bridge[reaches] @ following_covariance
+        with_catch[reaches] = with_parameters[:, model.of_catch]
         found[:, reaches] = np.einsum("ij,ij->i", steady, steady)
         for k, year in enumerate(model.years):
-            columns, values = _side_by_side(yearly_rows(model, reaches, year))
+            columns, values = _side_by_side(model.yearly_rows(reaches, year))
             pulled = 2 * np.take_along_axis(with_parameters, columns, axis=1)
             pulled += np.einsum("rij,rj->ri", covariance[columns[:, :, None], columns[:, None, :]], values)
             found[k, reaches] += np.einsum("ri,ri->r", pulled, values)
-    return found
+    return found, with_catch
 
 
 def _side_by_side(rows: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:

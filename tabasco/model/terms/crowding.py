@@ -10,6 +10,7 @@ from tabasco.model.terms.term import MANY_SITES, Context, Stored, Term
 from tabasco.numerics.parameters import Parameter
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
+_MOST_VARIANCE = 3.0
 _MOST_BEND = 0.75
 """Left free, the bend goes higher, takes the richest sites for chance, and predicts too few eels at new ones."""
 
@@ -22,9 +23,13 @@ def mean_factor(log_density: np.ndarray, variance: np.ndarray | None, bend: floa
     """ln of the mean of exp(ε) × (1 + exp(log_density + ε) / ceiling)^−bend, over ε ~ Normal(0, variance).
 
     That is variance / 2, plus ln of the mean of the second factor over ε ~ Normal(variance, variance).
+
+    Where next to nothing is known, such a mean would rest on a tail far above anything surveyed. So the variance that
+    is left after the bend counts only up to a limit, at which a mean is 4.5 times its median.
     """
     if variance is None:
         return -bend * np.logaddexp(0, log_density - log_ceiling)
+    variance = np.minimum(variance, _MOST_VARIANCE / max(1 - bend, 0.25) ** 2)
     if not bend:
         return variance / 2
     centre = log_density + variance - log_ceiling

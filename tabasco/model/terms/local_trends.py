@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from tabasco.common.settings import Section
-from tabasco.model.terms.term import MANY_SITES, Context, LinearTerm, Role, Stored
+from tabasco.model.terms.term import Context, LinearTerm, Role, Stored
 from tabasco.numerics.arrays import membership
 from tabasco.numerics.parameters import Parameter, RandomEffect, sd_parameter
 
@@ -48,7 +48,7 @@ class LocalTrendTerm(LinearTerm):
 
     @classmethod
     def recommended(cls, study: Context) -> dict[str, Any]:
-        return {"local_trends": study.sites >= MANY_SITES and study.years_surveyed >= 10}
+        return {"local_trends": study.years_surveyed >= 3}
 
     def __init__(self, study: Context, stored: Stored) -> None:
         if not study.settings.local_trends or len(study.years) < 2:

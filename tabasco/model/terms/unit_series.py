@@ -11,7 +11,7 @@ from tabasco.model.terms.term import Context, LinearTerm, Role, Stored
 from tabasco.model.terms.years import series_kernels
 from tabasco.numerics.parameters import Parameter, RandomEffect, sd_parameter
 
-_MOST_EFFECTS = 400
+_MOST_EFFECTS = 1200
 
 
 class _Keys(Section):
@@ -49,6 +49,11 @@ class UnitSeriesTerm(LinearTerm):
         self._unit = np.maximum(unit, 0)
         count = max(2, _MOST_EFFECTS // len(units))
         self._knots = np.array(years, float) if count >= len(years) else np.linspace(years[0], years[-1], count)
+        if count < len(years):
+            self.caveats = [
+                f"With {len(units)} units, each one's series is fitted only every {np.diff(self._knots)[0]:.1f} years. "
+                "The intervals of a unit's yearly stocks are too narrow if its years differ much. Fit fewer units."
+            ]
         names = [f"unit_year[{name},{year:g}]" for name in units for year in self._knots]
         self.parameters = [Parameter(name, 0, -20, 20, listed=False) for name in names]
         trend, walk, noise = series_kernels(self._knots)

@@ -55,6 +55,8 @@ class YearTerm(LinearTerm):
 
     @classmethod
     def recommended(cls, study: Context) -> dict[str, Any]:
+        if "recruitment_trend" in study.overrides:
+            return {"recruitment": "trend"}
         return {"recruitment": "series" if study.years_surveyed >= 3 else "free"}
 
     @classmethod
