@@ -77,6 +77,6 @@ def top_twenty():
 
 
 if __name__ == "__main__":
-    pd.set_option("display.width", 250)
+    pd.set_option("display.width", 250, "display.max_columns", 20)
     for part in sys.argv[1:] or ("scores", "large_dams", "top_twenty"):
         {"scores": scores, "large_dams": large_dams, "top_twenty": top_twenty}[part]()

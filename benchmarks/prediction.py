@@ -1,4 +1,4 @@
-"""Cross-validate France by site, with every model on the same five folds. The peers need R with TMB and mgcv.
+"""Cross-validate France by site, with every model on the same five folds. The peer needs R with TMB.
 
 Usage: python benchmarks/prediction.py [SEED [MODEL ...]]
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SHARED, flatten, run, timed
+from common import SHARED, run, timed
 
 from tabasco import Study
 from tabasco.fitting.folds import assign_folds, hold_out, log_scores, measures
@@ -21,8 +21,7 @@ MODELS = {
     "recommended": ("france-all.toml", {}, {}),
     "2026": ("france.toml", {"preset": "2026"}, {}),
     "2016": ("france.toml", {"preset": "2016"}, {}),
-    "a free bend": ("france-all.toml", {}, {"crowding_bend": {"bounds": [0, 1]}}),
-    "gaussian engine": ("france-all.toml", {"engine": "gaussian"}, {}),
+    "a bend of 0.85": ("france-all.toml", {}, {"crowding_bend": 0.85}),
 }
 
 
@@ -63,20 +62,7 @@ def river_field(fold_of_site, folder):
     return pd.concat(found)
 
 
-def spatial_gam(fold_of_site, folder):
-    flatten(1990, 2025, folder)
-    surveys, found = pd.read_csv(folder / "surveys.csv"), []
-    sites = pd.read_csv(FRANCE / "surveys.csv", index_col="operation_id").site_id
-    fold = surveys.operation_id.map(sites).map(fold_of_site)
-    for k in range(5):
-        surveys[fold != k].to_csv(folder / "train.csv")
-        surveys[fold == k].to_csv(folder / "test.csv")
-        run("Rscript", SHARED / "baselines" / "gam_fit.R", "train.csv", "test.csv", "out.csv", cwd=folder)
-        found.append(pd.read_csv(folder / "out.csv", index_col="operation_id").spatial)
-    return pd.concat(found)
-
-
-PEERS = {"river field in TMB": river_field, "spatial GAM": spatial_gam}
+PEERS = {"river field in TMB": river_field}
 
 
 def main(seed=0, *names):
@@ -95,7 +81,8 @@ def main(seed=0, *names):
         gain = pd.Series(scores[name] - scores["2026"])
         error = np.linalg.norm((gain - gain.mean()).groupby(surveys.site_id).sum()) / len(gain)
         rows[name] = measures(count, expected) | {"gain on 2026": gain.mean(), "se": error} | notes
-        print(name, rows[name])
+        by_fold = surveys.assign(expected=expected).groupby(surveys.site_id.map(fold_of_site))
+        print(name, rows[name], [log_scores(own["count"], own.expected).mean().round(3) for _, own in by_fold])
         print(calibration_table(complete, expected).query("by in ('all', 'catchment_km2')").round(2), flush=True)
     print(pd.DataFrame.from_dict(rows, orient="index").round(4).to_string(na_rep=""))
 

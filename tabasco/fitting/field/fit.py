@@ -17,6 +17,7 @@ from tabasco.model.joint_draws import Draws
 from tabasco.model.model import Model
 
 _log = logging.getLogger(__name__)
+_MOST_MEASURES = 3
 
 
 def _masks(model: Model) -> tuple[np.ndarray, np.ndarray]:
@@ -74,15 +75,15 @@ def fit_field(objective: FieldObjective, state: np.ndarray) -> tuple[Estimate, U
     doubts = spreads.Doubts(np.zeros((count, count)), np.zeros((len(state), 0)))
     if laplace.mode.remaining < 10 * NEAR_ENOUGH:
         _log.info("Measuring the doubt in the spreads")
-        laplace = spreads.moved(laplace, np.zeros(count), free, tolerance=1e-6)
-        doubts = spreads.measure_doubts(laplace, searched, free)
-        found = spreads.search_spreads(
-            laplace, searched, free, doubts.hessian
-        )  # the guessed Hessian may have stopped short
-        if np.abs(found.laplace.point.x - laplace.point.x)[searched].max(initial=0) > 0.5:
-            doubts = spreads.measure_doubts(found.laplace, searched, free)
-        laplace = found.laplace
-        iterations = iterations + found.iterations
+        for _ in range(_MOST_MEASURES):
+            measured_at = spreads.moved(laplace, np.zeros(count), free, tolerance=1e-6)
+            doubts = spreads.measure_doubts(measured_at, searched, free, found.hessian)
+            found = spreads.search_spreads(measured_at, searched, free, doubts.hessian)  # it may have stopped short
+            laplace = found.laplace
+            iterations += found.iterations
+            way = laplace.point.x - measured_at.point.x
+            if way @ doubts.hessian @ way < (1 if doubts.is_sound else 1e-6):
+                break
 
     message = failure(found)
     draws = (

@@ -7,6 +7,7 @@ it. The value only guards against a step that went badly wrong.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
@@ -16,7 +17,8 @@ NEAR_ENOUGH = 0.01
 """The most that −ln L may still be able to fall: the spreads are then within 0.15 standard errors."""
 _MOST_ROUNDS = 80
 _STRIDE = 1.0  # in any parameter on the optimiser's scale
-_NUDGE = 0.03
+_NUDGE = 0.15  # standard errors, with the other spreads held
+_LONGEST_NUDGE = 0.03
 
 
 class Found(NamedTuple):
@@ -34,6 +36,8 @@ class Doubts(NamedTuple):
     """In all the parameters, with 0 for those that are not searched."""
     root: np.ndarray
     """R, with a row for each entry of the state, where R·Rᵀ is the covariance that their doubt gives its mode."""
+    is_sound: bool = True
+    """False if the likelihood seemed to curve downwards, which it cannot do at its optimum."""
 
 
 def moved(laplace: Laplace, change: np.ndarray, free: np.ndarray, tolerance: float = 1e-3) -> Laplace:
@@ -43,8 +47,11 @@ def moved(laplace: Laplace, change: np.ndarray, free: np.ndarray, tolerance: flo
     return Laplace(find_mode(laplace.point.objective, state, free, laplace.mode, tolerance))
 
 
-def measure_doubts(laplace: Laplace, searched: np.ndarray, free: np.ndarray) -> Doubts:
-    """By differences of the slope. No direction is left flatter than half its prior."""
+def measure_doubts(laplace: Laplace, searched: np.ndarray, free: np.ndarray, rough: np.ndarray) -> Doubts:
+    """By differences of the slope. `rough` is the Hessian that the search ended with, which sets the size of the steps.
+
+    No direction is left flatter than half its prior.
+    """
     objective = laplace.point.objective
     x = laplace.point.x
     parameters = objective.model.parameters
@@ -52,18 +59,34 @@ def measure_doubts(laplace: Laplace, searched: np.ndarray, free: np.ndarray) -> 
     slopes = []
     following = []
     for k in np.flatnonzero(searched):
-        nudge = _NUDGE if x[k] + _NUDGE < parameters.upper[k] else -_NUDGE
-        there = moved(laplace, nudge * (np.arange(len(x)) == k), free, tolerance=1e-4)
+        nudge = min(_NUDGE / np.sqrt(rough[k, k]), _LONGEST_NUDGE)
+        if x[k] + nudge > parameters.upper[k]:
+            nudge = -nudge
+        there = moved(laplace, nudge * (np.arange(len(x)) == k), free, tolerance=1e-6)
         slopes.append((there.gradient - laplace.gradient)[searched] / nudge)
         following.append((there.point.state + there.shift - laplace.point.state - laplace.shift) / nudge)
     measured = np.reshape(slopes, (len(slopes), len(slopes)))
+    measured, is_sound = _curving_up((measured + measured.T) / 2, rough[np.ix_(searched, searched)])
     scale = np.maximum(objective.penalty.prior_precision[searched], 0.1) ** 0.5
-    curvature, axes = np.linalg.eigh((measured + measured.T) / 2 / np.outer(scale, scale))
+    curvature, axes = np.linalg.eigh(measured / np.outer(scale, scale))
     curvature = np.maximum(curvature, 0.5)
     hessian = np.zeros((len(x), len(x)))
     hessian[np.ix_(searched, searched)] = (axes * curvature) @ axes.T * np.outer(scale, scale)
     root = np.reshape(following, (len(slopes), len(laplace.shift))).T @ (axes / np.sqrt(curvature) / scale[:, None])
-    return Doubts(hessian, root)
+    return Doubts(hessian, root, is_sound)
+
+
+def _curving_up(measured: np.ndarray, rough: np.ndarray) -> tuple[np.ndarray, bool]:
+    """`measured`, with the `rough` curvature in any direction where it clearly curves down; and whether none does.
+
+    Above the ceiling the mode can jump, and the slope with it, so that a difference means nothing.
+    """
+    if not measured.size:
+        return measured, True
+    ratios, axes = linalg.eigh(measured, rough)
+    is_wrong = ratios < -0.1
+    directions = rough @ axes
+    return (directions * np.where(is_wrong, 1, ratios)) @ directions.T, not is_wrong.any()
 
 
 def _first_hessian(objective: FieldObjective, searched: np.ndarray) -> np.ndarray:
