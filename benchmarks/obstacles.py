@@ -1,6 +1,6 @@
-"""Whether real obstacles help prediction, and whether what is made of them holds up.
+"""Whether Brittany's obstacles help prediction, and whether what is made of them holds up.
 
-Usage: python benchmarks/obstacles.py [scores] [large_dams] [top_twenty]
+Usage: python benchmarks/obstacles.py [scores] [top_twenty]
 """
 
 import sys
@@ -41,17 +41,6 @@ def scores():
     print("Spearman's correlation:", scored.passability.corr(scored[SCORE], "spearman").round(2), flush=True)
 
 
-def large_dams():
-    study = Study.from_file(SHARED / "studies" / "france-all.toml")
-    dams = {"source": DATA / "france" / "large_dams.csv", "columns": {"year_built": "year"}}
-    with_dams = Study(
-        study.network.reaches, dams, study.surveys.drop(columns="snap_distance_m"), model={"reference_unit": "FR_Loir"}
-    )
-    fits = {"no dams": study.fit(), "large dams": with_dams.fit()}
-    print(with_dams.counts, [f"{fit.stock().eels.iloc[-1]:,.0f}" for fit in fits.values()])
-    show_comparison(fits)
-
-
 def top_twenty():
     fits = {
         "mirror": brittany().fit(),
@@ -78,5 +67,5 @@ def top_twenty():
 
 if __name__ == "__main__":
     pd.set_option("display.width", 250, "display.max_columns", 20)
-    for part in sys.argv[1:] or ("scores", "large_dams", "top_twenty"):
-        {"scores": scores, "large_dams": large_dams, "top_twenty": top_twenty}[part]()
+    for part in sys.argv[1:] or ("scores", "top_twenty"):
+        {"scores": scores, "top_twenty": top_twenty}[part]()

@@ -22,13 +22,21 @@ MODELS = {
     "2026": ("france.toml", {"preset": "2026"}, {}),
     "2016": ("france.toml", {"preset": "2016"}, {}),
     "a bend of 0.85": ("france-all.toml", {}, {"crowding_bend": 0.85}),
+    "large dams": ("france-all.toml", {}, {}),
 }
 
 
 def ours(name, fold_of_site):
     """The predictions for each survey, and some notes."""
     file, model, parameters = MODELS[name]
-    seconds, fit = timed(Study.from_file(STUDIES / file, model=model, parameters=parameters).fit)
+    study = Study.from_file(STUDIES / file, model=model, parameters=parameters)
+    if name == "large dams":
+        dams = {"source": FRANCE / "large_dams.csv", "columns": {"year_built": "year"}}
+        surveys = pd.DataFrame(study.surveys.drop(columns=["snap_distance_m", "geometry"]))
+        study = Study(study.network.reaches, dams, surveys, model={"reference_unit": "FR_Loir"})
+    seconds, fit = timed(study.fit)
+    if name == "large dams":
+        print(study.counts, fit.tidy().query("name.str.startswith('passability')"), sep="\n", flush=True)
     inner, surveys = fit._fitted, fit.surveys()
     fold, expected = surveys.site_id.map(fold_of_site).to_numpy(), np.zeros(len(surveys))
     spread_hessian = inner.estimate.field.spread_hessian if inner.estimate.field else None
@@ -78,9 +86,11 @@ def main(seed=0, *names):
             found, notes = ours(name, fold_of_site) if name in MODELS else (PEERS[name](fold_of_site, Path(folder)), {})
         expected = found.reindex(surveys.operation_id).to_numpy()
         scores[name] = log_scores(count, expected)
-        gain = pd.Series(scores[name] - scores["2026"])
-        error = np.linalg.norm((gain - gain.mean()).groupby(surveys.site_id).sum()) / len(gain)
-        rows[name] = measures(count, expected) | {"gain on 2026": gain.mean(), "se": error} | notes
+        rows[name] = measures(count, expected) | notes
+        for other in {"2026", "recommended"} & set(scores):
+            gain = pd.Series(scores[name] - scores[other])
+            error = np.linalg.norm((gain - gain.mean()).groupby(surveys.site_id).sum()) / len(gain)
+            rows[name][f"gain on {other}"] = f"{gain.mean():.4f} ({error:.4f})"
         by_fold = surveys.assign(expected=expected).groupby(surveys.site_id.map(fold_of_site))
         print(name, rows[name], [log_scores(own["count"], own.expected).mean().round(3) for _, own in by_fold])
         print(calibration_table(complete, expected).query("by in ('all', 'catchment_km2')").round(2), flush=True)

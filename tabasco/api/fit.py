@@ -567,7 +567,7 @@ class Fit:
 
         Examples
         --------
-        >>> revisited = fit.simulate_surveys(sites=100, visits=3)
+        >>> revisited = fit.simulate_surveys(1, sites=100, visits=3)
         >>> trends = tabasco.Study(fit.network, surveys=revisited, model={"preset": "2016"}).fit().site_trends()
         >>> trends.unit.tolist(), trends.raw_trend.round(1).iloc[-1].item()
         (['North', 'South', 'all'], -0.2)

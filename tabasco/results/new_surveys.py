@@ -74,7 +74,7 @@ def _undetermined(fit: FittedModel, surveys: pd.DataFrame) -> np.ndarray:
     if population.field:  # its doubt is mostly the field's own, which no gradient in the parameters shows
         year = np.searchsorted(fit.model.years, surveys.year)
         spread = np.sqrt(population.field.variance[year, population.network.pieces.reach[pieces]])  # type: ignore[index]
-        ends = expected * np.exp(Z95 * spread * [[-1], [1]])
+        ends = expected * np.exp(Z95 * np.minimum(spread, 10) * [[-1], [1]])
     return found | doubt.is_open(gradients) | rests_on_extremes(expected, ends, at_extremes)
 
 
