@@ -11,7 +11,7 @@ TRUTH = {"sigma_km": 200, "passability": 0.98, "confluence_exponent": 1, "unit_e
 
 
 def brittany(**model):
-    return Study.from_file(SHARED / "studies" / "brittany.toml", model={"preset": "recommended"} | model)
+    return Study.from_file(SHARED / "studies" / "brittany.toml", model={"preset": "2026"} | model)
 
 
 def ranking_cost(name, fit):
