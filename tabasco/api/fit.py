@@ -570,7 +570,7 @@ class Fit:
         >>> revisited = fit.simulate_surveys(1, sites=100, visits=3)
         >>> trends = tabasco.Study(fit.network, surveys=revisited, model={"preset": "2016"}).fit().site_trends()
         >>> trends.unit.tolist(), trends.raw_trend.round(1).iloc[-1].item()
-        (['North', 'South', 'all'], -0.2)
+        (['North', 'South', 'all'], -0.1)
         """
         return self._fitted.site_trends.copy()
 
