@@ -8,7 +8,7 @@ demo: .venv/installed
 
 # Two workers fill two cores, and more threads for linear algebra would only wait on each other.
 test: .venv/installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed
 	$(BIN)/ruff check .

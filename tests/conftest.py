@@ -21,6 +21,12 @@ atexit.register(shutil.rmtree, os.environ["TABASCO_CACHE"], ignore_errors=True)
 pytest_plugins = ["tests.postgis_server"]
 
 ROOT = Path(__file__).resolve().parents[1]
+SLOWEST_FILES = ("test_notebooks.py", "test_real_data.py", "test_conservation.py", "test_field_recovers.py")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in SLOWEST_FILES)
 
 
 @pytest.fixture(scope="session")
