@@ -18,6 +18,7 @@ Every example in the package starts from these objects. The demo is a made-up st
 >>> counts = pd.DataFrame({"year": range(2016, 2024), "caught": [520, 470, 450, 410, 380, 290, 330, 240]})
 >>> counts = counts.assign(marked=200, recaptured=[104, 66, 118, 82, 95, 60, 110, 76])
 >>> trap = tabasco.Trap(counts, draws=1000)
+>>> world = tabasco.World(tabasco.Study(study.network.select([1, 2])), {"years": [2019, 2023]})
 
 Whatever the user can put right raises a `TabascoError`, whose message names the cause and the remedy. It is an
 `InputError` if a file or an argument is wrong, and an `OutputError` if results cannot be written.
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from tabasco.api.removal import removal
     from tabasco.api.study import Study
     from tabasco.api.trap import Trap
+    from tabasco.api.world import World
     from tabasco.fitting.jobs import Workers
 
 __all__ = [
@@ -60,6 +62,7 @@ __all__ = [
     "TabascoError",
     "Trap",
     "Workers",
+    "World",
     "compare",
     "load",
     "removal",
@@ -74,6 +77,7 @@ _HOMES = {
     "Study": "api.study",
     "Trap": "api.trap",
     "Workers": "fitting.jobs",
+    "World": "api.world",
     "compare": "api.compare",
     "load": "api.fit",
     "removal": "api.removal",
