@@ -1,0 +1,293 @@
+"""Assess made-up worlds on the Breton rivers with each model, and set the results beside the truth.
+
+    python benchmarks/worlds.py assess FOLDER [--worlds 100] [--first 0] [--models 2016 default] [--again] [--draws 200]
+    python benchmarks/worlds.py summary FOLDER
+    python benchmarks/worlds.py realism [--worlds 10]
+
+Each world has a file in FOLDER, which gains each model as it ends. So the same command resumes, and a model can be
+added later. `--again` replaces the results of the models named. To use several cores, start a process for each, with
+its own `--first`. Every world has the same rivers and surveyed places, so a process compiles each model once.
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import SHARED
+
+from tabasco import Management, Study, TabascoError, World
+
+MODELS = {
+    "2016": lambda world: world.study({"preset": "2016"}).fit(),
+    "2026": lambda world: world.study({"preset": "2026"}).fit(),
+    "default": lambda world: world.study().fit(),
+    "ensemble": lambda world: world.study().ensemble(),
+}
+VARIED = {
+    "wide_habitat_exponent": (-1.0, 0.0),
+    "wide_capture_exponent": (-0.6, 0.0),
+    "half_caught_mm": (70, 120),
+    "partial_catchability": (0.6, 1.0),
+    "natural_mortality": (0.10, 0.18),
+    "upstream_step_km": (10, 25),
+    "half_passed_m": (3, 9),
+    "obstacle_size_exponent": (-0.5, 1.0),
+    "blocked_mortality": (0.0, 0.3),
+}
+"""What surveys see badly or not at all. Each world draws each, evenly within its range."""
+CHOSEN = 20
+WIDE_M = 15
+DATA = SHARED / "data"
+
+
+def brittany():
+    """The real rivers, the obstacles that stood in 2023 and the surveys, in four made-up units of whole basins."""
+    real = Study(
+        {"source": DATA / "brittany/rivers.shp", "attributes": DATA / "brittany/rivers_attributes.csv"},
+        DATA / "brittany/obstacles_2023.csv",
+        {"source": DATA / "brittany/surveys.csv", "years": [1990, 2025], "max_area_m2": 5000},
+    )
+    reaches = real.network.reaches
+    outlets = reaches[reaches.downstream_id.isna()].set_index("basin_id")
+    mouth = outlets.geometry.centroid.to_crs(4326)
+    is_largest = outlets.catchment_km2 == outlets.catchment_km2.max()
+    unit = np.select([is_largest, mouth.x < -3.9, mouth.y > 48.2], ["Vilaine", "West", "North"], "South")
+    reaches = reaches.assign(
+        unit=reaches.basin_id.map(dict(zip(outlets.index, unit, strict=True))),
+        size=np.where(reaches.width_m > WIDE_M, "wide", "narrow"),
+    )
+    standing = real.network.obstacles.query("year_removed.isna()")
+    kept = ["obstacle_id", "type", "height_m", "fish_pass", "turbine", "reach_id", "position"]
+    return Study(reaches, pd.DataFrame(standing[kept]), pd.DataFrame(real.surveys.drop(columns="geometry")))
+
+
+def varied(number):
+    rng = np.random.default_rng([number, 1])
+    return {name: round(rng.uniform(*ends), 3) for name, ends in VARIED.items()}
+
+
+def make_world(study, number):
+    index = pd.read_csv(DATA / "checks/recruitment_index.csv").query("area == 'Elsewhere Europe'")
+    return World(study, varied(number) | {"recruitment_index": index.set_index("year")["index"].to_dict()}, seed=number)
+
+
+def beside(figure, estimates, truth, column, limits=("lower", "upper")):
+    """A record for each row of the estimates, with the truth of the same year and group."""
+    keys = [key for key in ("year", "unit", "size") if key in estimates]
+    both = estimates.merge(truth[[*keys, column]], on=keys, suffixes=("", "_true"), validate="one_to_one")
+    names = {column: "estimate", limits[0]: "lower", limits[1]: "upper", f"{column}_true": "truth", "size": "unit"}
+    return both[[*keys, column, *limits, f"{column}_true"]].rename(columns=names).assign(figure=figure)
+
+
+def assess(world, model, draws):
+    started = time.process_time()
+    fit = MODELS[model](world)
+    fitted = time.process_time()
+    last = fit.years[-1]
+    by_size = fit.stock("size").query("year == @last and size != 'all'")
+    figures = [
+        beside("stock", fit.stock(), world.stock(), "eels"),
+        beside("stock by size", by_size, world.stock("size"), "eels"),
+        beside("trend", fit.trend(), world.trend(), "yearly_change"),
+    ]
+    failed_checks = fit.sanity().query("~passed").check.tolist()
+    counted = time.process_time()
+    escapement = Management(fit, draws=draws).escapement(years=last)
+    figures.append(beside("escapement", escapement, world.escapement(), "escaped", ("escaped_lower", "escaped_upper")))
+    escaped = time.process_time()
+    ranking = Management(fit, draws=0).rank(CHOSEN)
+    parameters = fit.tidy().query("~name.str.contains('[', regex=False)").set_index("name")
+    chosen = ranking.obstacle_id.head(CHOSEN).tolist()
+    return {
+        "converged": bool(fit.converged),
+        "failed_checks": failed_checks,
+        "efficiency": parameters.estimate.get("efficiency"),
+        "parameters": json.loads(parameters.to_json(orient="index")),
+        "draws": draws,
+        "chosen": chosen,
+        "gain": world.gain(chosen),
+        "gain_by_habitat": world.gain(ranking.nlargest(CHOSEN, "habitat_regained_m2")),
+        "seconds": {
+            "fit": fitted - started,
+            "stock": counted - fitted,
+            "escapement": escaped - counted,
+            "ranking": time.process_time() - escaped,
+        },
+        "figures": json.loads(pd.concat(figures).to_json(orient="records")),
+    }
+
+
+def describe(world):
+    """What is true of a world, whatever model assesses it."""
+    best = world.best(CHOSEN)
+    stock = world.stock("size").query("year == year.max()").set_index("size")
+    return {
+        "best": best,
+        "best_gain": world.gain(best),
+        "catchable_share": (stock.catchable / stock.eels).to_dict(),
+        "silvering_rate": world.escapement().eval("produced / eels").iloc[-1],
+    }
+
+
+def save(result, path):
+    staged = path.with_suffix(".new")
+    staged.write_text(json.dumps(result))
+    staged.replace(path)
+
+
+def assess_worlds(folder, numbers, models, again, draws):
+    folder.mkdir(parents=True, exist_ok=True)
+    study = brittany()
+    for number in numbers:
+        path = folder / f"world_{number:03}.json"
+        result = json.loads(path.read_text()) if path.exists() else {"world": number, "models": {}}
+        wanted = [model for model in models if again or model not in result["models"]]
+        if not wanted:
+            continue
+        started = time.process_time()
+        world = make_world(study, number)
+        made = time.process_time()
+        eels = world.stock().eels.sum()
+        if not np.isclose(result.setdefault("eels", eels), eels):
+            raise SystemExit(f"{path} is of another world than the one that is made now. Choose a new folder.")
+        if "best" not in result:
+            result |= describe(world) | {"varied": varied(number)}
+            result["seconds"] = {"world": made - started, "best": time.process_time() - made}
+        for model in wanted:
+            try:
+                result["models"][model] = assess(world, model, draws)
+            except TabascoError as error:
+                result["models"][model] = {"error": str(error)}
+            save(result, path)
+            print(f"world {number}, {model}: {time.process_time() - started:.0f} s so far", flush=True)
+
+
+def read(folder):
+    """A row for each world and model, and one for each of their figures."""
+    runs, figures = [], []
+    for path in sorted(folder.glob("world_*.json")):
+        result = json.loads(path.read_text())
+        models = result.pop("models")
+        best = max([result["best_gain"], *(found.get("gain", 0) for found in models.values())])
+        for model, found in models.items():
+            figures += [row | {"world": result["world"], "model": model} for row in found.pop("figures", [])]
+            seconds = result["seconds"] | found.get("seconds", {})
+            runs.append(result | found | {"model": model, "best_gain": best, "seconds": seconds})
+    if not figures:
+        raise SystemExit(f"{folder} holds no results.")
+    figures = pd.DataFrame(figures).astype(dict.fromkeys(["estimate", "lower", "upper", "truth"], float))
+    figures["held"] = figures.truth.between(figures.lower, figures.upper)  # a missing interval holds nothing
+    is_trend = figures.figure == "trend"
+    figures["bias"] = 100 * np.where(is_trend, figures.estimate - figures.truth, figures.estimate / figures.truth - 1)
+    figures["width"] = 100 * (figures.upper - figures.lower) / np.where(is_trend, 1, figures.estimate)
+    return pd.json_normalize(runs), figures
+
+
+def show(title, table):
+    print(f"\n{title}\n{table.round(2).to_string()}")
+
+
+def summary(folder):
+    runs, figures = read(folder)
+    last = figures.year.isna() | (figures.year == figures.year.max())
+    whole = figures.unit == "all"
+    stock, trend = figures.figure == "stock", figures.figure == "trend"
+    rows = {
+        "stock, last year": stock & last & whole,
+        "stock, every year": stock & whole,
+        "units' stocks, last year": stock & last & ~whole,
+        f"stock in rivers up to {WIDE_M} m wide": figures.unit == "narrow",
+        "stock in wider rivers": figures.unit == "wide",
+        "trend": trend & whole,
+        "units' trends": trend & ~whole,
+        **{f"trend of {unit}": trend & (figures.unit == unit) for unit in sorted(set(figures.unit[trend & ~whole]))},
+        "escapement, last year": (figures.figure == "escapement") & whole,
+    }
+    scores = {
+        name: figures[chosen]
+        .groupby("model")
+        .agg(
+            worlds=("world", "nunique"),
+            median_bias=("bias", "median"),
+            median_error=("bias", lambda bias: bias.abs().median()),
+            held=("held", lambda held: 100 * held.mean()),
+            median_width=("width", "median"),
+        )
+        for name, chosen in rows.items()
+    }
+    show("In percent; for a trend, in points a year. `held` is by the 95% interval.", pd.concat(scores))
+
+    shares = runs.assign(chosen=runs.gain / runs.best_gain, by_habitat_alone=runs.gain_by_habitat / runs.best_gain)
+    shares = shares.groupby("model")[["chosen", "by_habitat_alone"]].agg(["median", "min", "max"])
+    show(f"The share of the best gain found that {CHOSEN} obstacles achieve", shares)
+
+    # estimate / truth = (estimate × efficiency / catchable) × (catchable share / efficiency)
+    runs = runs.merge(figures[rows["stock, last year"]][["world", "model", "bias"]], how="left")
+    runs["from_efficiency"] = runs["catchable_share.all"] / runs.efficiency.astype(float).fillna(1)
+    runs["from_the_rest"] = (1 + runs.bias / 100) / runs.from_efficiency
+    parts = runs.groupby("model")[["from_efficiency", "from_the_rest"]].agg(["median", "min", "max"])
+    show("The last stock ÷ its truth, as two factors", parts)
+    settings = runs.filter(like="varied.").rename(columns=lambda name: name.removeprefix("varied."))
+    causes = {model: settings.loc[of.index].corrwith(of.bias, method="spearman") for model, of in runs.groupby("model")}
+    show("Rank correlation of that bias with what was varied", pd.DataFrame(causes))
+
+    failed = runs.explode("failed_checks").groupby(["failed_checks", "model"]).size().unstack(fill_value=0)
+    show("Worlds in which a check failed", failed)
+    ended = runs.assign(worlds=1, converged=runs.converged.eq(True), refused=runs.gain.isna())
+    show("How the fits ended", ended.groupby("model")[["worlds", "converged", "refused"]].sum())
+    show("Median seconds of processor time", runs.filter(like="seconds.").groupby(runs.model).median())
+
+
+def survey_figures(study):
+    surveys = study.surveys.merge(study.network.reaches[["reach_id", "sea_distance_km", "width_m"]], on="reach_id")
+    surveys["density"] = 100 * surveys["count"] / surveys.area_m2
+    complete = surveys[surveys.protocol == "complete"]
+    groups = {"complete": complete, "points": surveys[surveys.protocol == "points"]}
+    breaks = {"sea_distance_km": [0, 10, 25, 50, 100, 200], "width_m": [0, 5, 15, 100], "year": [1990, 2005, 2026]}
+    for column, ends in breaks.items():
+        groups |= {f"{column} {span}": of for span, of in complete.groupby(pd.cut(complete[column], ends, right=False))}
+    found = {
+        name: {"mean": of.density.mean(), "median": of.density.median(), "% zeros": 100 * (of.density == 0).mean()}
+        for name, of in groups.items()
+    }
+    return pd.DataFrame(found).T.stack()
+
+
+def length_figures(study, sites):
+    """Sites weigh by their catches, so the same sites are compared."""
+    lengths = study.lengths.merge(study.surveys[["operation_id", "reach_id"]]).query("reach_id in @sites").length_mm
+    shares = pd.cut(lengths, [0, 150, 300, 450, 600, 2000], right=False).value_counts(normalize=True, sort=False)
+    return pd.Series({(f"length_mm {span}", "%"): 100 * share for span, share in shares.items()})
+
+
+def realism(numbers):
+    study = brittany()
+    measured = Study(study.network, surveys=DATA / "samples/aspe")
+    sites = set(measured.surveys.reach_id) & set(study.surveys.reach_id)
+    real = pd.concat([survey_figures(study), length_figures(measured, sites)])
+    made_up = (make_world(study, number).study(lengths=True) for number in numbers)
+    worlds = pd.DataFrame([pd.concat([survey_figures(each), length_figures(each, sites)]) for each in made_up])
+    table = pd.DataFrame({"real": real, "median": worlds.median(), "least": worlds.min(), "most": worlds.max()})
+    show(f"Eels caught per 100 m², in Brittany and in {len(worlds)} worlds", table)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("task", choices=["assess", "summary", "realism"])
+    parser.add_argument("folder", type=Path, nargs="?", default=Path("results/worlds"))
+    parser.add_argument("--worlds", type=int, help="how many; by default 100, or 10 for realism")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first, which is its seed")
+    parser.add_argument("--models", nargs="+", choices=list(MODELS), default=list(MODELS))
+    parser.add_argument("--again", action="store_true")
+    parser.add_argument("--draws", type=int, default=200, help="for the interval of escapement")
+    given = parser.parse_args()
+    numbers = range(given.first, given.first + (given.worlds or (10 if given.task == "realism" else 100)))
+    if given.task == "realism":
+        realism(numbers)
+    else:
+        if given.task == "assess":
+            assess_worlds(given.folder, numbers, given.models, given.again, given.draws)
+        summary(given.folder)
