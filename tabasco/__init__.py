@@ -2,6 +2,7 @@
 
 A `Study` holds the rivers, obstacles and surveys. Fitting it gives a `Fit`, and `Management` answers a manager's
 questions from that. `removal` and `Trap` analyse field counts on their own, and `tabasco.report` has the plots.
+`init` writes a study file from your own files.
 
 Examples
 --------
@@ -43,12 +44,15 @@ if TYPE_CHECKING:
     from tabasco.api.compare import compare
     from tabasco.api.demo import write_demo
     from tabasco.api.fit import Fit, load
+    from tabasco.api.init import init
     from tabasco.api.management import Management
     from tabasco.api.network import Network
     from tabasco.api.removal import removal
     from tabasco.api.study import Study
     from tabasco.api.trap import Trap
     from tabasco.fitting.jobs import Workers
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Fit",
@@ -61,6 +65,7 @@ __all__ = [
     "Trap",
     "Workers",
     "compare",
+    "init",
     "load",
     "removal",
     "write_demo",
@@ -75,6 +80,7 @@ _HOMES = {
     "Trap": "api.trap",
     "Workers": "fitting.jobs",
     "compare": "api.compare",
+    "init": "api.init",
     "load": "api.fit",
     "removal": "api.removal",
     "write_demo": "api.demo",
@@ -88,4 +94,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -10,6 +10,7 @@ import pytest
 
 import tabasco
 from tabasco import report
+from tabasco.api.init import Draft
 from tabasco.api.management import Plan
 from tabasco.api.removal import Removal
 from tabasco.api.scenario import Scenario
@@ -18,7 +19,7 @@ from tabasco.api.validation import Validation
 INTERNAL = {"Network.locate", "Network.pieces"}  # inherited from the network that the model works on
 EXPORTED = {name: getattr(module, name) for module in (tabasco, report) for name in module.__all__}
 ERRORS = {name: value for name, value in EXPORTED.items() if inspect.isclass(value) and issubclass(value, Exception)}
-RETURNED = {kind.__name__: kind for kind in (Plan, Removal, Scenario, Validation)}
+RETURNED = {kind.__name__: kind for kind in (Draft, Plan, Removal, Scenario, Validation)}
 
 
 def public_objects():

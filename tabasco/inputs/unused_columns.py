@@ -74,6 +74,11 @@ _IN_SMALLER_UNITS = {  # the column for a smaller unit, its meaning, and the med
 }
 
 
+def lookalikes(section: str) -> dict[str, tuple[str, str]]:
+    """For each column of a section of the study file, its meaning and the pattern of the names that resemble it."""
+    return _LIKE[section]
+
+
 def mention_unused(table: Table, section: str, present: Collection[str], problems: InputProblems) -> None:
     """`present` are the product's columns that the study has, which need no other source."""
     unused = table.unused_columns()

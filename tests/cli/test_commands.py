@@ -1,4 +1,6 @@
 import json
+import pkgutil
+import re
 import shutil
 import subprocess
 import sys
@@ -8,6 +10,7 @@ import pyogrio
 import pytest
 
 import tabasco
+from tabasco.cli import commands
 
 
 def test_the_demo_finds_its_true_values_and_predicts(cli, tmp_path):
@@ -85,3 +88,11 @@ def test_help_loads_neither_jax_nor_geopandas():
     )
     assert "simulate" in done.stdout
     assert not {"jax", "geopandas"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+
+
+def test_help_lists_each_command_once_under_a_task_and_the_version_is_the_packages(cli):
+    tasks = cli("--help").out.partition("Commands:")[2]
+    assert tasks.startswith("\n\nStart a study:\n  demo ")
+    modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    assert sorted(re.findall(r"^  (\w+)  ", tasks, re.MULTILINE)) == modules
+    assert cli("--version").out == f"tabasco {tabasco.__version__}\n"

@@ -93,7 +93,7 @@ def known_names(own: Mapping[str, Sequence[str]], layouts: Sequence[Layout]) -> 
 def read_as(layouts: Sequence[Layout], table: Table, request: Request) -> tuple[str, Table, Conversion]:
     """The name of the table's layout, the table with the product's columns, and what else the layout found."""
     table.refuse_total()
-    layout = _layout_of(layouts, table, request.layout)
+    layout = layout_of(layouts, table, request.layout)
     repeated_ids: list[str] = []
     if request.id_column and (layout is not None or table.file_numbers().any()):  # downloads overlap
         named = table if layout is None else table.converted(_seen_as(layout, table), {}, None)
@@ -113,7 +113,7 @@ def _seen_as(layout: Layout, table: Table) -> Table:
     return table.view({**layout.names_in_any_table, **layout.columns})
 
 
-def _layout_of(layouts: Sequence[Layout], table: Table, named: str | None) -> Layout | None:
+def layout_of(layouts: Sequence[Layout], table: Table, named: str | None) -> Layout | None:
     if named is not None:
         return next((layout for layout in layouts if plain(layout.name) == named), None)
     return next((layout for layout in layouts if layout.recognise(_seen_as(layout, table))), None)
