@@ -168,7 +168,9 @@ def _choose(items: Sequence[Item], role: str) -> None:
     rivals = sorted((item for item in items if item.role == role), key=_merit, reverse=True)
     for item in rivals:
         best = rivals[0]
-        is_part = item is not best and item.is_stated == best.is_stated and item.header == best.header and item.path.is_file()
+        is_part = (
+            item is not best and item.is_stated == best.is_stated and item.header == best.header and item.path.is_file()
+        )
         copied = next((other for other in used(rivals, role) if is_part and _repeats(item, other)), None)
         item.is_used = item is best or (is_part and copied is None)
         item.layout = matched(item).layout if role in ("network", "attributes", "obstacles", "surveys") else None

@@ -16,7 +16,8 @@ from tabasco.inputs.sources import ObstacleSource, SurveySource
 _OPENING = """\
 # A tabasco study, first written by `tabasco init`. Edit it freely.
 # A line that starts with # does nothing. Take the # away from a setting to use it.
-# Paths are relative to this file."""
+# Paths are relative to this file.
+# Where a message says to add columns = { a = "b" }, add the line columns.a = "b", which means the same."""
 _TITLES = {
     "network": "The rivers, cut into reaches.",
     "obstacles": "Weirs, dams and whatever else may stop an eel.",
