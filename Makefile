@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install-check
+.PHONY: demo test lint docs plugin install-check
 
 demo: .venv/installed
 	$(BIN)/tabasco demo demo
@@ -15,6 +15,13 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, as a site in build/site. DOCS=--no-run shows only the notebooks' outputs that `make test` kept.
+docs: .venv/installed
+	$(BIN)/python -m manual $(DOCS)
+
+plugin:
+	$(PYTHON) qgis_plugin/pack.py dist/tabasco_qgis.zip
 
 # A wheel, and an install from the git URL of the last commit, must each run the demo outside the checkout.
 install-check:

@@ -70,7 +70,8 @@ class Scenario(_FromFit):
     def add_inputs(self) -> None:
         label = "Layer in which obstacles are selected"
         self.addParameter(QgsProcessingParameterVectorLayer("OBSTACLES", label, [QgsProcessing.TypeVector]))
-        self.addParameter(QgsProcessingParameterField("ID", "Field with their ids", "obstacle_id", "OBSTACLES"))
+        label = "Field with their ids (by default obstacle_id)"
+        self.addParameter(QgsProcessingParameterField("ID", label, None, "OBSTACLES", optional=True))
         self.addParameter(QgsProcessingParameterEnum("ACTION", "What to do", list(_ACTIONS.values()), defaultValue=0))
         self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
         super().add_inputs()
@@ -78,7 +79,7 @@ class Scenario(_FromFit):
     def read_inputs(self, parameters: Parameters, context: QgsProcessingContext) -> None:
         super().read_inputs(parameters, context)
         layer = self.parameterAsVectorLayer(parameters, "OBSTACLES", context)
-        field = self.parameterAsString(parameters, "ID", context)
+        field = self.parameterAsString(parameters, "ID", context) or "obstacle_id"
         if not layer.selectedFeatureCount():
             raise QgsProcessingException(f"Nothing is selected in {layer.name()}. Select obstacles on the map first.")
         if layer.fields().indexOf(field) < 0:

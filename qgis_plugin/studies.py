@@ -143,7 +143,7 @@ class Check(_FromLayers):
 class Fit(_FromLayers):
     """Estimates the eels in every reach from electrofishing surveys, and adds the maps to the project.
 
-    The surveys must include those that caught no eel. A region takes a minute or two, and a country longer.
+    The surveys must include those that caught no eel. A region or a country takes several minutes.
 
     Choose a folder if you want to keep the results: a temporary one is deleted when QGIS closes. The folder also gets
     a copy of the layers and a study file, which you can edit and give in their place.

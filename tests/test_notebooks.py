@@ -1,21 +1,25 @@
 import re
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
+
+from manual import notebooks
 
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("name", ["first_fit", "own_layers", "published_2016", "twenty_obstacles", "field_methods"])
-def test_each_notebook_runs_and_shows_its_results(name, request, tmp_path, monkeypatch):
-    if name in ("published_2016", "twenty_obstacles"):
-        monkeypatch.setenv("TABASCO_SHARED", str(request.getfixturevalue("shared")))
-    notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", 4)
-    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+@pytest.fixture(scope="module")
+def kernel():
+    with notebooks.one_kernel() as kernel:
+        yield kernel
+
+
+@pytest.mark.parametrize("path", notebooks.PATHS, ids=lambda path: path.stem)
+def test_each_notebook_runs_and_the_site_shows_its_results(path, request, kernel):
+    notebooks.run(path, kernel, request.getfixturevalue("shared") if notebooks.needs_real_data(path) else None)
+    notebook = notebooks.with_outputs(path)
     shown = {kind for cell in notebook.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())}
-    assert {"text/html", "text/plain" if name == "own_layers" else "image/png"} <= shown
+    assert {"text/html", "text/plain" if path.stem == "own_layers" else "image/png"} <= shown
 
 
 def test_the_python_example_in_the_docs_runs(tmp_path, monkeypatch, capsys):

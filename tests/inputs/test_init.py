@@ -162,10 +162,10 @@ def test_metres_beside_rivers_in_degrees_need_their_system(files):
     assert [sentence.split()[0] for sentence in tabasco.init(files).missing] == ["2.csv", "3.csv"]
 
 
-def test_a_bad_cell_is_named_by_the_trial_reading(files):
-    change("3.csv", lambda table: table.assign(**{"Nb anguilles": ["31", "a few"]}))
+def test_units_typed_in_the_cells_are_named_by_the_trial_reading(files):
+    change("2.csv", lambda table: table.assign(**{"Hauteur de chute": ["1,5 m", "0,4 m"]}))
     (missing,) = tabasco.init(files).missing
-    assert "3.csv, row 3: Nb anguilles = a few is not a number" in missing
+    assert "2.csv, row 2: Hauteur de chute = 1,5 m is not a number" in missing
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import qgis.utils
 from qgis.core import (
+    NULL,
     QgsApplication,
     QgsFeatureRequest,
     QgsMapRendererSequentialJob,
@@ -115,6 +116,7 @@ def main(plugins, program, data, out):
 
     files = {"NETWORK": "rivers.gpkg", "OBSTACLES": "weirs.csv", "SURVEYS": "fishing.gpkg"}
     layers = {key: in_memory(data / name) for key, name in files.items()}
+    layers |= {"STUDY": NULL, "ASPE": NULL, "DATE": NULL, "OUTLETS": None}  # as the dialog gives what is left empty
     seen = {"not installed": run("check", **layers, OUTPUT=str(out / "check"))}
     ProcessingConfig.setSettingValue("TABASCO_COMMAND", program)
     seen["no fit"] = run("rank", OUTPUT=str(out / "rank"))
@@ -124,9 +126,9 @@ def main(plugins, program, data, out):
     obstacles = next(node.layer() for node in newest_layers() if node.name().startswith("Obstacles"))
     study = str(out / "fit" / "inputs-1" / "study.toml")
     seen["cancelled"] = run("fit", "tabasco run", STUDY=study, OUTPUT=str(out / "fit"))
-    seen["no selection"] = run("scenario", OBSTACLES=obstacles, ID="obstacle_id", OUTPUT=str(out / "scenario"))
+    seen["no selection"] = run("scenario", OBSTACLES=obstacles, ID=NULL, OUTPUT=str(out / "scenario"))
     obstacles.selectByExpression("obstacle_id in ('W11', 'W13')")
-    seen["scenario"] = run("scenario", OBSTACLES=obstacles, ID="obstacle_id", DRAWS=0, OUTPUT=str(out / "scenario"))
+    seen["scenario"] = run("scenario", OBSTACLES=obstacles, ID=NULL, DRAWS=0, OUTPUT=str(out / "scenario"))
     draw(out / "scenario.png")
     seen["rank"] = run("rank", DRAWS=0, OUTPUT=str(out / "rank"))
     draw(out / "rank.png")

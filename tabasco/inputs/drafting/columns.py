@@ -31,7 +31,8 @@ def _typically(least: float, most: float) -> Check:
 
     def check(table: Table, name: str) -> bool:
         text = table.text(name).str.replace(",", ".").str.replace(r"\s", "", regex=True)
-        return bool(least <= pd.to_numeric(text, errors="coerce").median() <= most)
+        numbers = pd.to_numeric(text.str.extract(r"(-?\d*\.?\d+)")[0])  # also from "1.5 m"
+        return bool(least <= numbers.median() <= most)
 
     return check
 
