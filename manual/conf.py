@@ -12,6 +12,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
 myst_update_mathjax = False
 nb_execution_mode = "off"  # manual/notebooks.py runs them
+nb_output_stderr = "remove"  # what libraries warn of there names the folders of whoever built the site
 highlight_language = "none"
 smartquotes = False  # it would turn the -- of an option into a dash
 
@@ -41,7 +42,8 @@ def _is_private(app: Any, what: str, name: str, member: Any, skip: bool, options
 def _part_code_from_text(app: Any, what: str, name: str, member: Any, options: Any, lines: list[str]) -> None:
     """In a docstring, `code` may touch the sign or the letter after it. reStructuredText needs a mark between them."""
     for number, line in enumerate(lines):
-        lines[number] = re.sub(r"(`+[^`]+`+)([\w*]?)", lambda found: "\\ ".join(filter(None, found.groups())), line)
+        parted = re.sub(r"(`+[^`]+`+)(\w?)", lambda found: "\\ ".join(filter(None, found.groups())), line)
+        lines[number] = parted.replace("`*", "`\\*")
 
 
 def setup(app: Any) -> None:
