@@ -12,10 +12,15 @@ from qgis.core import (
     QgsProcessingParameterFolderDestination,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QVariant
 
 from . import command, loading
 
 Parameters = dict[str, Any]
+
+
+def _is_null(value: Any) -> bool:
+    return isinstance(value, QVariant) and value.isNull()
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -66,6 +71,8 @@ class Algorithm(QgsProcessingAlgorithm):
     def prepareAlgorithm(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
+        # What a dialog leaves empty comes as NULL, which QGIS would read as the text "0".
+        parameters = {name: None if _is_null(value) else value for name, value in parameters.items()}
         self.program = command.find()
         self.folder = Path(self.parameterAsString(parameters, "OUTPUT", context)).absolute()
         self.outcome: command.Outcome | None = None

@@ -1,8 +1,11 @@
 """`make docs` builds the whole site in CI. These show that it would notice a fault."""
 
+import pytest
+
 from manual import settings, site
 
 
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning", "ignore::DeprecationWarning")  # within MyST
 def test_a_broken_link_anchor_or_picture_and_a_page_outside_the_menu_are_all_faults(tmp_path):
     source = tmp_path / "source"
     source.mkdir()
