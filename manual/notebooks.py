@@ -17,6 +17,12 @@ from manual import ROOT
 PATHS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 _KEPT = ROOT / "build" / "notebooks"
 _NOT_RUN = "*This copy of the site was built without running this notebook, so it shows no outputs.*"
+_AFRESH = """import os
+from tabasco.common import cache
+cache.keep_compilations()
+os.chdir({folder!r})
+os.environ["TABASCO_SHARED"] = {shared!r}
+%reset -f"""
 
 
 def _digest(notebook: nbformat.NotebookNode) -> str:
@@ -50,7 +56,7 @@ def run(path: Path, kernel: AsyncKernelManager, shared: Path | None) -> None:
     """It starts in an empty folder, with none of the names that an earlier notebook left."""
     notebook = nbformat.read(path, 4)
     with tempfile.TemporaryDirectory() as folder:
-        afresh = f"import os\nos.chdir({folder!r})\nos.environ['TABASCO_SHARED'] = {str(shared)!r}\n%reset -f"
+        afresh = _AFRESH.format(folder=folder, shared=str(shared))
         notebook.cells.insert(0, nbformat.v4.new_code_cell(afresh))
         client = NotebookClient(notebook, km=kernel, record_timing=False)
         try:

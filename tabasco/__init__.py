@@ -14,6 +14,7 @@ Every example in the package starts from these objects. The demo is a made-up st
 >>> study = tabasco.Study.from_file(tabasco.write_demo("demo"))
 >>> fit = study.fit()
 >>> posterior = fit.bayes({"passability": {"beta": [8, 2]}}, draws=100, warmup=100)
+>>> ensemble = study.ensemble({"as given": {}, "by area": {"parameters": {"confluence_exponent": 0.9}}}, folds=2)
 >>> management = tabasco.Management(fit, {"silver_weight_kg": 0.4}, draws=20)
 >>> scenario = management.scenario(name="two weirs", remove=["W104", "W106"])
 >>> counts = pd.DataFrame({"year": range(2016, 2024), "caught": [520, 470, 450, 410, 380, 290, 330, 240]})
@@ -43,8 +44,10 @@ from tabasco.common.errors import InputError, OutputError, TabascoError
 if TYPE_CHECKING:
     from tabasco.api.compare import compare
     from tabasco.api.demo import write_demo
-    from tabasco.api.fit import Fit, load
+    from tabasco.api.ensemble import Ensemble
+    from tabasco.api.fit import Fit
     from tabasco.api.init import init
+    from tabasco.api.loading import load
     from tabasco.api.management import Management
     from tabasco.api.network import Network
     from tabasco.api.removal import removal
@@ -55,6 +58,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Ensemble",
     "Fit",
     "InputError",
     "Management",
@@ -73,6 +77,7 @@ __all__ = [
 
 # Imported on first use, so that `tabasco --help` loads neither JAX nor geopandas.
 _HOMES = {
+    "Ensemble": "api.ensemble",
     "Fit": "api.fit",
     "Management": "api.management",
     "Network": "api.network",
@@ -81,7 +86,7 @@ _HOMES = {
     "Workers": "fitting.jobs",
     "compare": "api.compare",
     "init": "api.init",
-    "load": "api.fit",
+    "load": "api.loading",
     "removal": "api.removal",
     "write_demo": "api.demo",
 }

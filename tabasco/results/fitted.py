@@ -1,7 +1,6 @@
 """A model with its estimates: the record that checks, refits, storage and management all work from."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
@@ -10,6 +9,7 @@ import pandas as pd
 
 from tabasco.common.arguments import as_whole
 from tabasco.common.errors import InputError
+from tabasco.common.threads import computed_once
 from tabasco.fitting.estimate import Estimate
 from tabasco.fitting.methods import AnyObjective, objective_for
 from tabasco.fitting.uncertainty import Uncertainty
@@ -50,10 +50,20 @@ class FittedModel:
         self._extremes = extremes
         self._latest = Latest()
 
-    def altered(self, alteration: Alteration | None) -> "FittedModel":
-        """The same estimates in another river. None stands for the river that the surveys saw."""
+    @property
+    def members(self) -> list["FittedModel"]:
+        """The single models that its figures rest on. Only an ensemble has more than itself."""
+        return [self]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of the members. They add up to 1."""
+        return np.ones(1)
+
+    def altered(self, *alterations: Alteration) -> "FittedModel":
+        """The same estimates in another river, with an alteration for each member; or in the one that was surveyed."""
         return FittedModel(
-            self.model, self.estimate, self.uncertainty, self.record, alteration, extremes=self.doubt.extremes
+            self.model, self.estimate, self.uncertainty, self.record, *alterations, extremes=self.doubt.extremes
         )
 
     @property
@@ -63,7 +73,7 @@ class FittedModel:
     @property
     def as_surveyed(self) -> "FittedModel":
         """Itself, unless it is a scenario."""
-        return self._latest.get("as surveyed", None, lambda: self.altered(None)) if self.is_scenario else self
+        return self._latest.get("as surveyed", None, self.altered) if self.is_scenario else self
 
     @property
     def network(self) -> Network:
@@ -75,7 +85,7 @@ class FittedModel:
             self._objective = objective_for(self.model)
         return self._objective
 
-    @cached_property
+    @computed_once
     def doubt(self) -> Doubt:
         extremes = self._find_extremes() if self._extremes is None else self._extremes
         if self.estimate.field:
@@ -104,19 +114,19 @@ class FittedModel:
         value = self.estimate.neg_log_likelihood
         return None if value is None else 2 * value + 2 * self.uncertainty.effective_parameters
 
-    @cached_property
+    @computed_once
     def parameters(self) -> pd.DataFrame:
         return tables.parameter_table(self.model, self.estimate.x, self.uncertainty)
 
-    @cached_property
+    @computed_once
     def surveys(self) -> gpd.GeoDataFrame:
         return tables.survey_table(self.population.fitted or self.population)
 
-    @cached_property
+    @computed_once
     def calibration(self) -> pd.DataFrame:
         return calibration_table(self.model, self.surveys.expected_count.to_numpy())
 
-    @cached_property
+    @computed_once
     def site_trends(self) -> pd.DataFrame:
         return site_trend_table(self.model, self.surveys.expected_count.to_numpy())
 
