@@ -10,19 +10,24 @@ import numpy as np
 import pandas as pd
 
 from manual.tables import table
+from tabasco.common.rates import Rate
 from tabasco.common.settings import Section
 from tabasco.inputs.reading import Inputs, read_inputs
+from tabasco.inputs.silver_counts import CountSource
 from tabasco.inputs.sources import NetworkSource, ObstacleSource, Source, SurveySource
 from tabasco.management import assumptions
-from tabasco.management.settings import Actions, Dam, Rate, Utility
+from tabasco.management.settings import Actions, Dam, Ices, ScenarioFile, Utility
 from tabasco.model.model import Model
 from tabasco.model.presets import read_settings
+from tabasco.model.rivals import Rival
 from tabasco.model.specification import Specification
 from tabasco.model.terms import TERMS
 from tabasco.numerics.parameters import Override, Parameter
 from tabasco.numerics.priors import Prior
+from tabasco.report import labels
 
 _PRESETS = ("recommended", "2026", "2016")
+_LABELS = {"parameters": labels.PARAMETERS, "assumptions": labels.ASSUMPTIONS}
 _VARIANTS: list[dict[str, Any]] = [
     {"recruitment": "trend", "recruitment_index": dict.fromkeys(range(1990, 2024), 1.0), "efficiency": 0.8},
     {"preset": "2026"},
@@ -32,12 +37,17 @@ _VARIANTS: list[dict[str, Any]] = [
 """Models that have the parameters which the default one lacks."""
 
 
+class _Member(Rival):
+    name: str
+
+
 class Meanings:
-    """`lacking` gathers the names that were asked for and have no entry."""
+    """`lacking` gathers the names that were asked for and have no entry, and `unlabelled` those with no label."""
 
     def __init__(self) -> None:
         self.tables = tomllib.loads(Path(__file__).with_name("meanings.toml").read_text(encoding="utf-8"))
         self.lacking: list[str] = []
+        self.unlabelled: list[str] = []
 
     def of(self, section: str, name: str) -> tuple[str, str, str]:
         """The meaning, the unit, and any words that stand in for the code's default."""
@@ -45,6 +55,10 @@ class Meanings:
         if entry is None:
             self.lacking.append(f"[{section}] {name}")
         meaning, unit, default = [*(entry or []), "", "", ""][:3]
+        if section in _LABELS:
+            if name not in _LABELS[section]:
+                self.unlabelled.append(name)
+            unit = _LABELS[section].get(name, ("", ""))[1]
         return meaning, unit, default
 
 
@@ -83,8 +97,10 @@ def _keys(meanings: Meanings, section: str, kind: type[Section], without: Any = 
     for name, field in kind.model_fields.items():
         if name not in without:
             meaning, unit, words = meanings.of(section, name)
-            default = "required" if field.is_required() else _as_toml(field.get_default(call_default_factory=True))
-            rows.append((f"`{name}`", meaning, unit, words or default))
+            default = words or (
+                "required" if field.is_required() else _as_toml(field.get_default(call_default_factory=True))
+            )
+            rows.append((f"`{name}`", meaning, unit, default))
     return table(["Key", "Meaning", "Unit", "Default"], rows)
 
 
@@ -98,14 +114,18 @@ def _model_keys(meanings: Meanings) -> str:
     return table(["Key", "Meaning", "Unit", "Default"], rows)
 
 
+def _rate(rate: Rate) -> str:
+    between = " ({:g} to {:g})".format(*rate.range) if rate.range else ""
+    return f"{rate.value:g}{between}: {rate.source}"
+
+
 def _assumptions(meanings: Meanings) -> str:
     rows = []
     for name, rate in ({name: kind.default for name, kind in assumptions._KINDS.items()} | {"b0_years": None}).items():
         meaning, unit, words = meanings.of("assumptions", name)
-        between = " ({:g} to {:g})".format(*rate.range) if rate and rate.range else ""
-        rows.append(
-            (f"`{name}`", meaning, unit, words or (f"{rate.value:g}{between}: {rate.source}" if rate else "none"))
-        )
+        named = {key: own for key, own in assumptions._NAMED_DEFAULTS.items() if key.startswith(f"{name}[")}
+        by_stage = "<br>".join(f"`{key.removeprefix(name)}` {_rate(own)}" for key, own in named.items())
+        rows.append((f"`{name}`", meaning, unit, words or (_rate(rate) if rate else by_stage or "none")))
     return table(["Key", "Meaning", "Unit", "Default"], rows)
 
 
@@ -120,9 +140,12 @@ def keys_page(meanings: Meanings) -> str:
         "### `[model]`": _model_keys(meanings),
         "### A parameter in `[parameters]`": _keys(meanings, "override", Override),
         "### A parameter in `[priors]`": _keys(meanings, "prior", Prior),
-        "## The scenario file": "",
+        "### `[[member]]`": _keys(meanings, "member", _Member),
+        "## The scenario file": _keys(meanings, "file", ScenarioFile),
         "### `[assumptions]`": _assumptions(meanings),
         "### An assumption with a range": _keys(meanings, "rate", Rate),
+        "### `[counts]`": _keys(meanings, "counts", CountSource, common),
+        "### `[ices]`": _keys(meanings, "ices", Ices),
         "### `[[scenario]]`": _keys(meanings, "scenario", Actions),
         "### A dam in `build`": _keys(meanings, "build", Dam),
         "### `[utility]`": _keys(meanings, "utility", Utility),
@@ -160,5 +183,6 @@ def parameters_page(meanings: Meanings) -> str:
         default = words or (_range(parameter) if parameter else "")
         if name in published and _range(published[name]) != default:
             default += f"<br>2016: {_range(published[name])}"
-        rows.append((f"`{name}`", meaning, unit, default))
+        label = labels.PARAMETERS.get(name, ("",))[0]
+        rows.append((f"`{name}`", f"**{label}.** {meaning}", unit, default))
     return table(["Parameter", "Meaning", "Unit", "Start and bounds"], rows)

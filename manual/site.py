@@ -51,7 +51,8 @@ def _gather(source: Path) -> list[str]:
         _staged(page, source).write_text(text, encoding="utf-8")
     for path in notebooks.PATHS:
         nbformat.write(notebooks.with_outputs(path), _staged(path, source))
-    return [f"{name} has no meaning in manual/meanings.toml. Add a line for it." for name in meanings.lacking]
+    faults = [f"{name} has no meaning in manual/meanings.toml. Add a line for it." for name in meanings.lacking]
+    return faults + [f"{name} has no label in tabasco/report/labels.py. Add one." for name in meanings.unlabelled]
 
 
 def _staged(path: Path, source: Path) -> Path:

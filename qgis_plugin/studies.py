@@ -47,6 +47,7 @@ _FIELDS = {
     "surveys.count": "Surveys: the number of eels caught",
 }
 _PRESETS = {"recommended": "Recommended", "2026": "As first released (2026)", "2016": "As published in 2016"}
+_LANGUAGES = {"en": "English", "fr": "Français"}
 
 
 def _field_parameter(key: str) -> str:
@@ -157,16 +158,19 @@ class Fit(_FromLayers):
         label = "Model (a study file names its own)"
         self.addParameter(QgsProcessingParameterEnum("MODEL", label, list(_PRESETS.values()), defaultValue=0))
         self.addParameter(QgsProcessingParameterNumber("YEAR", "Year to map (by default the last)", optional=True))
+        label = "Language of the maps and the report"
+        self.addParameter(QgsProcessingParameterEnum("LANGUAGE", label, list(_LANGUAGES.values()), defaultValue=0))
         self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
 
     def read_inputs(self, parameters: Parameters, context: QgsProcessingContext) -> None:
         super().read_inputs(parameters, context)
         self.init_options.append(f"--preset={list(_PRESETS)[self.parameterAsEnum(parameters, 'MODEL', context)]}")
         self.year = self.parameterAsInt(parameters, "YEAR", context)
+        self.language = list(_LANGUAGES)[self.parameterAsEnum(parameters, "LANGUAGE", context)]
 
     def work(self, feedback: QgsProcessingFeedback) -> command.Outcome:
-        year = ["--year", self.year] if self.year else []
-        return command.run(self.program, ["run", self.study_file(feedback), "--out", self.folder, *year], feedback)
+        options = ["--out", self.folder, "--language", self.language, *(["--year", self.year] if self.year else [])]
+        return command.run(self.program, ["run", self.study_file(feedback), *options], feedback)
 
     def layers(self) -> list[tuple[QgsVectorLayer, bool]]:
         return loading.styled_layers(self.folder / "results.qgz")

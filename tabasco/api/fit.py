@@ -1,6 +1,5 @@
 """A fitted or simulated model, and all that can be asked of it."""
 
-import html
 import logging
 import os
 from collections.abc import Iterable, Mapping
@@ -30,6 +29,8 @@ from tabasco.fitting.jobs import Workers, as_workers
 from tabasco.numerics.priors import read_priors
 from tabasco.output.export import export
 from tabasco.output.folder import save_folder
+from tabasco.report.language import language_named
+from tabasco.report.page import notebook_summary
 from tabasco.results import new_surveys, refits, tables
 from tabasco.results.checks import sanity_table
 from tabasco.results.fitted import FittedModel
@@ -71,9 +72,7 @@ class Fit:
         return f"<Fit, {kind}: {model.engine.name} engine, {size}>"
 
     def _repr_html_(self) -> str:
-        warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
-        shown = (table.to_html(index=False, na_rep="", max_rows=30) for table in (self.stock().tail(1), self.tidy()))
-        return f"<p>{html.escape(repr(self)[1:-1])}</p><ul>{warnings}</ul>{''.join(shown)}"
+        return notebook_summary(self)
 
     @cached_property
     def network(self) -> Network:
@@ -900,7 +899,7 @@ class Fit:
         """
         return summary(self._fitted, self._checks)
 
-    def save(self, folder: str | os.PathLike[str], year: int | None = None) -> None:
+    def save(self, folder: str | os.PathLike[str], year: int | None = None, *, language: str = "en") -> None:
         """Write a results folder, with a report, layers for QGIS, tables, and all that `tabasco.load` needs.
 
         If this fails, earlier results there stay whole.
@@ -911,6 +910,8 @@ class Fit:
             Where to write. It is made if it does not exist.
         year : int, optional
             The year that the maps show. By default, the last.
+        language : {"en", "fr"}, default "en"
+            The language of the report and of the QGIS project. The tables keep their English columns.
 
         Examples
         --------
@@ -920,7 +921,7 @@ class Fit:
         """
         year = self._fitted.year(year)
         _log.info("Writing the results")
-        save_folder(self, self._fitted, as_path(folder, "folder"), year)
+        save_folder(self, self._fitted, as_path(folder, "folder"), year, language_named(language))
 
     def export(
         self,

@@ -28,6 +28,7 @@ from tabasco.management.scenario import Intervention
 from tabasco.management.settings import Actions, Ices, ScenarioFile, Utility
 from tabasco.network import Network
 from tabasco.output.escapement import save_escapement
+from tabasco.report.language import language_named
 
 
 class Plan(NamedTuple):
@@ -417,7 +418,7 @@ class Management:
         placeholders = self.assumptions.name[self.assumptions.source == PLACEHOLDER].tolist()
         return annexes(table, self._ices, table[table.year.isin(b0_years)] if b0_years else None, placeholders)
 
-    def save(self, folder: str | os.PathLike[str], *, ices: bool = False) -> list[str]:
+    def save(self, folder: str | os.PathLike[str], *, ices: bool = False, language: str = "en") -> list[str]:
         """Write the escapement as a folder, with a report, tables, pictures and layers for QGIS.
 
         Parameters
@@ -426,6 +427,8 @@ class Management:
             Where to write. It is made if it does not exist.
         ices : bool, default False
             Whether to add `ices_annex10.xlsx` and `ices_annex11.xlsx`.
+        language : {"en", "fr"}, default "en"
+            The language of the report and of the QGIS project. The tables keep their English columns.
 
         Returns
         -------
@@ -438,6 +441,7 @@ class Management:
         >>> pd.read_excel("escapement/ices_annex10.xlsx", "new_data", engine="calamine").eel_typ_name.unique().tolist()
         ['b0_kg', 'bbest_kg', 'bcurrent_kg', 'b_current_without_stocking_kg']
         """
+        words = language_named(language)
         assessor = self._assessor
         found = {"escapement": self.escapement(), "escapement_by_basin": self.escapement("basin", self.year)}
         warnings = escapement_warnings(found["escapement"])
@@ -453,7 +457,7 @@ class Management:
             found["doubt"] = self.doubt()
         workbooks = self.annexes() if ices and self._fit.converged else None
         warnings += annex_warnings(*workbooks, self._ices) if workbooks else []
-        save_escapement(self, as_path(folder, "folder"), found, workbooks, warnings, self._fit.converged)
+        save_escapement(self, as_path(folder, "folder"), found, workbooks, warnings, self._fit.converged, words)
         return warnings
 
     def obstacles(self) -> gpd.GeoDataFrame:

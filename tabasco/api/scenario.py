@@ -11,6 +11,7 @@ from tabasco.api.loading import as_fit
 from tabasco.common.arguments import as_path, as_word
 from tabasco.management.scenario import Intervention
 from tabasco.output.folder import save_folder
+from tabasco.report.language import language_named
 
 
 class Scenario:
@@ -143,13 +144,15 @@ class Scenario:
         """
         return self._intervention.reaches.copy()
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
+    def save(self, folder: str | os.PathLike[str], *, language: str = "en") -> None:
         """Write a results folder of the altered river, with the change in its layer, its report and `change.csv`.
 
         Parameters
         ----------
         folder : path
             Where to write. It is made if it does not exist.
+        language : {"en", "fr"}, default "en"
+            The language of the report and of the QGIS project. The tables keep their English columns.
 
         Examples
         --------
@@ -157,7 +160,8 @@ class Scenario:
         >>> pd.read_csv("two_weirs/change.csv").columns.tolist()
         ['quantity', 'unit', 'before', 'after', 'change', 'lower', 'upper']
         """
-        save_folder(self.fit, self._intervention.altered, as_path(folder, "folder"), self.year, self)
+        words = language_named(language)
+        save_folder(self.fit, self._intervention.altered, as_path(folder, "folder"), self.year, words, self)
 
 
 def actions_of(scenario: Scenario) -> dict[str, object]:

@@ -8,7 +8,7 @@ from typer.core import TyperGroup
 
 GROUPS = {
     "Start a study": ["demo", "init", "check"],
-    "Estimate the eels": ["run", "ensemble", "simulate", "stock", "predict", "export"],
+    "Estimate the eels": ["run", "ensemble", "simulate", "stock", "predict", "report", "export"],
     "Judge a fit": ["sanity", "validate", "compare", "profile", "bootstrap", "search", "bayes"],
     "Decide what to do": ["escapement", "scenario", "rank", "plan", "decide"],
     "Analyse field counts": ["removal", "trap"],

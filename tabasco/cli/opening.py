@@ -21,6 +21,13 @@ def year_of(fit: "Fit", year: int | None) -> int:
     return fitted_model(fit).year(year)
 
 
+def language_of(results: Path, language: str | None) -> str:
+    """By default, that of the results, which must have been loaded."""
+    from tabasco.output.folder import report_language
+
+    return language or (report_language(results) if results.is_dir() else "en")
+
+
 def management_of(
     results: Path, file: Path | None, year: int | None, draws: int, seed: int, **tables: Any
 ) -> tuple["Fit", "Management"]:

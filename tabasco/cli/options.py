@@ -5,6 +5,20 @@ from typing import Annotated
 
 import typer
 
+from tabasco.report.language import language_named
+
+
+def _known_language(code: str | None) -> str | None:
+    """Checked before a long job starts."""
+    return None if code is None else language_named(code).code
+
+
+_LANGUAGE = "The language of the report, the plots and the QGIS project."
+Language = Annotated[str, typer.Option(metavar="en|fr", callback=_known_language, help=_LANGUAGE)]
+SameLanguage = Annotated[
+    str | None,
+    typer.Option(metavar="en|fr", callback=_known_language, help=f"{_LANGUAGE} Default: that of the results."),
+]
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (TOML).")]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The results folder to write.")]
 OutTable = Annotated[Path | None, typer.Option("--out", metavar="FILE.csv", help="Also write the table here.")]

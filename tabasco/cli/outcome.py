@@ -19,11 +19,13 @@ if TYPE_CHECKING:
 _MOST_YEARS_SHOWN = 6
 
 
-def conclude(fit: "Fit", folder: Path, year: int | None, truth: Mapping[str, float] | None = None) -> None:
+def conclude(
+    fit: "Fit", folder: Path, year: int | None, language: str, truth: Mapping[str, float] | None = None
+) -> None:
     from tabasco.api.ensemble import Ensemble
     from tabasco.fitting.uncertainty import METHODS
 
-    fit.save(folder, year)
+    fit.save(folder, year, language=language)
     summary = fit.summary()
     year = year or fit.years[-1]
     print_inputs(fit.counts, fit.excluded, fit.problems)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tabasco.gis_io.table_folder import save_tables
 from tabasco.output.qgis import sized_view, survival_view, write_map
+from tabasco.report.language import language_named
 from tabasco.report.subjects import ManagementSubject
 
 _VIEWS = {
@@ -31,8 +32,14 @@ def save_results(
     warnings: Sequence[str] = (),
     write_more: Callable[[Path], None] | None = None,
     outdated: Sequence[str] = (),
+    *,
+    language: str = "en",
     **summary: Any,
 ) -> None:
+    from tabasco.report.plot_words import translated  # which imports matplotlib
+
+    words = language_named(language)
+
     def write_layers(staged: Path) -> None:
         if write_more:
             write_more(staged)
@@ -45,10 +52,11 @@ def save_results(
             ]
             views.sort(key=lambda view: not view.visible)
             layers = {"reaches": management.reaches(), "obstacles": obstacles}
-            write_map(layers, [*views, survival_view()], staged / f"{kind}.gpkg")
+            write_map(layers, [*views, survival_view()], staged / f"{kind}.gpkg", words)
 
     tables = {**tables, "assumptions": management.assumptions, "excluded": management.excluded}
     if obstacles is not None:
         tables["obstacles"] = pd.DataFrame(obstacles.drop(columns="geometry"))
     summary = {"year": management.year, **summary, "warnings": [*warnings, *management.warnings]}
+    figures = {name: translated(figure, words) for name, figure in figures.items()}
     save_tables(folder, kind, summary, tables, figures, [f"{kind}.qgz", *outdated], write_layers)

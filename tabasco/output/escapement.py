@@ -9,6 +9,7 @@ from tabasco import report
 from tabasco.gis_io.writing import write_workbook
 from tabasco.output.decisions import save_results
 from tabasco.report.escapement_page import write_escapement_report
+from tabasco.report.language import Language
 from tabasco.report.subjects import ManagementSubject
 
 _WORKBOOKS = ("ices_annex10.xlsx", "ices_annex11.xlsx")
@@ -22,6 +23,7 @@ def save_escapement(
     annexes: tuple[pd.DataFrame, pd.DataFrame] | None,
     warnings: list[str],
     converged: bool,
+    language: Language,
 ) -> None:
     figures = {
         "escapement": report.plot_escapement(tables["escapement"]),
@@ -36,9 +38,18 @@ def save_escapement(
         for name, annex in zip(_WORKBOOKS, annexes or (), strict=False):
             write_workbook(annex, "new_data", staged / name)
         pictures = {name: (staged / f"{name}.png").read_bytes() for name in figures}
-        write_escapement_report(management, tables, pictures, warnings, converged, staged / "report.html")
+        write_escapement_report(management, tables, pictures, warnings, converged, staged / "report.html", language)
 
     outdated = [*_SOMETIMES, *_WORKBOOKS]
     save_results(
-        management, folder, "escapement", tables, figures, management.obstacles(), warnings, write_more, outdated
+        management,
+        folder,
+        "escapement",
+        tables,
+        figures,
+        management.obstacles(),
+        warnings,
+        write_more,
+        outdated,
+        language=language.code,
     )

@@ -16,6 +16,8 @@ from tabasco.gis_io.atomic import replacing, restore
 from tabasco.gis_io.writing import write_csv, write_json
 from tabasco.output.qgis import views_of, write_map
 from tabasco.output.stored import FORMAT_VERSION, recall, store
+from tabasco.report.language import Language
+from tabasco.report.map_data import map_data
 from tabasco.report.page import order_pictures, write_report
 from tabasco.report.subjects import FitSubject, ScenarioSubject
 from tabasco.results.ensemble import EnsembleFit
@@ -31,23 +33,30 @@ _SOMETIMES = (
 
 @plain_algebra()
 def save_folder(
-    fit: FitSubject, fitted: FittedModel, folder: Path, year: int, scenario: ScenarioSubject | None = None
+    fit: FitSubject,
+    fitted: FittedModel,
+    folder: Path,
+    year: int,
+    language: Language,
+    scenario: ScenarioSubject | None = None,
 ) -> None:
     started = time.perf_counter()
     outdated = [*_SOMETIMES, *(f"model/{path.name}" for path in folder.glob("model/member_*"))]
     with replacing(folder, _SUMMARY, outdated) as staged, ThreadPoolExecutor(1) as aside:
-        pictures = order_pictures(fit)
+        pictures = order_pictures(fit, language)
         stored = aside.submit(store, fitted, staged / "model")
         reaches = scenario.reaches() if scenario else fit.reaches(year)
         layers = {"reaches": reaches, "obstacles": fit.obstacles(year), "surveys": fit.surveys()}
         layers["problems"] = fit.problems
-        mapped = aside.submit(write_map, layers, views_of(layers, year), staged / "results.gpkg")
+        mapped = aside.submit(write_map, layers, views_of(layers, year), staged / "results.gpkg", language)
         for name, table in _tables(fit, fitted, year, scenario).items():
             write_csv(table, staged / f"{name}.csv")
         if fitted.uncertainty.method == "posterior" and not scenario and find_spec("arviz"):
             fit.to_arviz().to_netcdf(str(staged / "posterior.nc"))
-        write_report(fit, reaches, year, staged / "report.html", pictures, scenario)
-        summary: dict[str, Any] = {"format_version": FORMAT_VERSION, "year": year} | fit.summary()
+        on_map = map_data(layers, year, fit.years, fitted.eels_by_year, language) if fit.network.has_geometry else None
+        write_report(fit, on_map, year, staged / "report.html", pictures, scenario, language)
+        summary: dict[str, Any] = {"format_version": FORMAT_VERSION, "year": year, "language": language.code}
+        summary |= fit.summary()
         summary["warnings"] = scenario.warnings if scenario else summary["warnings"]
         stored.result(), mapped.result()
         summary["seconds"]["write"] = time.perf_counter() - started
@@ -80,6 +89,11 @@ def _tables(
 def map_year(folder: Path) -> int:
     """Of a folder that loads."""
     return int(json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))["year"])
+
+
+def report_language(folder: Path) -> str:
+    """Of a folder that loads. Those that do not say are in English."""
+    return str(json.loads((folder / _SUMMARY).read_text(encoding="utf-8")).get("language", "en"))
 
 
 def load_folder(folder: Path) -> FittedModel:

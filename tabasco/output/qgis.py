@@ -3,6 +3,7 @@
 import math
 import zipfile
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -12,6 +13,7 @@ import pandas as pd
 
 from tabasco.gis_io.writing import write_geopackage
 from tabasco.report import legends
+from tabasco.report.language import Language
 from tabasco.report.legends import ALIASES, CHANGE, LOSS, RESIDUAL, SURVIVAL, Legend, density_legend
 
 _VERSION = "3.22.0"
@@ -29,6 +31,7 @@ class View(NamedTuple):
     renderer: Element
     visible: bool = True
     sized_by: str | None = None
+    """The column whose largest features are shown from afar, if there are too many to show all."""
 
 
 def _add(parent: Element, tag: str, text: str | None = None, **attributes: str) -> Element:
@@ -83,8 +86,12 @@ def sized_view(title: str, layer: str, values: pd.Series, colour: str = "#d7301f
     return View(title, layer, _single(colour, "triangle", size), visible, str(values.name))
 
 
+def _river_view(title: str, column: str, legend: Legend, visible: bool = True, by: str = "catchment_km2") -> View:
+    return View(title, "reaches", _graduated(column, legend, True), visible, by)
+
+
 def survival_view() -> View:
-    return View(SURVIVAL.title, "reaches", _graduated("survival_to_sea", SURVIVAL, True))
+    return _river_view(SURVIVAL.title, "survival_to_sea", SURVIVAL, by="width_m")  # its layer has no catchments
 
 
 def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
@@ -93,7 +100,7 @@ def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
         return []
     density = density_legend(layers["reaches"].density_100m2)
     changed = "relative_change" in layers["reaches"]
-    change_views = [View(CHANGE.title, "reaches", _graduated("relative_change", CHANGE, True))] if changed else []
+    change_views = [_river_view(CHANGE.title, "relative_change", CHANGE)] if changed else []
     return [
         View("Input problems", "problems", _single("#ff7f00", "diamond", "2.4"), visible=False),
         View(
@@ -104,34 +111,39 @@ def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
         ),
         sized_view("Obstacles, sized by eels blocked", "obstacles", layers["obstacles"].blocked),
         *change_views,
-        View(f"Eels per 100 m² in {year}", "reaches", _graduated("density_100m2", density, True), not changed),
-        View("Share of eels lost to obstacles", "reaches", _graduated("loss_to_obstacles", LOSS, True), visible=False),
+        _river_view(f"Eels per 100 m² in {year}", "density_100m2", density, not changed),
+        _river_view("Share of eels lost to obstacles", "loss_to_obstacles", LOSS, visible=False),
     ]
 
 
-def _dress(element: Element, view: View, layer: gpd.GeoDataFrame) -> Element:
-    element.append(view.renderer)
+def _dress(element: Element, view: View, layer: gpd.GeoDataFrame, language: Language) -> Element:
+    renderer = deepcopy(view.renderer)
+    for each in renderer.iter("range"):
+        each.set("label", language.message(each.attrib["label"]))
+    element.append(renderer)
     aliases = _add(element, "aliases")
     for index, column in enumerate(layer.columns):
         if column in ALIASES:
-            _add(aliases, "alias", field=column, name=ALIASES[column], index=str(index))
+            _add(aliases, "alias", field=column, name=language(ALIASES[column]), index=str(index))
     return element
 
 
-def write_map(layers: Mapping[str, gpd.GeoDataFrame], views: list[View], path: Path) -> None:
+def write_map(layers: Mapping[str, gpd.GeoDataFrame], views: list[View], path: Path, language: Language) -> None:
     """A GeoPackage; and if it has geometry, its styles, and a project beside it."""
     geometry_columns = write_geopackage(layers, path)
     if layers["reaches"].crs is not None:
-        write_geopackage({"layer_styles": _style_table(views, layers, geometry_columns)}, path)
-        _write_project(views, layers, path.name, path.with_suffix(".qgz"))
+        views = [view._replace(title=language.message(view.title)) for view in views]
+        write_geopackage({"layer_styles": _style_table(views, layers, geometry_columns, language)}, path)
+        _write_project(views, layers, path.name, path.with_suffix(".qgz"), language)
 
 
 def _style_table(
-    views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geometry_columns: Mapping[str, str]
+    views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geometry_columns: Mapping[str, str], language: Language
 ) -> pd.DataFrame:
     """The table `layer_styles`, from which QGIS styles a layer that is opened alone."""
     styles = [
-        tostring(_dress(Element("qgis", version=_VERSION), view, layers[view.layer]), "unicode") for view in views
+        tostring(_dress(Element("qgis", version=_VERSION), view, layers[view.layer], language), "unicode")
+        for view in views
     ]
     names = pd.Series([view.layer for view in views])
     columns = {
@@ -152,7 +164,9 @@ def _style_table(
     )
 
 
-def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geopackage: str, path: Path) -> None:
+def _write_project(
+    views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geopackage: str, path: Path, language: Language
+) -> None:
     crs = layers["reaches"].crs
     west, south, east, north = layers["reaches"].total_bounds
 
@@ -162,7 +176,7 @@ def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], ge
         _add(system, "wkt", crs.to_wkt())
         _add(system, "authid", ":".join(authority or ()))
 
-    project = Element("qgis", version=_VERSION, projectname="Eels")
+    project = Element("qgis", version=_VERSION, projectname=language("Eels"))
     add_crs(_add(project, "projectCrs"))
     tree = _add(project, "layer-tree-group")
     canvas = _add(project, "mapcanvas", name="theMapCanvas")
@@ -189,7 +203,7 @@ def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], ge
         for tag, text in {"id": key, "datasource": source, "layername": title, "provider": "ogr"}.items():
             _add(layer, tag, text)
         add_crs(_add(layer, "srs"))
-        _dress(layer, view, layers[view.layer])
+        _dress(layer, view, layers[view.layer], language)
 
     for view in views:
         layer = layers[view.layer]
@@ -197,23 +211,14 @@ def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], ge
             add_layer(tree, view, view.title)
             continue
         # From afar only the largest are drawn. Close up, a screen holds few enough for all to be.
-        column = (
-            layer.columns.intersection(["catchment_km2", "width_m"]).min() if view.layer == "reaches" else view.sized_by
-        )
         side_m = max(east - west, north - south) * math.sqrt(legends.MOST_DRAWN / len(layer)) / 3
         scale = str(round(side_m / _SCREEN_M))
         group = _add(tree, "layer-tree-group", name=view.title, checked=_CHECKED[view.visible], expanded="1")
-        if column:
-            least = layer[column].nlargest(legends.MOST_DRAWN if view.layer == "reaches" else _MOST_POINTS).min()
-            add_layer(
-                group,
-                view,
-                "The largest, from afar",
-                f'|subset="{column}" > {float(least)!r}',
-                minScale="0",
-                maxScale=scale,
-            )
-        add_layer(group, view, "All, close up", minScale=scale, maxScale="0")
+        if view.sized_by:
+            least = legends.least_drawn(layer[view.sized_by], None if view.layer == "reaches" else _MOST_POINTS)
+            largest = f'|subset="{view.sized_by}" > {least!r}'
+            add_layer(group, view, language("The largest, from afar"), largest, minScale="0", maxScale=scale)
+        add_layer(group, view, language("All, close up"), minScale=scale, maxScale="0")
     properties = _add(project, "properties")
     _add(_add(properties, "Paths"), "Absolute", "false", type="bool")
     _add(_add(properties, "SpatialRefSys"), "ProjectionsEnabled", "1", type="int")

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from tabasco import report
 from tabasco.common.threads import cores
+from tabasco.report.language import language_named
 
 if TYPE_CHECKING:
     from tabasco.report.subjects import FitSubject
@@ -45,26 +46,27 @@ def _likeness(fit: "FitSubject") -> SimpleNamespace:
     )
 
 
-def paint(plots: Sequence[str], subject: Any) -> dict[str, bytes]:
+def paint(plots: Sequence[str], subject: Any, language: str) -> dict[str, bytes]:
     from tabasco.report.figures import png
+    from tabasco.report.plot_words import translated
 
-    return {name: png(getattr(report, name)(subject)) for name in plots}
+    return {name: png(translated(getattr(report, name)(subject), language_named(language))) for name in plots}
 
 
-def order(plots: Sequence[str], fit: "FitSubject") -> Callable[[], dict[str, bytes]]:
+def order(plots: Sequence[str], fit: "FitSubject", language: str) -> Callable[[], dict[str, bytes]]:
     """Ask for the plots of these names as PNG files. The function returned waits for them."""
     likeness = _likeness(fit)
     if not _waiting:
-        return lambda: paint(plots, likeness)
+        return lambda: paint(plots, likeness, language)
     process = _waiting.pop()
     pool = ThreadPoolExecutor(1)
-    answer = pool.submit(process.communicate, pickle.dumps((plots, likeness)))
+    answer = pool.submit(process.communicate, pickle.dumps((plots, likeness, language)))
     pool.shutdown(wait=False)
 
     def collect() -> dict[str, bytes]:
         with suppress(OSError, pickle.UnpicklingError, EOFError):
             return dict(pickle.loads(answer.result()[0]))
-        return paint(plots, likeness)
+        return paint(plots, likeness, language)
 
     return collect
 

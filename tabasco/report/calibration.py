@@ -43,7 +43,7 @@ def _trends(ax: Any, table: pd.DataFrame) -> None:
 
 
 def _name_rows(ax: Any, names: pd.Series) -> None:
-    ax.set_yticks(np.arange(len(names)), [literal(name)[:24] for name in names])
+    ax.set_yticks(np.arange(len(names)), [literal(str(name)[:24]) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tabasco.report.language import Language
 from tabasco.report.rendering import write_page
 from tabasco.report.subjects import ManagementSubject
 
@@ -18,6 +19,7 @@ def write_escapement_report(
     warnings: list[str],
     converged: bool,
     path: Path,
+    language: Language,
 ) -> None:
     table = tables["escapement"]
     units = table[table.year == management.year].copy()
@@ -31,6 +33,7 @@ def write_escapement_report(
     write_page(
         "escapement.html",
         path,
+        language,
         pictures,
         year=management.year,
         units=units,

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tabasco.report.language import Language
+
 _VIRIDIS = ("#fde725", "#a0da39", "#4ac16d", "#1fa187", "#277f8e", "#365c8d", "#46327e", "#440154")
 _TOO_FEW = "#c8c8c8"
 
@@ -20,6 +22,9 @@ class Legend(NamedTuple):
     def labels(self) -> list[str]:
         ends = [f"{value:g}" for value in self.breaks]
         return [f"under {ends[0]}", *(f"{a} to {b}" for a, b in pairwise(ends)), f"over {ends[-1]}"]
+
+    def labels_in(self, language: Language) -> list[str]:
+        return [language.message(label) for label in self.labels]
 
     def classes(self, values: Any) -> np.ndarray:
         return np.digitize(np.nan_to_num(np.asarray(values, float)), self.breaks)
@@ -57,6 +62,12 @@ CHANGE = Legend(
 SURVIVAL = Legend(
     "Survival to the sea (0 to 1)", (0.25, 0.5, 0.75, 0.9, 0.999), (*LOSS.colours[:1:-1], "#9ecae1", "#2166ac")
 )
+DOUBT = Legend(
+    "Could be wrong by a factor of",
+    (1.25, 1.5, 2, 3, 5, 10),
+    ("#9ecae1", "#41b6c4", "#fec44f", "#ec7014", "#c51b8a", "#7a0177", "#22002e"),
+)
+"""Of √(upper ÷ lower), for the ends of a density's 95% interval."""
 RESIDUAL = Legend(
     "Residual (above 0: more eels than expected)",
     (-2, -1, 1, 2),
@@ -68,6 +79,7 @@ ALIASES = {
     "downstream_id": "Reach below",
     "basin_id": "Basin",
     "unit": "Unit",
+    "river_name": "River",
     "length_km": "Length (km)",
     "width_m": "Width (m)",
     "catchment_km2": "Catchment (km²)",
@@ -92,6 +104,9 @@ ALIASES = {
     "obstacles_downstream": "Obstacles downstream (number)",
     "turbines_downstream": "Turbines downstream (number)",
     "obstacle_id": "Obstacle",
+    "rank": "Rank",
+    "gain": "Gain if it alone went",
+    "chance_in_top": "Chance of being in the top (0 to 1)",
     "height_m": "Height (m)",
     "passability": "Passability (0 to 1)",
     "eels_regained": "Regained above it (eels)",
@@ -112,8 +127,12 @@ MOST_DRAWN = 150_000
 """The most reaches that a map can draw at once and still answer quickly."""
 
 
-def least_catchment_drawn(catchment_km2: Any) -> float:
-    """A map of the whole network shows the reaches that drain more than this. They all join up to the sea."""
-    if len(catchment_km2) <= MOST_DRAWN:
+def least_drawn(sizes: Any, most: int | None = None) -> float:
+    """A map of the whole network shows only the features that are larger than this, so that there are `most` at most.
+
+    By default that is `MOST_DRAWN`. Reaches that are chosen by their catchments all join up to the sea.
+    """
+    most = most or MOST_DRAWN
+    if len(sizes) <= most:
         return -np.inf
-    return float(np.partition(np.nan_to_num(catchment_km2), -MOST_DRAWN - 1)[-MOST_DRAWN - 1])
+    return float(np.partition(np.nan_to_num(sizes), -most - 1)[-most - 1])

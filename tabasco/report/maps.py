@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from tabasco.common.errors import InputError
 from tabasco.report.figures import panels, surveys_of
@@ -19,6 +20,15 @@ def _draw(ax: Any, lines: np.ndarray, colour: str, width: float) -> None:
     ax.plot(*points.T, color=colour, linewidth=width, solid_capstyle="round", zorder=1 + width / 10)
 
 
+def _scale_bar(ax: Any, width_m: float) -> None:
+    """The longest of 1, 2 or 5 times a power of ten that is under a quarter of the map's width."""
+    most_km = max(width_m / 4000, 0.001)
+    power = 10 ** np.floor(np.log10(most_km))
+    km = next(step * power for step in (5, 2, 1) if step * power <= most_km)
+    below = {"bbox_to_anchor": (0, 0), "bbox_transform": ax.transAxes, "frameon": False, "sep": 3}
+    ax.add_artist(AnchoredSizeBar(ax.transData, 1000 * km, f"{km:g} km", "upper left", **below))
+
+
 def _canvas(fit: FitSubject) -> tuple[Figure, Any]:
     if not fit.network.has_geometry:
         raise InputError("A map needs reaches with geometry, and this network is a bare table.")
@@ -26,6 +36,7 @@ def _canvas(fit: FitSubject) -> tuple[Figure, Any]:
     figure, (ax,) = panels(1, 1, float(np.clip(6 * (east - west + 1) / (north - south + 1), 3, 9)) + 2, 6)
     ax.set_aspect("equal")
     ax.set_axis_off()
+    _scale_bar(ax, east - west)
     return figure, ax
 
 
@@ -79,7 +90,7 @@ def plot_density(fit: FitSubject, year: int | None = None, *, obstacles: bool = 
     obstacles : bool, default True
         If false, map the density as it would be with no obstacle, in the same colours.
     surveys : bool, default False
-        Whether to mark the surveys.
+        Whether to mark the surveys, as rings beneath the rivers.
 
     Returns
     -------
@@ -99,11 +110,11 @@ def plot_density(fit: FitSubject, year: int | None = None, *, obstacles: bool = 
     if surveys:
         ax.scatter(
             *shapely.get_coordinates(fit.surveys().geometry).T,
-            s=5,
-            facecolor="white",
-            edgecolor="k",
-            linewidth=0.4,
-            zorder=3,
+            s=22,
+            facecolor="none",
+            edgecolor="#555555",
+            linewidth=0.5,
+            zorder=0.5,
         )
     _key(
         figure,

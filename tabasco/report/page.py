@@ -1,63 +1,19 @@
-"""`report.html`: one file that needs no network."""
+"""`report.html`, which is one file that needs no network; and the summary that a notebook shows."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
-import numpy as np
-import pandas as pd
-import shapely
-
-from tabasco.common.ids import as_text
 from tabasco.fitting.uncertainty import METHODS
 from tabasco.report import background
-from tabasco.report.legends import ALIASES, density_legend, least_catchment_drawn, line_widths
-from tabasco.report.rendering import encoded, write_page
+from tabasco.report.language import Language, language_named
+from tabasco.report.rendering import rendered, write_page
 from tabasco.report.subjects import FitSubject, ScenarioSubject
 
 Pictures = Callable[[], dict[str, bytes]]
 
-_MOST_POINTS = 500_000
-_SHOWN = ["density_100m2", "density_100m2_no_obstacles", "density_lower", "density_upper"]
-_SHOWN += ["eels", "sea_distance_km", "obstacles_downstream"]
 
-
-def _packed(values: Any, kind: str = "<f4") -> str:
-    return encoded(np.asarray(values, kind).tobytes())
-
-
-def _map_data(reaches: gpd.GeoDataFrame, surveys: gpd.GeoDataFrame) -> dict[str, Any]:
-    legend = density_legend(reaches.density_100m2)
-    least_km2 = least_catchment_drawn(reaches.catchment_km2)
-    reaches = reaches[~(reaches.catchment_km2 <= least_km2)]
-    lines = reaches.geometry.to_numpy()
-    west, south, east, north = reaches.total_bounds
-    tolerance = max(east - west, north - south) / 1e5
-    while shapely.get_num_coordinates(lines).sum() > max(_MOST_POINTS, 2.5 * len(lines)):
-        lines = shapely.simplify(lines, tolerance, preserve_topology=False)
-        tolerance = 3 * tolerance
-    unit, units = pd.factorize(reaches.unit)
-
-    def on_page(shapes: Any) -> str:
-        return _packed((shapely.get_coordinates(shapes) - [west, north]) * [1, -1])
-
-    return {
-        "least_km2": max(least_km2, 0),
-        "size": [east - west, north - south],
-        "points": on_page(lines),
-        "starts": _packed(np.append(0, np.cumsum(shapely.get_num_coordinates(lines))), "<u4"),
-        "widths": _packed(line_widths(reaches.width_m) * (18 if len(lines) < 10_000 else 9), "u1"),
-        "ids": as_text(reaches.reach_id).tolist(),
-        "units": units.tolist(),
-        "unit": _packed(unit, "<u2"),
-        "values": [[ALIASES[name], _packed(reaches[name])] for name in _SHOWN],
-        "surveys": on_page(surveys.geometry.drop_duplicates()),
-        "legend": legend._asdict() | {"labels": legend.labels},
-    }
-
-
-def order_pictures(fit: FitSubject) -> Pictures:
+def order_pictures(fit: FitSubject, language: Language) -> Pictures:
     plots = ["plot_stock"]
     if not fit.correlation().empty:
         plots += ["plot_correlation", "plot_singular_values"]
@@ -65,40 +21,52 @@ def order_pictures(fit: FitSubject) -> Pictures:
         plots += ["plot_observed", "plot_calibration", "plot_residuals", "plot_data"]
         if fit.network.has_geometry:
             plots.append("plot_residual_map")
-    return background.order(plots, fit)
+    return background.order(plots, fit, language.code)
+
+
+def _headlines(fit: FitSubject, year: int) -> dict[str, Any]:
+    stock = fit.stock()
+    summary = fit.summary()
+    return {
+        "fit": fit,
+        "summary": summary,
+        "year": year,
+        "intervals": METHODS[summary["intervals"]],
+        "stock": stock[stock.year == year].merge(fit.trend(), on="unit", suffixes=("", "_change")),
+    }
+
+
+def notebook_summary(fit: FitSubject) -> str:
+    return rendered("notebook.html", language_named("en"), warnings=fit.warnings, **_headlines(fit, fit.years[-1]))
 
 
 def write_report(
     fit: FitSubject,
-    reaches: gpd.GeoDataFrame,
+    shown_on_map: dict[str, Any] | None,
     year: int,
     path: Path,
     pictures: Pictures,
     scenario: ScenarioSubject | None,
+    language: Language,
 ) -> None:
-    stock = fit.stock()
-    surveys = fit.surveys()
-    summary = fit.summary()
-    shown = _map_data(reaches, surveys) if fit.network.has_geometry else None
+    headlines = _headlines(fit, year)
+    summary = headlines["summary"]
     files = pictures()
     if scenario and scenario.fit.network.has_geometry:
-        files |= background.paint(["plot_change"], scenario)
+        files |= background.paint(["plot_change"], scenario, language.code)
     if "members" in summary and not scenario:
-        files |= background.paint(["plot_members"], fit)
+        files |= background.paint(["plot_members"], fit, language.code)
     write_page(
         "report.html",
         path,
+        language,
         files,
-        fit=fit,
+        **headlines,
         scenario=scenario,
         warnings=(scenario or fit).warnings,
-        intervals=METHODS[summary["intervals"]],
         sizes=fit.size_classes() if summary["model"]["size_classes"] else None,
-        summary=summary,
-        year=year,
-        stock=stock[stock.year == year].merge(fit.trend(), on="unit", suffixes=("", "_change")),
-        surveys=surveys,
+        surveys=fit.surveys(),
         left_out=fit.excluded.value_counts(["table", "reason"]).reset_index(),
         repaired=fit.problems.value_counts(["table", "kind"]).reset_index(),
-        map=shown,
+        map=shown_on_map,
     )

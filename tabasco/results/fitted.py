@@ -165,5 +165,10 @@ class FittedModel:
     def reaches(self, year: int) -> gpd.GeoDataFrame:
         return self._latest.get("reaches", year, lambda: tables.reach_table(self.population, self.doubt, year))
 
+    def eels_by_year(self, rows: np.ndarray, years: Sequence[int]) -> np.ndarray:
+        """By year, in the reaches of these rows."""
+        found = [totals.eels_of_reaches(member.population, rows, years) for member in self.members]
+        return np.tensordot(self.weights, found, 1)
+
     def obstacles(self, year: int) -> gpd.GeoDataFrame:
         return tables.obstacle_table(self.population, year)

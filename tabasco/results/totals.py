@@ -149,6 +149,12 @@ def size_table(population: Population, doubt: Doubt, groups: Groups) -> pd.DataF
     return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
 
 
+def eels_of_reaches(population: Population, rows: np.ndarray, years: Sequence[int]) -> np.ndarray:
+    """By year, in the reaches of these rows. It needs no interval, so it is quick."""
+    weights = membership(population.network.pieces.reach, len(population.network.reaches))
+    return population.sums(weights[rows], years)
+
+
 def reach_limits(population: Population, doubt: Doubt, year: int) -> np.ndarray:
     """The lower and upper ends of the eels in each reach."""
     count = len(population.network.reaches)

@@ -13,6 +13,7 @@ def describe(layer):
         "crs": layer.crs().authid(),
         "renderer": layer.renderer().type(),
         "sized": any(item.symbol().hasDataDefinedProperties() for item in layer.renderer().legendSymbolItems()),
+        "labels": [item.label() for item in layer.renderer().legendSymbolItems()],
         "count": layer.featureCount(),
         "shown": [layer.isInScaleRange(scale) for scale in (1e3, 1e8)],
         "aliases": layer.attributeAliases(),

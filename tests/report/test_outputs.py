@@ -1,7 +1,10 @@
 """Results as people open them: in a real QGIS, a real browser and a real database."""
 
+import base64
+import io
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,17 +15,26 @@ import numpy as np
 import pandas as pd
 import psycopg
 import pytest
+from matplotlib.text import Text
 from scipy import stats
 from selenium import webdriver
-from selenium.webdriver.support.ui import WebDriverWait
+from selenium.webdriver.common.keys import Keys
+from selenium.webdriver.support.ui import Select
 
 import tabasco
 from tabasco import report
-from tabasco.report.legends import density_legend
+from tabasco.api.fit import fitted_model
+from tabasco.report import map_data
+from tabasco.report.figures import literal
+from tabasco.report.language import language_named
+from tabasco.report.legends import DOUBT, density_legend
+from tabasco.report.plot_words import translated
 from tests.studies import PUBLISHED
 
 NASTY = ["<script>alert(1)</script>", "=1+1", "'); drop table reaches; --\n\\."]
 UNIT = "</script><b id=x>$\\bad$"
+RIVER = "L'Élorn <i id=x>"
+DENSITY = "Density (eels per 100 m²)"
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +43,7 @@ def fit(tmp_path_factory):
     rivers, weirs = gpd.read_file(folder / "rivers.gpkg"), pd.read_csv(folder / "obstacles.csv")
     weirs.loc[:2, "obstacle_id"] = NASTY
     rivers = rivers.assign(unit=rivers.unit.replace("South", UNIT), fid="mine")
+    rivers.loc[20:30, "river_name"] = RIVER
     return tabasco.Study(rivers, weirs, folder / "surveys.csv", model=PUBLISHED).fit()
 
 
@@ -51,6 +64,11 @@ def in_qgis(tmp_path, need):
         return json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
 
     return look
+
+
+def data_of_map(folder):
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    return json.loads(page.partition('id="data">')[2].partition("</script>")[0])
 
 
 def test_qgis_opens_a_scenario_and_a_ranking_and_their_text_stays_text(results, in_qgis, cli, tmp_path):
@@ -90,10 +108,21 @@ def test_a_large_network_shows_its_largest_rivers_from_afar_and_all_of_them_clos
     assert (far["shown"], near["shown"]) == ([False, True], [True, False])
     page = (tmp_path / "large" / "report.html").read_text(encoding="utf-8")
     assert "shows only the reaches that drain over" in page
-    assert 900 < len(json.loads(page.partition('id="data">')[2].partition("</script>")[0])["ids"]) <= 1000
+    assert 900 < len(data_of_map(tmp_path / "large")["ids"]) == far["count"]
 
 
-def test_the_report_opens_offline_and_a_click_shows_a_reach(fit, results, need):
+def test_the_map_drops_years_before_the_report_grows_too_large(fit, results, tmp_path, monkeypatch):
+    whole = data_of_map(results)
+    room = len(json.dumps(whole)) - 1.5 * len(whole["years"]["2019"])
+    monkeypatch.setattr(map_data, "_MOST_BYTES", room)
+    layers = {"reaches": fit.reaches(), "obstacles": fit.obstacles(), "surveys": fit.surveys()}
+    thinned = map_data.map_data(layers, 2023, fit.years, fitted_model(fit).eels_by_year, language_named("en"))
+    assert (list(whole["years"]), list(thinned["years"])) == (["2019", "2020", "2021", "2022"], [2019, 2022])
+    assert len(json.dumps(thinned)) <= room
+
+
+@pytest.fixture(scope="module")
+def browser(need):
     need(shutil.which("chromedriver"), "no browser: apt-get install chromium chromium-driver")
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
@@ -102,20 +131,149 @@ def test_the_report_opens_offline_and_a_click_shows_a_reach(fit, results, need):
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-        browser.get((results / "report.html").as_uri())
-        browser.find_element("id", "in").click()
-        browser.find_element("id", "map").click()
-        WebDriverWait(browser, 10).until(lambda _: "Density" in browser.find_element("id", "reach").text)
-        cells = [cell.text for cell in browser.find_elements("css selector", "#reach td")]
-        assert UNIT in browser.find_element("tag name", "body").text
-        assert (browser.find_elements("id", "x"), browser.get_log("browser")) == ([], [])
-        events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+        yield browser
+
+
+@pytest.fixture
+def page(browser, results):
+    browser.get_log("performance")
+    browser.get((results / "report.html").as_uri())
+    yield browser
+    assert browser.get_log("browser") == []
+
+
+def chosen_reach(page):
+    cells = [cell.text for cell in page.find_elements("css selector", "#reach td")]
+    return dict(zip(cells[::2], cells[1::2], strict=True))
+
+
+def search(page, text):
+    page.find_element("id", "search").clear()
+    page.find_element("id", "search").send_keys(text + Keys.ENTER)
+    return page.find_element("id", "found").text
+
+
+def map_pixels(page):
+    """By row, column and channel, once the next frame has been drawn."""
+    script = "requestAnimationFrame(() => arguments[0](document.getElementById('map').toDataURL()))"
+    picture = base64.b64decode(page.execute_async_script(script).partition(",")[2])
+    return (matplotlib.image.imread(io.BytesIO(picture)) * 255).round().astype(np.uint8)
+
+
+def test_the_report_opens_offline_and_a_click_shows_a_reach(fit, results, page):
+    page.find_element("id", "in").click()
+    page.find_element("id", "map").click()
+    shown = chosen_reach(page)
+    text = page.find_element("tag name", "body").text
+    assert (UNIT in text, page.find_elements("id", "x")) == (True, [])
+    assert re.search(r"Distance that eels spread upstream\s+sigma_km\s+[\d.]+ [\d.]+ to [\d.]+ km estimated", text)
+    events = [json.loads(entry["message"])["message"] for entry in page.get_log("performance")]
     asked = {event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"}
     assert {url for url in asked if not url.startswith(("data:", "chrome"))} == {(results / "report.html").as_uri()}
     reaches = fit.reaches().set_index("reach_id")
-    assert float(cells[5]) == pytest.approx(reaches.density_100m2[int(cells[1])], rel=0.006)
+    assert float(shown[DENSITY]) == pytest.approx(reaches.density_100m2[int(shown["Reach"])], rel=0.006)
     centre = gpd.points_from_xy(*reaches.total_bounds.reshape(2, 2).mean(axis=0)[:, None])[0]
-    assert reaches.geometry[int(cells[1])].distance(centre) < reaches.distance(centre).min() + 300
+    assert reaches.geometry[int(shown["Reach"])].distance(centre) < reaches.distance(centre).min() + 300
+
+
+def test_the_scale_bar_agrees_with_the_size_of_the_rivers_as_drawn(fit, page):
+    def metres_a_pixel():
+        bar = page.find_element("id", "scale")
+        return 1000 * float(bar.text.removesuffix(" km")) / bar.rect["width"]
+
+    west, _, east, _ = fit.network.reaches.total_bounds
+    drawn = np.flatnonzero(map_pixels(page)[..., 3].any(axis=0))
+    whole = metres_a_pixel()
+    assert whole * np.ptp(drawn) == pytest.approx(east - west, rel=0.02)
+    page.find_element("id", "in").click()
+    map_pixels(page)
+    assert metres_a_pixel() == pytest.approx(whole / 2, rel=0.02)
+
+
+def test_a_search_finds_reaches_rivers_and_obstacles_and_a_year_gives_its_own_density(fit, page):
+    search(page, "12")  # which 112 and 1200 contain too
+    assert chosen_reach(page)["Reach"] == "12"
+    for year in (2019, 2021, 2023):
+        Select(page.find_element("id", "year")).select_by_visible_text(str(year))
+        shown = chosen_reach(page)
+        density = fit.reaches(year).set_index("reach_id").density_100m2[12]
+        assert float(shown[DENSITY]) == pytest.approx(density, rel=0.006)
+        assert ("Eels (number)" in shown, str(year) in page.find_element("id", "legend").text) == (year == 2023, True)
+
+    assert search(page, "l elorn") == f"River {RIVER}"
+    river = fit.reaches().query("river_name == @RIVER").set_index("reach_id")
+    assert chosen_reach(page)["Reach"] == str(river.sea_distance_km.idxmin())
+    assert search(page, NASTY[0]) == f"Obstacle {NASTY[0]}"
+    page.find_element("id", "map").click()
+    weir = fit.obstacles().set_index("obstacle_id").geometry[NASTY[0]]
+    assert fit.reaches().set_index("reach_id").geometry[int(chosen_reach(page)["Reach"])].distance(weir) < 100
+    assert search(page, "no such river").startswith("Nothing")
+
+
+def test_sites_lie_under_the_rivers_and_the_uncertainty_has_the_colours_of_the_intervals(fit, page):
+    page.find_element("id", "in").click()
+    bare = map_pixels(page)
+    page.find_element("id", "sites").click()
+    with_sites = map_pixels(page)
+    is_river = bare[..., 3] == 255
+    assert is_river.sum() > 1000
+    assert (with_sites[is_river] == bare[is_river]).all()
+    assert (with_sites != bare).any(axis=2).sum() > 1000
+
+    page.find_element("id", "all").click()
+    page.find_element("id", "sites").click()
+    Select(page.find_element("id", "year")).select_by_visible_text("2019")
+    Select(page.find_element("id", "shown")).select_by_visible_text("Uncertainty")
+    assert page.find_element("id", "legend").text.startswith("Could be wrong by a factor of, 2023")
+    pixels = map_pixels(page)
+    colours, counts = np.unique(pixels[pixels[..., 3] == 255][:, :3], axis=0, return_counts=True)
+    reaches = fit.reaches()
+    km_by_class = reaches.length_km.groupby(DOUBT.classes(np.sqrt(reaches.density_upper / reaches.density_lower))).sum()
+    drawn = {"#" + colour.tobytes().hex() for colour in colours[counts > 20]} & set(DOUBT.colours)
+    assert {DOUBT.colours[km_by_class.idxmax()]} <= drawn <= {DOUBT.colours[k] for k in km_by_class.index}
+
+
+def test_results_are_written_again_in_french_and_later_commands_follow(fit, results, cli, browser, in_qgis, tmp_path):
+    french = tmp_path / "fr"
+    assert cli("report", results, "--language", "fr", "--year", 2021, "--out", french).status == 0
+    assert (french / "stock.csv").read_bytes() == (results / "stock.csv").read_bytes()
+    browser.get((french / "report.html").as_uri())
+    search(browser, "12")
+    density = chosen_reach(browser)["Densité (anguilles pour 100 m²)"]
+    assert density == f"{fit.reaches(2021).set_index('reach_id').density_100m2[12]:.3g}".replace(".", ",")
+    total = float(f"{fit.stock().query('year == 2021').eels.iloc[-1]:.3g}")
+    assert f"est de {total:,.0f} anguilles".replace(",", " ") in browser.find_element("class name", "verdict").text
+
+    for command, *options in (["escapement"], ["scenario", "--remove", "W104"]):
+        assert cli(command, french, *options, "--draws", 3, "--out", tmp_path / command).status == 0
+    for folder in (french, tmp_path / "escapement", tmp_path / "scenario"):
+        browser.get((folder / "report.html").as_uri())
+        browser.execute_script("for (const each of document.querySelectorAll('details')) each.open = true")
+        text = browser.find_element("tag name", "body").text
+        assert re.findall(r".*\b(?:the|of|is|are|and|eels|to|with)\b.*", text) == []
+    assert "holds a scenario" in cli("report", tmp_path / "scenario").err
+
+    seen = in_qgis(french)
+    layer = seen["Anguilles pour 100 m² en 2021"]
+    assert (layer["valid"], layer["aliases"]["width_m"], seen["reaches"]["labels"]) == (
+        True,
+        "Largeur (m)",
+        layer["labels"],
+    )
+    assert re.fullmatch(r"moins de [\d,]+", layer["labels"][0])
+    assert seen["Résidus des pêches (positifs\u00a0: plus d’anguilles que prévu)"]["labels"][1] == "-2 à -1"
+
+
+def test_every_word_of_a_plot_is_translated_and_a_units_name_is_not(fit):
+    french = language_named("fr")
+    names = ["stock", "singular_values", "observed", "calibration", "residuals", "data", "residual_map"]
+    figures = [getattr(report, f"plot_{name}")(fit) for name in names]
+    texts = {text.get_text() for figure in figures for text in figure.findobj(Text)}
+    lacking = {text for text in texts if french.untranslated(text) and re.search("[a-z]{2}", text)}
+    assert lacking == {"North", literal(UNIT), literal(UNIT[:24])}
+    calibration = translated(figures[3], french)
+    calibration.draw_without_rendering()
+    assert "moins de 100" in [label.get_text() for label in calibration.axes[2].get_yticklabels()]
 
 
 def test_residuals_are_normal_and_the_trend_is_a_least_squares_slope(fit):
@@ -134,6 +292,8 @@ def test_plots_show_the_fit_and_notebook_views_escape_text(fit):
     for shown in (fit._repr_html_(), fit.network._repr_html_()):
         assert "<table" in shown
         assert "<b id=x>" not in shown
+    total = float(f"{fit.stock().eels.iloc[-1]:.3g}")
+    assert f"The stock in 2023 is <b>{total:,.0f} eels</b> (95% interval" in fit._repr_html_()
 
 
 @pytest.mark.parametrize("kind", ["parquet", "shapefile", "csv"])

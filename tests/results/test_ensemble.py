@@ -4,6 +4,7 @@ import pytest
 from distributed import LocalCluster
 
 from tabasco import Ensemble, InputError, Management, Study, Workers, load
+from tabasco.api.fit import fitted_model
 from tabasco.fitting import jobs
 from tabasco.results.mixing import mixture_ends
 from tabasco.results.trial import weights_from
@@ -121,6 +122,8 @@ def test_the_command_resumes_and_its_folder_loads_whole(ensemble, tmp_path, cli,
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "from the choice of model" in page
     assert "<b>all</b>" not in page
+    first_year = fitted_model(loaded).eels_by_year(np.arange(9), loaded.years[:1])[0]  # as the report's map has it
+    np.testing.assert_allclose(first_year, loaded.reaches(loaded.years[0]).eels[:9])
     with pytest.raises(InputError, match="needs one model"):
         loaded.bootstrap(2)
     loaded.member("counts half").save(tmp_path / "out")

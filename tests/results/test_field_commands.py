@@ -6,6 +6,7 @@ import pytest
 
 import tabasco
 from tabasco import InputError, Management, Study
+from tabasco.api.fit import fitted_model
 from tests import worlds
 from tests.studies import coast, estimates, fished, known
 
@@ -32,6 +33,8 @@ def test_a_saved_fit_loads_with_the_same_figures(fit, tmp_path):
     for table in ("stock", "trend", "tidy", "reaches", "calibration", "site_trends"):
         pd.testing.assert_frame_equal(getattr(loaded, table)(), getattr(fit, table)())
     assert "Predicted against caught by unit" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    first_year = fitted_model(loaded).eels_by_year(np.arange(9), fit.years[:1])[0]  # as the report's map has it
+    np.testing.assert_allclose(first_year, fit.reaches(fit.years[0]).eels[:9])
     (tmp_path / "model" / "field.npz").unlink()
     with pytest.raises(InputError, match="damaged or incomplete"):
         tabasco.load(tmp_path)

@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from tabasco.cli.opening import fit_at, year_of
-from tabasco.cli.options import Fitted, OutFolder, Seed, Year
+from tabasco.cli.opening import fit_at, language_of, year_of
+from tabasco.cli.options import Fitted, OutFolder, SameLanguage, Seed, Year
 from tabasco.cli.outcome import conclude
 
 
@@ -15,8 +15,9 @@ def bayes(
     chains: Annotated[int, typer.Option(help="How many.")] = 2,
     year: Year = None,
     seed: Seed = 0,
+    language: SameLanguage = None,
 ) -> None:
     """Sample the posterior by NUTS, with the study's [priors]."""
     fit = fit_at(results)
     year = year_of(fit, year)
-    conclude(fit.bayes(draws=draws, warmup=warmup, chains=chains, seed=seed), out, year)
+    conclude(fit.bayes(draws=draws, warmup=warmup, chains=chains, seed=seed), out, year, language_of(results, language))

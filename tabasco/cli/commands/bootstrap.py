@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from tabasco.cli.opening import fit_at, workers_for, year_of
-from tabasco.cli.options import Fitted, OutFolder, Scheduler, Seed, Threads, Year
+from tabasco.cli.opening import fit_at, language_of, workers_for, year_of
+from tabasco.cli.options import Fitted, OutFolder, SameLanguage, Scheduler, Seed, Threads, Year
 from tabasco.cli.outcome import conclude
 
 
@@ -16,8 +16,14 @@ def bootstrap(
     seed: Seed = 0,
     workers: Threads = None,
     scheduler: Scheduler = None,
+    language: SameLanguage = None,
 ) -> None:
     """Write the results again, with every interval from a bootstrap."""
     fit = fit_at(results)
     year = year_of(fit, year)
-    conclude(fit.bootstrap(refits, by, seed=seed, workers=workers_for(workers, scheduler)), out, year)
+    conclude(
+        fit.bootstrap(refits, by, seed=seed, workers=workers_for(workers, scheduler)),
+        out,
+        year,
+        language_of(results, language),
+    )

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import management_of
-from tabasco.cli.options import Draws, Fitted, OutFolder, SameYear, ScenarioPath, Seed
+from tabasco.cli.opening import language_of, management_of
+from tabasco.cli.options import Draws, Fitted, OutFolder, SameLanguage, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management
 
 _NUMBERS = ["produced", "turbine_deaths", "fished", "escaped", "escaped_lower", "escaped_upper", "blocked_deaths"]
@@ -22,6 +22,7 @@ def escapement(
     year: SameYear = None,
     draws: Draws = 200,
     seed: Seed = 0,
+    language: SameLanguage = None,
 ) -> None:
     """Give the silver eels that escape and that die, and the EU's indicators."""
     from tabasco import InputError
@@ -36,7 +37,7 @@ def escapement(
     if calibrate and source:
         source = source.model_copy(update={"calibrate": True})
     fit, management = management_of(results, file, year, draws, seed, counts=source)
-    warnings = management.save(out, ices=ices)
+    warnings = management.save(out, ices=ices, language=language_of(results, language))
     table = management.escapement()
     shown = table[table.year == management.year]
     terminal.frame(shown[["unit", *_NUMBERS]], f"Silver eels in {management.year}:")

@@ -3,8 +3,8 @@ from typing import Annotated, Any
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import listed, management_of
-from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
+from tabasco.cli.opening import language_of, listed, management_of
+from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameLanguage, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management, measure_words
 
 
@@ -20,6 +20,7 @@ def plan(
     year: SameYear = None,
     draws: Draws = 200,
     seed: Seed = 0,
+    language: SameLanguage = None,
 ) -> None:
     """Choose the obstacles whose removal gains most for a budget."""
     from tabasco.management.choices import doubtful_places
@@ -44,6 +45,7 @@ def plan(
         budget=budget,
         in_kg=kg,
         by=by,
+        language=language_of(results, language),
         **known,
     )
     terminal.frame(

@@ -3,8 +3,8 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import management_of
-from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
+from tabasco.cli.opening import language_of, management_of
+from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameLanguage, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management, measure_words
 
 
@@ -18,6 +18,7 @@ def rank(
     year: SameYear = None,
     draws: Draws = 200,
     seed: Seed = 0,
+    language: SameLanguage = None,
 ) -> None:
     """Rank every obstacle by what it would gain if it alone went."""
     from tabasco.management.choices import doubtful_places
@@ -29,9 +30,11 @@ def rank(
     ranking = management.rank(top, kg=kg, by=by)
     first = ranking.head(top)
     figures = {"ranking": plot_ranking(ranking, min(top, 50), measure_words(kg), by=by)}
-    save_results(management, out, "ranking", {}, figures, ranking, doubtful_places(first), top=top, in_kg=kg, by=by)
+    doubts = doubtful_places(first)
+    language = language_of(results, language)
+    save_results(management, out, "ranking", {}, figures, ranking, doubts, language=language, top=top, in_kg=kg, by=by)
     shown = first.filter(["rank", "obstacle_id", "name", "height_m", by, f"{by}_lower", f"{by}_upper", "chance_in_top"])
     shown["place"] = first.place_in_doubt.where(first.place_in_doubt == "", "in doubt")
     terminal.frame(shown, f"{gain_words(by, measure_words(kg))}, if each alone went:")
     terminal.say("The eels gained by obstacles in series do not add up. `tabasco plan` chooses a set.")
-    conclude_management(management, fit, out, doubtful_places(first))
+    conclude_management(management, fit, out, doubts)

@@ -3,8 +3,8 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import listed, management_of
-from tabasco.cli.options import Draws, Fitted, OutFolder, SameYear, ScenarioPath, Seed
+from tabasco.cli.opening import language_of, listed, management_of
+from tabasco.cli.options import Draws, Fitted, OutFolder, SameLanguage, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management
 
 
@@ -21,6 +21,7 @@ def scenario(
     year: SameYear = None,
     draws: Draws = 200,
     seed: Seed = 0,
+    language: SameLanguage = None,
 ) -> None:
     """Write the results with obstacles, turbines or recruitment changed, and the change."""
     from tabasco import InputError
@@ -36,7 +37,7 @@ def scenario(
     actions = flags or ScenarioFile.read(file or "").chosen(name)
     fit, management = management_of(results, file, year, draws, seed)
     changed = management.scenario(actions)
-    changed.save(out)
+    changed.save(out, language=language_of(results, language))
     change = changed.change()
     terminal.say(" ".join(changed.actions))
     terminal.frame(change[change.unit == "all"].drop(columns="unit"), f"In {changed.year}, with 95% intervals:")

@@ -3,8 +3,8 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import fit_at, workers_for, year_of
-from tabasco.cli.options import Fitted, OutFolder, Scheduler, Seed, Threads, Year
+from tabasco.cli.opening import fit_at, language_of, workers_for, year_of
+from tabasco.cli.options import Fitted, OutFolder, SameLanguage, Scheduler, Seed, Threads, Year
 from tabasco.cli.outcome import conclude
 
 
@@ -16,6 +16,7 @@ def search(
     seed: Seed = 0,
     workers: Threads = None,
     scheduler: Scheduler = None,
+    language: SameLanguage = None,
 ) -> None:
     """Fit from many starts, list the distinct optima, and write the best."""
     fit = fit_at(results)
@@ -23,4 +24,4 @@ def search(
     best = fit.search(starts, seed=seed, workers=workers_for(workers, scheduler))
     if best.converged:
         terminal.frame(best.optima()[["excess", "starts", "last_stock"]], "Distinct optima, also in optima.csv:")
-    conclude(best, out, year)
+    conclude(best, out, year, language_of(results, language))
