@@ -21,7 +21,9 @@ STUDY = SHARED / "studies" / "france-all.toml"
 
 def peer(folder):
     surveys = pd.read_csv(SHARED / "data" / "france" / "surveys.csv")
-    _, memory, output = river_field(surveys, surveys.query("protocol == 'complete'").head(200), folder)
+    _, memory, output = river_field(
+        surveys, surveys.query("protocol == 'complete'").sample(200, random_state=0), folder
+    )
     return {name: float(re.search(rf"{name} +(\S+)", output)[1]) for name in ("compile_s", "fit_s")} | {"MB": memory}
 
 

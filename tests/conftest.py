@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import settings
 
 from tabasco.cli import main
 from tabasco.common import cache
+from tests import depth  # noqa: F401  it registers the profiles
 
-settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
-)
 settings.load_profile("seeded")
 
 # Compiling takes most of the tests' time. So the compiler is told to hurry, and all processes share what it makes.

@@ -8,7 +8,10 @@ from nbclient import NotebookClient
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("name", ["first_fit", "own_layers", "published_2016", "twenty_obstacles", "field_methods"])
+LONG = [pytest.param(name, marks=pytest.mark.long) for name in ("published_2016", "twenty_obstacles", "field_methods")]
+
+
+@pytest.mark.parametrize("name", ["first_fit", "own_layers", *LONG])
 def test_each_notebook_runs_and_shows_its_results(name, request, tmp_path, monkeypatch):
     if name in ("published_2016", "twenty_obstacles"):
         monkeypatch.setenv("TABASCO_SHARED", str(request.getfixturevalue("shared")))

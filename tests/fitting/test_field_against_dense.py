@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, special
 from scipy.sparse.linalg import aslinearoperator
@@ -18,6 +18,7 @@ from tabasco.fitting.field.objective import FieldObjective
 from tabasco.fitting.field.posterior import field_in_reaches
 from tabasco.numerics.tree_matrix import BorderedMatrix, Strip, TreeMatrix, TreePattern
 from tabasco.results.run import specified
+from tests.depth import examples
 from tests.studies import coast, fished, known
 
 SD, RANGE_KM, SITE_SD, SIZE, CEILING = 0.8, 40.0, 0.5, 4.0, 0.2
@@ -176,7 +177,7 @@ def test_blocks_of_basins_give_the_hessian_and_the_variances_of_one_dense_matrix
     np.testing.assert_allclose(at_surveys, laplace.variances.surveys.free, rtol=0.1)
 
 
-@settings(max_examples=10)
+@examples(10)
 @given(st.integers(0, 10**6), st.sampled_from([1, 30, 300, 1500]))
 def test_a_bordered_tree_solves_as_its_dense_matrix_does(seed, size):
     rng = np.random.default_rng(seed)

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from tabasco import InputError, Study
 from tabasco.gis_io import limits, several_files
 from tabasco.gis_io.tables import Table
+from tests.depth import examples
 from tests.inputs.drawing import TREE, layer, points
 from tests.inputs.test_obstacle_layouts import geobs
 from tests.inputs.test_survey_layouts import FISH, operations
@@ -61,7 +62,7 @@ def assert_every_row_is_accounted_for(study):
 
 
 @pytest.mark.parametrize("name", FILES)
-@settings(max_examples=30)
+@examples(30)
 @given(data=st.data())
 def test_a_damaged_study_gives_a_result_or_an_input_error(tmp_path, name, data):
     for each, content in (FILES | {name: data.draw(damaged(FILES[name]))}).items():
@@ -111,7 +112,7 @@ def samples(tmp_path_factory):
         "fish.csv",
     ],
 )
-@settings(max_examples=15)
+@examples(15)
 @given(data=st.data())
 def test_a_damaged_file_of_any_format_gives_a_result_or_an_input_error(samples, tmp_path, name, data):
     path = tmp_path / name

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import tabasco
 from tabasco import Management, Study
 from tabasco.model.gradients import log_gradients
+from tests.depth import examples
 from tests.studies import PUBLISHED, TRUTH, coast, known, random_rivers
 
 ENGINES = {
@@ -23,7 +24,7 @@ ENGINES = {
 }
 each_engine = pytest.mark.parametrize("engine", ENGINES)
 seeds = st.integers(0, 10**6)
-few = settings(max_examples=6)
+few = examples(6)
 
 
 def river(engine, seed, turbines=False):

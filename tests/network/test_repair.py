@@ -5,11 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from shapely import LineString, MultiLineString, Point
 
 from tabasco import InputError, Study
+from tests.depth import examples
 from tests.network.test_network import X, Y, fork
 from tests.studies import PUBLISHED
 
@@ -73,7 +74,7 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-@settings(max_examples=10)
+@examples(10)
 @given(st.integers(0, 10**6))
 def test_a_damaged_network_gives_the_clean_result(damage, seed):
     rivers, rng = clean_rivers(seed)
@@ -82,7 +83,7 @@ def test_a_damaged_network_gives_the_clean_result(damage, seed):
     assert "flow" not in damage or "drawn against the flow, and turned round" in fit.problems.kind.tolist()
 
 
-@settings(max_examples=10)
+@examples(10)
 @given(st.integers(0, 10**6))
 def test_a_tributary_that_ends_mid_line_cuts_the_main_line(seed):
     """With equal catchments, joining two reaches into one line changes nothing."""
@@ -95,7 +96,7 @@ def test_a_tributary_that_ends_mid_line_cuts_the_main_line(seed):
     assert fit.problems.query("table == 'reaches'").id.tolist() == ["2"]
 
 
-@settings(max_examples=10)
+@examples(10)
 @given(st.integers(0, 10**6))
 def test_a_braid_and_a_delta_stay_as_habitat_and_a_stray_line_gets_no_eels(seed):
     rivers, _ = clean_rivers(seed)

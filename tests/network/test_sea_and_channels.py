@@ -10,10 +10,11 @@ import pyogrio
 import pyproj
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from tabasco import InputError, Study
+from tests.depth import examples
 from tests.inputs.drawing import TREE, TREE_LINKS, X, Y, layer, line, links, obstacles_below, points, reasons, warned
 
 SEA = points((0, 0))
@@ -80,7 +81,7 @@ def random_river(rng, count=12):
     return lines
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(st.integers(0, 10**6), st.sampled_from([0.01, 1, 8, 20, 100, 5000]), st.booleans(), st.booleans())
 def test_the_obstacles_below_each_reach_are_those_of_the_clean_network_or_are_named(
     seed, tolerance_m, has_widths, has_outlets

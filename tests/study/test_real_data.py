@@ -42,6 +42,7 @@ def test_brittany_gives_passability_and_no_sigma(shared):
     assert (100 < limits.lower < 1000, np.isnan(limits.upper)) == (True, True)
 
 
+@pytest.mark.long
 def test_the_preset_2026_gives_its_first_stock_for_france(shared):
     fit = Study.from_file(shared / "studies" / "france.toml", model={"preset": "2026"}).fit()
     total = fit.stock().iloc[-1]
