@@ -8,13 +8,17 @@ from manual import notebooks
 ROOT = Path(__file__).parents[1]
 
 
+LONG = ("published_2016", "twenty_obstacles", "field_methods")
+CASES = [pytest.param(path, id=path.stem, marks=[pytest.mark.long] * (path.stem in LONG)) for path in notebooks.PATHS]
+
+
 @pytest.fixture(scope="module")
 def kernel():
     with notebooks.one_kernel() as kernel:
         yield kernel
 
 
-@pytest.mark.parametrize("path", notebooks.PATHS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", CASES)
 def test_each_notebook_runs_and_the_site_shows_its_results(path, request, kernel):
     notebooks.run(path, kernel, request.getfixturevalue("shared") if notebooks.needs_real_data(path) else None)
     notebook = notebooks.with_outputs(path)

@@ -17,6 +17,7 @@ import tabasco
 from qgis_plugin.pack import pack
 
 ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.long  # each of the session's seven commands starts Python anew
 
 
 @pytest.fixture(scope="module")
