@@ -107,8 +107,10 @@ def plot_precautionary(table: pd.DataFrame, year: int | None = None) -> Figure:
             markerfacecolor=face,
             clip_on=False,
         )
-        offset = (5, 5 + 9 * (k % 3) * (np.ptp(shown.sum_a) < top / 10))
-        ax.annotate(literal(row.name), (row.share_of_b0, row.sum_a), offset, textcoords="offset points", fontsize=8)
+        offset = (12, 5 + 9 * (k % 3) * (np.ptp(shown.sum_a) < top / 10))
+        place = (row.share_of_b0, row.sum_a)
+        leader = {"arrowstyle": "-", "linewidth": 0.4, "relpos": (0, 0.5), "shrinkA": 0}
+        ax.annotate(literal(row.name), place, offset, textcoords="offset points", fontsize=8, arrowprops=leader)
     ax.set(xscale="log", xlim=(left, right), ylim=(0, top), xlabel="Bcurrent ÷ B0", ylabel="Lifetime mortality, ΣA")
     ticks = [tick for tick in (0.0001, 0.001, 0.01, 0.03, 0.1, TARGET, 1, 3, 10) if left <= tick <= right]
     ax.set_xticks(ticks, [f"{100 * tick:g}%" for tick in ticks])

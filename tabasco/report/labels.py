@@ -128,6 +128,8 @@ COVARIATES = {
 
 _OWN_WORDS_IN_BRACKETS = (
     "passability_type",
+    "catchability",
+    "catchability_width",
     "still_water_density",
     "eel_weight_kg",
     "silver_per_eel",

@@ -63,7 +63,7 @@ SURVIVAL = Legend(
     "Survival to the sea (0 to 1)", (0.25, 0.5, 0.75, 0.9, 0.999), (*LOSS.colours[:1:-1], "#9ecae1", "#2166ac")
 )
 DOUBT = Legend(
-    "Could be wrong by a factor of",
+    "Factor of uncertainty",
     (1.25, 1.5, 2, 3, 5, 10),
     ("#9ecae1", "#41b6c4", "#fec44f", "#ec7014", "#c51b8a", "#7a0177", "#22002e"),
 )

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from tabasco.common.ids import as_text
+from tabasco.common.ids import as_text, find
+from tabasco.report import legends
 from tabasco.report.language import Language
 from tabasco.report.legends import ALIASES, DOUBT, Legend, density_legend, least_drawn, line_widths
 from tabasco.report.rendering import encoded
@@ -17,7 +18,8 @@ from tabasco.report.rendering import encoded
 EelsByYear = Callable[[np.ndarray, Sequence[int]], np.ndarray]
 """Takes the rows of some reaches, and years. Gives their eels, by year and reach."""
 
-_MOST_BYTES = 20_000_000
+_MOST_BYTES = 22_000_000
+"""With its pictures, the report then stays under 25 MB."""
 _MOST_POINTS = 500_000
 _MOST_OBSTACLES = 20_000
 _SHOWN = ["density_100m2", "density_100m2_no_obstacles", "density_lower", "density_upper"]
@@ -60,19 +62,14 @@ def _evenly(years: Sequence[int], most: int) -> list[int]:
     return [years[place] for place in np.rint(places).astype(int)]
 
 
-def map_data(
-    layers: dict[str, gpd.GeoDataFrame], year: int, years: Sequence[int], eels_by_year: EelsByYear, language: Language
-) -> dict[str, Any]:
-    """`layers` are those of `year`. The densities of as many other `years` are added as there is room for."""
+def _of_one_year(layers: dict[str, gpd.GeoDataFrame], rows: np.ndarray, language: Language) -> dict[str, Any]:
     reaches = layers["reaches"]
     legend = density_legend(reaches.density_100m2)
-    least_km2 = least_drawn(reaches.catchment_km2)
-    rows = np.flatnonzero(~(reaches.catchment_km2 <= least_km2))
     reaches = reaches.iloc[rows]
     west, south, east, north = reaches.total_bounds
     lines = _simplified(reaches.geometry.to_numpy(), max(east - west, north - south))
     obstacles = layers["obstacles"]
-    obstacles = obstacles[obstacles.reach_id.isin(reaches.reach_id) & (obstacles.count_coordinates() == 1)]
+    obstacles = obstacles[(find(obstacles.reach_id, reaches.reach_id) >= 0) & (obstacles.count_coordinates() == 1)]
     obstacles = obstacles.sort_values("blocked", ascending=False, kind="stable").head(_MOST_OBSTACLES)
 
     def on_page(shapes: Any) -> str:
@@ -81,8 +78,7 @@ def map_data(
     def names(frame: pd.DataFrame, column: str) -> dict[str, Any]:
         return _named(frame[column] if column in frame else pd.Series(None, frame.index, "str"))
 
-    data = {
-        "least_km2": max(least_km2, 0),
+    return {
         "size": [east - west, north - south],
         "points": on_page(lines),
         "starts": _packed(np.append(0, np.cumsum(shapely.get_num_coordinates(lines))), "<u4"),
@@ -101,12 +97,23 @@ def map_data(
             "points": on_page(obstacles.geometry),
         },
         "legends": {"density": _key(legend, language), "doubt": _key(DOUBT, language)},
-        "year": year,
         "code": [_STEPS_PER_LOG, _LEAST_LOG],
     }
+
+
+def map_data(
+    layers: dict[str, gpd.GeoDataFrame], year: int, years: Sequence[int], eels_by_year: EelsByYear, language: Language
+) -> dict[str, Any]:
+    """`layers` are those of `year`. The densities of as many other `years` are added as there is room for."""
+    reaches = layers["reaches"]
+    for share in (1, 1 / 2, 1 / 4):  # very long ids and names leave room for fewer reaches
+        least_km2 = least_drawn(reaches.catchment_km2, int(share * legends.MOST_DRAWN))
+        rows = np.flatnonzero(~(reaches.catchment_km2 <= least_km2))
+        data = _of_one_year(layers, rows, language) | {"year": year, "least_km2": max(least_km2, 0)}
+        if (spare_bytes := _MOST_BYTES - len(json.dumps(data))) >= 0:
+            break
     bytes_a_year = 2 * len(rows) * 4 / 3
-    room = int((_MOST_BYTES - len(json.dumps(data))) / bytes_a_year)
-    others = _evenly([each for each in years if each != year], room)
-    hundreds_m2 = (10 * reaches.length_km * reaches.width_m).where(reaches.length_km > 0).to_numpy()
+    others = _evenly([each for each in years if each != year], int(spare_bytes / bytes_a_year))
+    hundreds_m2 = (10 * reaches.length_km * reaches.width_m).where(reaches.length_km > 0).to_numpy()[rows]
     densities = eels_by_year(rows, others) / hundreds_m2 if others else []
     return data | {"years": {each: _in_two_bytes(own) for each, own in zip(others, densities, strict=True)}}

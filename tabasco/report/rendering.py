@@ -52,7 +52,7 @@ def _factor(log_sd: float) -> float:
 
 def _told(language: Language, message: str) -> Markup:
     """A warning or a finding. What it has in backticks is a command."""
-    return Markup(re.sub(r"`(tabasco \w+)`", r"<code>\1</code>", escape(language.message(message))))
+    return Markup(re.sub(r"`(tabasco \w+)`", r"<code>\1</code>", str(escape(language.message(message)))))
 
 
 def _said(language: Language, english: str, **slots: Any) -> Markup:

@@ -17,7 +17,7 @@ import tabasco
 from qgis_plugin.pack import pack
 
 ROOT = Path(__file__).parents[2]
-pytestmark = pytest.mark.long  # each of the session's seven commands starts Python anew
+pytestmark = pytest.mark.long  # each of the session's commands starts Python anew
 
 
 @pytest.fixture(scope="module")
@@ -110,3 +110,8 @@ def test_rank_starts_from_the_projects_fit(seen):
     title, layers = newest(seen["rank"])
     assert (title, layers["Gain if it alone went"]["rows"]) == ("Eels: ranking", 40)
     assert "No obstacle has a turbine" in seen["rank"]["outputs"]["WARNINGS"]
+
+
+def test_a_study_file_is_fitted_in_french(seen):
+    _, layers = newest(seen["in French"])
+    assert layers["Anguilles pour 100 m² en 2023"]["shown"]

@@ -132,6 +132,10 @@ def main(plugins, program, data, out):
     draw(out / "scenario.png")
     seen["rank"] = run("rank", DRAWS=0, OUTPUT=str(out / "rank"))
     draw(out / "rank.png")
+    seen["in French"] = run(
+        "fit", STUDY=str(out / "fit" / "inputs-1" / "study.toml"), LANGUAGE=1, OUTPUT=str(out / "fr")
+    )
+    draw(out / "fr.png")
     print(json.dumps(seen), flush=True)
     QgsProject.instance().clear()
 

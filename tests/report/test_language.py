@@ -13,7 +13,7 @@ import tabasco
 from tabasco.fitting.uncertainty import METHODS
 from tabasco.management.assumptions import _KINDS
 from tabasco.output.decisions import _VIEWS
-from tabasco.report import labels, legends
+from tabasco.report import labels, legends, rendering
 from tabasco.report.language import language_named
 from tabasco.results.checks import _CHECKS
 
@@ -126,6 +126,17 @@ def test_a_parameter_gets_its_label_and_unit_and_a_name_that_is_not_known_stays(
     assert labels.labelled("shade[3]", labels.PARAMETERS, FRENCH) == ("shade[3]", "")
     assert labels.labelled("passability_type[dam]", labels.PARAMETERS, FRENCH)[0].endswith("barrage")
     assert labels.labelled("passability[dam]", labels.PARAMETERS, FRENCH)[0].endswith("dam")  # an obstacle's id
+
+
+def test_a_page_says_when_a_warning_stays_in_english_and_shows_a_command_as_code():
+    def listed(warning):
+        return str(rendering._environment(FRENCH).get_template("parts.html").module.warning_list([warning]))
+
+    assert (
+        listed("Only `tabasco bayes` uses it.").strip()
+        == "<ul><li>Seul <code>tabasco bayes</code> l’utilise.</li></ul>"
+    )
+    assert re.search("<li>An &lt;old&gt; one.</li>.*laissés en anglais", listed("An <old> one."), re.DOTALL)
 
 
 def test_an_unknown_language_is_refused_before_any_work(cli, tmp_path):

@@ -111,7 +111,7 @@ def test_a_large_network_shows_its_largest_rivers_from_afar_and_all_of_them_clos
     assert 900 < len(data_of_map(tmp_path / "large")["ids"]) == far["count"]
 
 
-def test_the_map_drops_years_before_the_report_grows_too_large(fit, results, tmp_path, monkeypatch):
+def test_the_map_drops_years_and_then_reaches_before_the_report_grows_too_large(fit, results, tmp_path, monkeypatch):
     whole = data_of_map(results)
     room = len(json.dumps(whole)) - 1.5 * len(whole["years"]["2019"])
     monkeypatch.setattr(map_data, "_MOST_BYTES", room)
@@ -119,6 +119,11 @@ def test_the_map_drops_years_before_the_report_grows_too_large(fit, results, tmp
     thinned = map_data.map_data(layers, 2023, fit.years, fitted_model(fit).eels_by_year, language_named("en"))
     assert (list(whole["years"]), list(thinned["years"])) == (["2019", "2020", "2021", "2022"], [2019, 2022])
     assert len(json.dumps(thinned)) <= room
+
+    monkeypatch.setattr(report.legends, "MOST_DRAWN", 2000)
+    layers["reaches"]["river_name"] = layers["reaches"].reach_id.astype("str") + "x" * 100
+    thinned = map_data.map_data(layers, 2023, fit.years, fitted_model(fit).eels_by_year, language_named("en"))
+    assert (len(json.dumps(thinned)) <= room, 400 < len(thinned["ids"]) <= 1000) == (True, True)
 
 
 @pytest.fixture(scope="module")
@@ -224,7 +229,7 @@ def test_sites_lie_under_the_rivers_and_the_uncertainty_has_the_colours_of_the_i
     page.find_element("id", "sites").click()
     Select(page.find_element("id", "year")).select_by_visible_text("2019")
     Select(page.find_element("id", "shown")).select_by_visible_text("Uncertainty")
-    assert page.find_element("id", "legend").text.startswith("Could be wrong by a factor of, 2023")
+    assert page.find_element("id", "legend").text.startswith("Factor of uncertainty, 2023")
     pixels = map_pixels(page)
     colours, counts = np.unique(pixels[pixels[..., 3] == 255][:, :3], axis=0, return_counts=True)
     reaches = fit.reaches()

@@ -36,5 +36,7 @@ def rank(
     shown = first.filter(["rank", "obstacle_id", "name", "height_m", by, f"{by}_lower", f"{by}_upper", "chance_in_top"])
     shown["place"] = first.place_in_doubt.where(first.place_in_doubt == "", "in doubt")
     terminal.frame(shown, f"{gain_words(by, measure_words(kg))}, if each alone went:")
+    if draws > 1 and f"{by}_lower" in first and first[f"{by}_lower"].isna().any():
+        terminal.say("A gain with no interval depends on a parameter that the surveys do not determine.")
     terminal.say("The eels gained by obstacles in series do not add up. `tabasco plan` chooses a set.")
     conclude_management(management, fit, out, doubts)

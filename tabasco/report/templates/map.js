@@ -86,7 +86,7 @@ function draw() {
     pen.setLineDash(dashes.map((length) => length / view.scale));
     pen.stroke(path);
   };
-  if (element("sites").checked) stroke(rings(sites, growth * (sites.length > 4000 ? 1.8 : 3)), "#555", 0.8);
+  if (element("sites").checked) stroke(rings(sites, growth * (sites.length > 4000 ? 1.8 : 3)), "#222", sites.length > 4000 ? 0.7 : 1.2);
   if (marked) stroke(marked, MARK_COLOUR, 5 + 4 * growth);
   for (const [key, path] of strokes) {
     const pixels = (growth * Math.floor(key / 100)) / 10;
