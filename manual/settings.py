@@ -83,7 +83,7 @@ def _large_study() -> Inputs:
 
 def _specification(keys: dict[str, Any]) -> Specification:
     study = _large_study()
-    return Specification.choose(read_settings(keys), {}, study.network, study.surveys, study.lengths)
+    return Specification.choose(read_settings(keys), {}, study.network, study.surveys, study.lengths, study.water)
 
 
 def _as_toml(value: Any) -> str:
