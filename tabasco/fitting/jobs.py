@@ -26,6 +26,7 @@ from tabasco.common.arguments import as_whole
 from tabasco.common.errors import InputError, TabascoError
 from tabasco.common.extras import import_extra
 from tabasco.common.threads import as_they_finish, one_of_many, plain_algebra
+from tabasco.fitting.field.objective import FieldObjective
 from tabasco.fitting.methods import AnyObjective, objective_for
 from tabasco.gis_io.writing import replace_file
 from tabasco.model.model import Model
@@ -191,7 +192,9 @@ def _on_cluster(jobs: Sequence[Job], places: list[Place], workers: Workers) -> G
         for k, own in groupby(places, key=lambda place: place[0]):
             task, objective, x, _, arguments = jobs[k]
             model = objective.model
-            problem = pickle.dumps((model.specification, model.network.reaches, model.network.obstacles, model.surveys))
+            tables = model.network.reaches, model.network.obstacles, model.surveys
+            shift = objective.mode_and_mean if isinstance(objective, FieldObjective) else None
+            problem = pickle.dumps((model.specification, *tables, shift))
             digest = hashlib.sha256(problem).hexdigest()
             # As a task, and not scattered, the problem stays with the scheduler, and outlives any worker.
             shared = client.submit(bytes, problem, key=f"tabasco-{digest}")
@@ -216,10 +219,11 @@ _building = threading.Lock()
 def _call_on_worker(problem: bytes, digest: str, task: Task, *call: Any) -> Result:
     with _building:
         if digest not in _built:
-            specification, reaches, obstacles, surveys = pickle.loads(problem)
+            specification, reaches, obstacles, surveys, shift = pickle.loads(problem)
             threadpool_limits(1, "blas")
             _built.clear()
-            _built[digest] = objective_for(Model(specification, Network(reaches, obstacles), surveys))
+            built = objective_for(Model(specification, Network(reaches, obstacles), surveys))
+            _built[digest] = built.shifted(shift) if isinstance(built, FieldObjective) else built
         objective = _built[digest]
     with one_of_many():
         return _call(task, objective, *call)

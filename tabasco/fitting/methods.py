@@ -22,6 +22,13 @@ def objective_for(model: Model) -> AnyObjective:
     return FieldObjective(model) if model.has_field else Objective(model)
 
 
+def for_refits(objective: AnyObjective, estimate: Estimate) -> AnyObjective:
+    """The objective of which that estimate's state is the mode."""
+    if not isinstance(objective, FieldObjective):
+        return objective
+    return objective.shifted(np.array([estimate.state[objective.design.moving], estimate.x[objective.design.moving]]))
+
+
 @plain_algebra()
 def fit(
     objective: AnyObjective, start: np.ndarray | None = None, spread_hessian: np.ndarray | None = None

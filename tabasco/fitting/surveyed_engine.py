@@ -49,24 +49,12 @@ class SurveyedEngine:
             slopes[k][np.ix_(rows, places)] += first[self._place[rows]]
         return slopes, curvature
 
+    def slopes(self, movement: np.ndarray) -> np.ndarray:
+        return self.derivatives(movement, None)[0]
+
     def traced(self, movement: Array) -> Array:
         """`log_density` as a JAX expression."""
         by_class = jnp.zeros(len(self._place)) + self._sizes.traced_shares(movement)[:, None]
         for year, rows, k, places in self._runs:
             by_class = by_class.at[k, rows].add(self._engine.traced(movement[places], year)[self._place[rows]])
         return by_class
-
-
-class StraightEngine:
-    """The straight line that touches a `SurveyedEngine` at some `movement`. It can stand in for that engine."""
-
-    def __init__(self, engine: "SurveyedEngine | StraightEngine", movement: np.ndarray) -> None:
-        self._movement = movement
-        self._log_density = engine.log_density(movement)
-        self._slopes = engine.derivatives(movement, None)[0]
-
-    def log_density(self, movement: np.ndarray) -> np.ndarray:
-        return self._log_density + self._slopes @ (movement - self._movement)
-
-    def derivatives(self, movement: np.ndarray, pull: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        return self._slopes, np.zeros((len(movement), len(movement)))

@@ -29,9 +29,9 @@ def fitting_job(objective: AnyObjective, like: tuple[Model, Estimate] | None = N
         names = [name for name, fixed in zip(model.parameters.names, model.parameters.fixed, strict=True) if not fixed]
         names = [name for name in names if name in other.parameters.index]
         own, theirs = ([each.parameters.index[name] for name in names] for each in (model, other))
-        state[own] = np.clip(field.mode[theirs], model.parameters.lower[own], model.parameters.upper[own])
+        state[own] = np.clip(field.mean_state[theirs], model.parameters.lower[own], model.parameters.upper[own])
         hessian[np.ix_(own, own)] = field.spread_hessian[np.ix_(theirs, theirs)]
-        if len(effects := field.mode[len(other.parameters) :]) == len(state) - count:
+        if len(effects := field.mean_state[len(other.parameters) :]) == len(state) - count:
             state[count:] = effects
     return Job(_whole_fit, objective, state, 1, (hessian,))
 

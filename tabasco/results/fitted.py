@@ -11,7 +11,7 @@ from tabasco.common.arguments import as_whole
 from tabasco.common.errors import InputError
 from tabasco.common.threads import computed_once
 from tabasco.fitting.estimate import Estimate
-from tabasco.fitting.methods import AnyObjective, objective_for
+from tabasco.fitting.methods import AnyObjective, for_refits, objective_for
 from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.fitting.undetermined import find_extremes, undetermined
 from tabasco.inputs.record import Record
@@ -79,11 +79,9 @@ class FittedModel:
     def network(self) -> Network:
         return self.population.network
 
-    @property
+    @computed_once
     def objective(self) -> AnyObjective:
-        if self._objective is None:
-            self._objective = objective_for(self.model)
-        return self._objective
+        return for_refits(self._objective or objective_for(self.model), self.estimate)
 
     @computed_once
     def doubt(self) -> Doubt:

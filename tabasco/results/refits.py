@@ -78,7 +78,12 @@ def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.D
         notes += [f"the {side} limit is unsure: a refit failed" for side, end in ends.items() if not end["settled"]]
         if max(lower["fall"], upper["fall"]) > SAME_VALUE:
             notes.append("a better fit was passed: run a search")
-        values = parameter.to_natural(np.array([fit.estimate.x[at], lower["limit"], upper["limit"]]))
+        limits = (
+            np.array([lower["limit"], upper["limit"]]) + fit.estimate.x[at] - x[at]
+        )  # from a field's mode to its mean
+        values = parameter.to_natural(
+            np.append(fit.estimate.x[at], limits.clip(parameters.lower[at], parameters.upper[at]))
+        )
         rows.append((parameter.name, *values, "; ".join(notes)))
     return pd.DataFrame(rows, columns=["name", "estimate", "lower", "upper", "note"])
 

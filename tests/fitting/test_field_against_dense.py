@@ -121,7 +121,8 @@ def test_the_slope_of_the_marginal_likelihood_is_that_of_its_differences():
     study = Study(reaches, surveys=surveys, model=MODEL | {"crowding": True}, parameters={"sigma_km": 60})
     inner = study.fit()._fitted
     estimated, outer = ~inner.model.parameters.fixed, inner.model.held_in_refits
-    start = Laplace(find_mode(inner.objective, inner.estimate.state, estimated & ~outer))
+    straight = inner.objective.curved().straightened(inner.estimate.x[inner.model.movement.at])
+    start = Laplace(find_mode(straight, inner.estimate.state, estimated & ~outer))
     here = spreads.moved(start, 0.2 * outer, estimated & ~outer, tolerance=1e-12)
     for step in 1e-3 * np.eye(len(outer))[outer]:
         ahead, behind = (spreads.moved(here, way * step, estimated & ~outer, 1e-12).value for way in (1, -1))
@@ -149,6 +150,7 @@ def test_blocks_of_basins_give_the_hessian_and_the_variances_of_one_dense_matrix
     study = Study(reaches, obstacles, surveys, model=MODEL | {"crowding": True})
     model = specified(study._inputs, study._model, {})[0]
     objective, count = FieldObjective(model), len(model.parameters)
+    objective = objective.straightened(objective.centre)
     free = ~model.parameters.fixed & ~model.held_in_refits
     laplace = Laplace(find_mode(objective, objective.start, free))
     curvature, local, prior = laplace.mode.curvature, laplace.point.local, laplace.point.prior
@@ -172,7 +174,7 @@ def test_blocks_of_basins_give_the_hessian_and_the_variances_of_one_dense_matrix
     np.testing.assert_allclose(laplace.matrix.solve(slopes[0]), covariance @ slopes[0], atol=1e-7)
     plain = (of_free + of_rest)[:, :count]
     np.testing.assert_allclose(overlaps(curvature), plain.T @ plain, atol=1e-8)
-    # Reaches take the engine's slopes at their feet, and at the mean of the parameters.
+    # Reaches take the engine's slopes at their feet.
     at_surveys = field_in_reaches(laplace).variance[surveys.year - 2016, objective.design.reaches]
     np.testing.assert_allclose(at_surveys, laplace.variances.surveys.free, rtol=0.1)
 

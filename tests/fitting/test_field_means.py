@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 from tabasco import Study
+from tabasco.fitting.field.curvature import Curvature
+from tabasco.fitting.field.objective import FieldObjective
+from tabasco.fitting.methods import refit
 from tabasco.model.terms.crowding import Variances, mean_factor
 from tabasco.numerics.arrays import membership
 from tests import worlds
@@ -57,3 +60,26 @@ def test_a_catchability_that_is_not_known_cancels_in_the_counts_of_its_own_proto
     surveys["protocol"] = np.where(surveys.reach_id // 1000 == 3, "points", "complete")
     ratios = Study(reaches, surveys=surveys).fit().calibration().query("by == 'protocol'").predicted_over_caught
     np.testing.assert_allclose(ratios, 1, atol=0.2)
+
+
+def test_the_engine_at_the_estimates_gives_the_densities_that_were_fitted_far_above_many_weirs():
+    """Passability's mean lies well below its mode here, and a hundred weirs multiply whatever the engine bends by."""
+    rng, (reaches, obstacles) = np.random.default_rng(1), coast(basins=2, per=300, units="A", barriers=600)
+    reaches["length_km"] *= 8
+    rivers = reaches, obstacles, known(reaches, obstacles, passability=0.8, sigma_km=3000)
+    factors = worlds._factors(reaches, [2020], np.exp(worlds.along_the_river(reaches, rng, 1.5, 200))[:, None])
+    fit = worlds._world(rivers, rng, rng.choice(600, 300), factors, site_sd=0.7).fit()
+    inner = fit._fitted
+    field, at = inner.estimate.field, inner.model.parameters.position("passability")
+    assert fit.converged
+    assert field.mode[at] - field.mean_state[at] > 0.1
+
+    at_mode = inner.objective.at(field.mode)
+    along_slopes = at_mode.free + at_mode.rest + np.add(*Curvature(at_mode).along(field.mean_state - field.mode))
+    at_mean = FieldObjective(inner.model).at(field.mean_state)
+    np.testing.assert_allclose(at_mean.free + at_mean.rest, along_slopes, atol=1e-6)
+
+    # Refits share the fit's centre: one with nothing changed stays put, and a profile holds it and the truth.
+    np.testing.assert_allclose(refit(inner.objective, field.mode).x[at], field.mode[at], atol=0.02)
+    profile = fit.profile(["passability"]).iloc[0]
+    assert profile.lower < min(0.8, profile.estimate) <= max(0.8, profile.estimate) < profile.upper

@@ -1,24 +1,8 @@
 """The gradient of a field model's objective about one state, and its exact Hessian as a product."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tabasco.fitting.field.objective import Point
-
-_OLDEST_BEND = 4
-
-
-class _EngineSlopes(NamedTuple):
-    """By class, survey and movement parameter, at one `movement`."""
-
-    movement: np.ndarray
-    actual: np.ndarray
-    unhindered: np.ndarray
-    bend: np.ndarray
-    """The Hessian of the engine's ln densities, weighted by the surveys' pulls."""
-    age: int = 0
-    """How many times the slopes have been found anew since that was."""
 
 
 def _mean_slopes(log_shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
@@ -30,33 +14,10 @@ def _scatter(weights: np.ndarray, away: np.ndarray) -> np.ndarray:
     return np.tensordot(away * weights[:, :, None], away, ([0, 1], [0, 1]))
 
 
-def _engine_slopes(point: Point, on_actual: np.ndarray, on_crowding: np.ndarray) -> _EngineSlopes:
-    objective = point.objective
-    if objective.free_engine is objective.engine:
-        slopes, bend = objective.engine.derivatives(point.movement, on_actual + on_crowding)
-        return _EngineSlopes(point.movement, slopes, slopes, bend)
-    slopes, bend = objective.engine.derivatives(point.movement, on_actual)
-    free_slopes, free_bend = objective.free_engine.derivatives(point.movement, on_crowding)
-    return _EngineSlopes(point.movement, slopes, free_slopes, bend + free_bend)
-
-
-def _with_new_slopes(point: Point, earlier: _EngineSlopes) -> _EngineSlopes:
-    """It keeps the `earlier` curvature."""
-    engines = dict.fromkeys([point.objective.engine, point.objective.free_engine])
-    slopes = [engine.derivatives(point.movement, None)[0] for engine in engines]
-    return _EngineSlopes(point.movement, slopes[0], slopes[-1], earlier.bend, earlier.age + 1)
-
-
 class Curvature:
-    """The engine's derivatives are costly, so they are taken from an `earlier` state where that does no harm.
+    """The Hessian is exact for straight engines. It leaves out the curvature of any other."""
 
-    While no movement parameter has changed by more than `drift`, its slopes are carried on by its curvature. That
-    curvature otherwise only guides steps, and is seldom found anew.
-    """
-
-    _engine: _EngineSlopes
-
-    def __init__(self, point: Point, earlier: "Curvature | None" = None, drift: float = 0.0) -> None:
+    def __init__(self, point: Point) -> None:
         self.point = point
         objective = point.objective
         local = point.local
@@ -64,36 +25,28 @@ class Curvature:
         moving = design.moving
         count = len(point.x)
 
-        # The engine acts through the density, through the shares of the size classes, and through crowding.
-        shares = np.exp(point.actual.log_shares)
-        measured = objective.sized.sum(axis=0)
-        on_crowding = local.pull * (local.slope - 1) * np.exp(point.unhindered.log_shares)
-        on_actual = (local.pull + measured) * shares - objective.sized
-        if earlier and np.abs(point.movement - earlier._engine.movement).max(initial=0) <= drift:
-            self._engine = earlier._engine
-        elif earlier and earlier._engine.age < _OLDEST_BEND:
-            self._engine = _with_new_slopes(point, earlier._engine)
-        else:
-            self._engine = _engine_slopes(point, on_actual, on_crowding)
-        engine = self._engine
-        mean = _mean_slopes(point.actual.log_shares, engine.actual)
-        self.free_moving = _mean_slopes(point.unhindered.log_shares, engine.unhindered)
+        slopes = [engine.slopes(point.movement) for engine in objective.engines]
+        mean = _mean_slopes(point.actual.log_shares, slopes[0])
+        self.free_moving = _mean_slopes(point.unhindered.log_shares, slopes[-1])
         """The slopes of `free` at each survey in the movement parameters."""
         self.rest_moving = mean - self.free_moving
 
         self.penalty = objective.penalty.matrix(point.x)
-        self.of_lengths = np.zeros_like(engine.bend)
+        self.of_lengths = np.zeros((len(point.movement), len(point.movement)))
         """What the measured eels add to the Hessian of the movement parameters."""
-        self._engine_bend = engine.bend
+        self._of_classes = self.of_lengths
+        """What the sum over the size classes adds to it."""
         self.gradient = self.transposed(local.pull * local.slope, local.pull)
         self.gradient[:count] += self.penalty @ (point.x - objective.penalty.centre)
-        self.gradient[moving] += engine.bend @ (point.movement - engine.movement)
         self.gradient[count:] += point.prior.gradient
-        if len(shares) > 1:
-            away = engine.actual - mean
-            self.of_lengths = _scatter(measured * shares, away)
-            of_crowding = _scatter(on_crowding, engine.unhindered - self.free_moving)
-            self._engine_bend = engine.bend + _scatter(local.pull * shares, away) + of_crowding
+        if len(point.actual.log_shares) > 1:
+            shares = np.exp(point.actual.log_shares)
+            away = slopes[0] - mean
+            on_crowding = local.pull * (local.slope - 1) * np.exp(point.unhindered.log_shares)
+            self.of_lengths = _scatter(objective.sized.sum(axis=0) * shares, away)
+            self._of_classes = _scatter(local.pull * shares, away) + _scatter(
+                on_crowding, slopes[-1] - self.free_moving
+            )
             self.gradient[moving] -= np.tensordot(objective.sized, away)
 
     def along(self, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,7 +79,7 @@ class Curvature:
         pulled = local.curvature * (local.slope * free + rest)
         found = self.transposed(local.slope * pulled + local.pull * local.bending * free, pulled)
         found[: len(x)] += self.penalty @ x
-        found[moving] += (self.of_lengths + self._engine_bend) @ x[moving]
+        found[moving] += (self.of_lengths + self._of_classes) @ x[moving]
         from_children = np.bincount(np.maximum(parent, 0), prior.link * effects, len(effects))
         found[len(x) :] += prior.diagonal * effects + prior.link * effects[parent] + from_children
         return found

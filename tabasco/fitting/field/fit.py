@@ -8,11 +8,12 @@ import numpy as np
 from tabasco.common.progress import progress
 from tabasco.fitting.estimate import Estimate, FieldEstimate
 from tabasco.fitting.field import spreads
+from tabasco.fitting.field.centring import find_curved_mode, mean_state, off_centre
 from tabasco.fitting.field.gauss_newton import overlaps
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
 from tabasco.fitting.field.objective import FieldObjective
-from tabasco.fitting.field.posterior import field_in_reaches, joint_draws, mean_state
+from tabasco.fitting.field.posterior import field_in_reaches, joint_draws
 from tabasco.fitting.optimum import MOVES_A_COUNT, NEAR_ENOUGH, PartialFit, Refit
 from tabasco.fitting.uncertainty import Uncertainty
 from tabasco.model.joint_draws import Draws
@@ -21,6 +22,7 @@ from tabasco.model.population import Population
 
 _log = logging.getLogger(__name__)
 _MOST_MEASURES = 3
+_OFF_CENTRE = 0.125  # at which movement is half a standard deviation from its mean
 _BEFORE_MEASURING = 0.1
 """How far −ln L may still be able to fall when the doubt in the spreads is measured. That guides the last steps."""
 _FOR_PREDICTION = 0.1
@@ -35,13 +37,15 @@ def _masks(model: Model) -> tuple[np.ndarray, np.ndarray]:
 
 def refit(objective: FieldObjective, state: np.ndarray, held: np.ndarray) -> Refit:
     """With the spreads held, and whatever else `held` marks."""
-    mode = find_mode(objective, state, _masks(objective.model)[1] & ~held, tolerance=NEAR_ENOUGH / 10)
+    mode = find_curved_mode(objective, state, _masks(objective.model)[1] & ~held, tolerance=NEAR_ENOUGH / 10)
     return Refit(mode.point.state, mode.remaining < NEAR_ENOUGH)
 
 
 def search(objective: FieldObjective, state: np.ndarray, hessian: np.ndarray | None, enough: float) -> spreads.Found:
     searched, free = _masks(objective.model)
-    first = find_mode(objective, state, free, tolerance=0.05)
+    mode, mean = objective.mode_and_mean
+    straight = objective.curved().straightened(state[objective.design.moving] + mean - mode)
+    first = find_mode(straight, state, free, tolerance=0.05)
     return spreads.search_spreads(Laplace(first), searched, free, hessian, enough)
 
 
@@ -55,6 +59,8 @@ def failure(found: spreads.Found, enough: float = spreads.NEAR_ENOUGH) -> str:
         )
     if not found.remaining < 3 * enough:
         return "the spreads did not settle. Raise max_iterations in [model], or fix one of the *_sd parameters."
+    if not off_centre(found.laplace) < _OFF_CENTRE:
+        return "movement did not settle. Raise max_iterations in [model], or fix sigma_km or passability."
     return ""
 
 

@@ -20,7 +20,6 @@ _log = logging.getLogger(__name__)
 
 _TOLERANCE = 1e-3  # of the fall that is left in the objective
 _LONGEST_STEP = 3.0  # in any survey's ln density
-_MOST_DRIFT = 0.04  # in a movement parameter, before the engine's slopes are found anew
 _MOST_SOLVES = 25
 _STALE = 10  # solves in one step, after which the guide is factored anew
 
@@ -76,14 +75,12 @@ def find_mode(
 ) -> Mode:
     """Over the effects, and the parameters that `free` marks. `near` is a mode of a like problem, if there is one."""
     parameters = objective.model.parameters
-    point = objective.at(state, near.point if near else None)
+    point = objective.at(state)
     iterations = 0
     guide, guided = (near.guide, near.moving) if near else (None, free)
-    earlier = near.curvature if near else None
     while True:
         stop_if_unwanted()
-        is_fresh = earlier is None
-        curvature = earlier = Curvature(point, earlier, drift=min(_MOST_DRIFT, 0.2 * tolerance**0.5))
+        curvature = Curvature(point)
         downhill = -curvature.gradient[: len(free)]
         pressed = ((point.x <= parameters.lower) & (downhill < 0)) | ((point.x >= parameters.upper) & (downhill > 0))
         moving = free & ~pressed
@@ -100,9 +97,6 @@ def find_mode(
         accuracy = np.clip(np.sqrt(tolerance / remaining) / 2, 0.1 if remaining > 1 else 0.02, 0.3)
         step, solves = newton_solve(curvature, guide, -curvature.gradient, accuracy, first_guess)
         better, share = _lower_point(curvature, step)
-        if better is None and not is_fresh:
-            earlier = guide = None
-            continue
         if better is None:  # the exact Hessian misleads, or a bound is in the way
             guide = factored(curvature, moving)
             better, share = _lower_point(curvature, -guide.solve(curvature.gradient))
@@ -128,7 +122,7 @@ def _lower_point(curvature: Curvature, step: np.ndarray) -> tuple[Point | None, 
         state = point.state + share * step
         inside = np.clip(state[: len(parameters)], parameters.lower, parameters.upper)
         state[: len(parameters)] = np.where(step[: len(parameters)] == 0, point.x, inside)
-        trial = objective.at(state, point)
+        trial = objective.at(state)
         if trial.value < point.value + min(0.0, 0.05 * float(curvature.gradient @ (state - point.state))):
             return trial, share
         share /= 2

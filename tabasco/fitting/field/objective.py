@@ -5,6 +5,7 @@ node of its reach, so the effects form a tree.
 """
 
 import copy
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from tabasco.common.threads import computed_once
 from tabasco.fitting.field.counts import FieldCounts, Local
 from tabasco.fitting.field.design import Design
 from tabasco.fitting.field.priors import EffectPriors, Slope
+from tabasco.fitting.field.stand_ins import AtSurveys, ShiftedEngine, StraightEngine
 from tabasco.fitting.penalty import Penalty
-from tabasco.fitting.surveyed_engine import StraightEngine, SurveyedEngine
+from tabasco.fitting.surveyed_engine import SurveyedEngine
 from tabasco.model.model import LOG_BASE, Model
 from tabasco.model.sizes import effective
 from tabasco.model.terms.crowding import log_crowding
@@ -45,11 +47,16 @@ class FieldObjective:
         self.weight = model.weights
         self.site_weight = np.ones(len(design.first_visit))
         self.field_centre = np.zeros(design.nodes)
-        self.engine: SurveyedEngine | StraightEngine = SurveyedEngine(model, model.network, model.surveyed)
-        self.free_engine: SurveyedEngine | StraightEngine = self.engine
+        self._own_engines: list[AtSurveys] = [SurveyedEngine(model, model.network, model.surveyed)]
         feet = model.free_feet[design.reaches]
         if model.crowding.parameters and (len(model.network.obstacles) or (feet != model.surveyed).any()):
-            self.free_engine = SurveyedEngine(model, model.free_network, feet)
+            self._own_engines.append(SurveyedEngine(model, model.free_network, feet))
+        self.engines = self._own_engines
+        """That of the river as it is; then, if crowding needs it, that of the river with no obstacle."""
+        self.centre = self.start[design.moving]
+        """The movement at which straight engines touch the curved ones."""
+        self.mode_and_mean = np.zeros((2, len(self.centre)))
+        """Of movement in the fit that a `shifted` objective is for."""
         self._prepare()
 
     def _prepare(self) -> None:
@@ -75,24 +82,33 @@ class FieldObjective:
         other._prepare()
         return other
 
-    def straightened(self, movement: np.ndarray) -> "FieldObjective":
-        """With the engine replaced by its slopes at `movement`."""
+    def _with(self, engines: list[AtSurveys], stand_in: Callable[[AtSurveys], AtSurveys]) -> "FieldObjective":
         other = copy.copy(self)
-        straight = {engine: StraightEngine(engine, movement) for engine in {self.engine, self.free_engine}}
-        other.engine = straight[self.engine]
-        other.free_engine = straight[self.free_engine]
+        other.engines = [stand_in(engine) for engine in engines]
         return other
 
-    def at(self, state: np.ndarray, near: "Point | None" = None) -> "Point":
-        """If a `near` point has the same movement, the engine is not run again."""
-        return Point(self, state, near)
+    def straightened(self, centre: np.ndarray) -> "FieldObjective":
+        """With each engine replaced by the straight line that touches it at `centre`."""
+        other = self._with(self.engines, lambda engine: StraightEngine(engine, centre))
+        other.centre = centre
+        return other
+
+    def shifted(self, mode_and_mean: np.ndarray) -> "FieldObjective":
+        """For the refits of a fit in which movement has that mode and that mean."""
+        other = self._with(self._own_engines, lambda engine: ShiftedEngine(engine, *mode_and_mean))
+        other.mode_and_mean = mode_and_mean
+        return other
+
+    def curved(self) -> "FieldObjective":
+        """With the model's own engines."""
+        return self._with(self._own_engines, lambda engine: engine)
+
+    def at(self, state: np.ndarray) -> "Point":
+        return Point(self, state)
 
     def compile(self) -> None:
         """Most of what a fit needs, so that the two can be timed apart."""
-        movement = self.start[self.model.movement.at]
-        self.value(self.start)
-        self.engine.derivatives(movement, None)
-        self.engine.derivatives(movement, np.zeros_like(self.sized))
+        self.straightened(self.centre).value(self.start)
 
     def value(self, state: np.ndarray) -> float:
         return self.at(state).value
@@ -107,11 +123,7 @@ class FieldObjective:
 class Point:
     """The objective at one state."""
 
-    movement: np.ndarray
-    actual: EngineValues
-    unhindered: EngineValues
-
-    def __init__(self, objective: FieldObjective, state: np.ndarray, near: "Point | None") -> None:
+    def __init__(self, objective: FieldObjective, state: np.ndarray) -> None:
         model = objective.model
         design = objective.design
         self.objective = objective
@@ -119,12 +131,9 @@ class Point:
         self.x = x = state[: len(model.parameters)]
         self.effects = state[len(x) :]
         self.movement = x[model.movement.at]
-        if near and (near.movement == self.movement).all():
-            self.actual, self.unhindered = near.actual, near.unhindered
-        else:
-            engines = list(dict.fromkeys([objective.engine, objective.free_engine]))
-            values = [EngineValues.of(engine.log_density(self.movement)) for engine in engines]
-            self.actual, self.unhindered = values[0], values[-1]
+        values = [EngineValues.of(engine.log_density(self.movement)) for engine in objective.engines]
+        self.actual = values[0]
+        self.unhindered = values[-1]
         steady = (design.steady @ x[design.steady_at])[design.site]
         self.free = LOG_BASE + self.unhindered.total + steady + design.of_free @ x + self.effects[design.node]
         self.site_effect = self.effects[design.nodes + design.site]

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from tabasco.common.threads import in_threads
-from tabasco.fitting.field.curvature import Curvature
+from tabasco.fitting.field.centring import mean_state
 from tabasco.fitting.field.gauss_newton import factored
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
@@ -17,14 +17,6 @@ from tabasco.numerics.arrays import dense, dot_rows
 _AT_ONCE = 12_000  # reaches
 _MANY_REACHES = 20_000
 _MANY_SURVEYS = 3000
-
-
-def mean_state(laplace: Laplace) -> np.ndarray:
-    parameters = laplace.point.objective.model.parameters
-    state = laplace.point.state + laplace.shift
-    inside = np.clip(state[: len(parameters)], parameters.lower, parameters.upper)
-    state[: len(parameters)] = np.where(parameters.fixed, laplace.point.x, inside)
-    return state
 
 
 def field_in_reaches(laplace: Laplace) -> Field:
@@ -117,7 +109,7 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
     """Draw the spreads, find the mode at each, and draw the rest about it. Draws come in opposite pairs.
 
     A large study tells its spreads well and is slow to refit, so it takes fewer sets of them, and starts each where
-    the mode is expected to go. The engine is a straight line here, as it is wherever the draws are used.
+    the mode is expected to go.
     """
     model = laplace.point.objective.model
     parameters = model.parameters
@@ -127,21 +119,19 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
     is_large = len(model.surveys) > _MANY_SURVEYS
     sets = 10 if is_large else 50
     x = laplace.point.x
-    shift = laplace.shift
+    shift = mean_state(laplace) - laplace.point.state
     normals = _in_pairs(rng, doubts.root.shape[1], sets)
     changes = doubts.root[: len(x)] @ normals
     is_spread = model.held_in_refits & ~parameters.fixed
     # So few sets would by chance give some spreads too little doubt, and others too much.
     changes *= (np.linalg.norm(doubts.root[: len(x)], axis=1) / np.maximum(changes.std(axis=1), 1e-300))[:, None]
-    straight = laplace.point.objective.straightened(mean_state(laplace)[model.movement.at])
-    near = laplace.mode._replace(curvature=Curvature(straight.at(laplace.point.state)))
 
     def draw_set(number: int) -> np.ndarray:
         own = np.random.default_rng([0, 1, number])
         start = laplace.point.state + (doubts.root @ normals[:, number] if is_large else 0)
         start[: len(x)] = np.where(is_spread, x + changes[:, number], np.where(free, start[: len(x)], x))
         start[: len(x)] = np.where(parameters.fixed, x, np.clip(start[: len(x)], parameters.lower, parameters.upper))
-        there = find_mode(straight, start, free, near, tolerance=1.0 if is_large else 0.02)
+        there = find_mode(laplace.point.objective, start, free, laplace.mode, tolerance=1.0 if is_large else 0.02)
         matrix = factored(there.curvature, there.moving)
         of_parameters = matrix.corner_root @ _in_pairs(own, matrix.corner_root.shape[1], count // sets)
         of_effects = matrix.tree.root(_in_pairs(own, len(matrix.tree.parent), count // sets))

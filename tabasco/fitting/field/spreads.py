@@ -1,7 +1,7 @@
 """Find the spreads and shapes at which the marginal likelihood is greatest, by a quasi-Newton method with bounds.
 
-The slope leaves out how the engine's own slopes change the determinant, so a step is judged by the slope that follows
-it. The value only guards against a step that went badly wrong.
+A step is judged by the slope that follows it, because a rough mode spoils the value more than the slope. The value only
+guards against a step that went badly wrong. Between the steps, the centre of the straight engine follows the mean.
 """
 
 import logging
@@ -12,6 +12,7 @@ from scipy import linalg
 
 from tabasco.common.progress import progress
 from tabasco.common.threads import in_threads
+from tabasco.fitting.field.centring import Pace, off_centre, recentred
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
 
@@ -24,6 +25,7 @@ One that stalls within three times that has converged all the same.
 """
 _MOST_ROUNDS = 80
 _FAR = 30.0  # in −ln L
+_MOST_CENTRINGS = 20
 _STRIDE = 0.8  # in any parameter on the optimiser's scale
 _NUDGE = 0.15  # standard errors, with the other spreads held
 _LONGEST_NUDGE = 0.03
@@ -177,8 +179,11 @@ def search_spreads(
     objective = laplace.point.objective
     parameters = objective.model.parameters
     guess = _guessed_hessian(laplace, searched)
-    is_guessed = hessian is None or not hessian.any()
-    hessian = guess if hessian is None or is_guessed else hessian + np.diag(np.diag(guess) * (np.diag(hessian) == 0))
+    hessian = np.zeros_like(guess) if hessian is None else hessian
+    is_guessed = not hessian.any()
+    hessian = guess if is_guessed else hessian + np.diag(np.diag(guess) * (np.diag(hessian) == 0))
+    centrings = 0
+    pace = Pace()
     stride = _STRIDE
     iterations = laplace.mode.iterations
     remaining = np.inf
@@ -186,6 +191,14 @@ def search_spreads(
     for number in range(min(_MOST_ROUNDS, objective.model.settings.max_iterations)):
         x = laplace.point.x
         remaining = -float(laplace.gradient @ _step(laplace, hessian, searched)) / 2
+        gap = off_centre(laplace)
+        if gap > max(enough, remaining / 2) and centrings < _MOST_CENTRINGS:
+            progress(_log, "Round %d: moving the engine's parameters to their means", number + 1)
+            laplace = recentred(laplace, free, pace, min(tolerance, max(gap / 300, enough / 10)))
+            iterations += laplace.mode.iterations
+            centrings += 1
+            continue
+        pace = Pace()
         if remaining < enough or stride < 1e-4:
             break
         progress(_log, "Round %d of the spreads: −ln L may still fall by %.3g", number + 1, remaining)
