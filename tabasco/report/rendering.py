@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -65,7 +65,7 @@ def _environment(language: Language) -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tabasco.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    filters = {"figure": _figure, "percent": _percent, "span": _span, "told": _told}
+    filters: dict[str, Callable[..., str]] = {"figure": _figure, "percent": _percent, "span": _span, "told": _told}
     environment.filters |= {name: partial(function, language) for name, function in filters.items()}
     environment.filters |= {"factor": _factor, "untranslated": language.untranslated}
     environment.tests["known"] = pd.notna
