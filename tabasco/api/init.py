@@ -131,7 +131,19 @@ def init(
             counts = _trial_counts(path)
         except InputError as error:
             missing = [str(error)]
-    return Draft(path, _files_table(items), _columns_table(study), counts, study.notes, missing)
+    notes = [*study.notes, *_mostly_left_out(counts)]
+    return Draft(path, _files_table(items), _columns_table(study), counts, notes, missing)
+
+
+def _mostly_left_out(counts: pd.DataFrame | None) -> list[str]:
+    """A file of another region, or one in the wrong coordinate system, is read with no error."""
+    rows = [] if counts is None else counts[counts.used < counts.read / 2].itertuples()
+    return [
+        f"Only {row.used:,} of the {row.read:,} {row.table} can be used. `tabasco check` says why. See that they are "
+        "of the same region as the rivers."
+        for row in rows
+        if row.table in ("obstacles", "surveys")
+    ]
 
 
 def _opened(files: Any, roles: Mapping[str, Any]) -> list[Item]:

@@ -195,3 +195,4 @@ def test_the_breton_rivers_with_aspe_and_the_roe_need_no_editing(shared, tmp_pat
     draft = tabasco.init(given, tmp_path / "study.toml")
     assert draft.files.used_as.tolist() == ["network", "attributes", "obstacles", "surveys"]
     assert draft.counts[["format", "read"]].to_numpy().tolist() == [["RHT", 5905], ["ROE", 1991], ["ASPE", 117]]
+    assert any(note.startswith("Only 0 of the 1,991 obstacles") for note in draft.notes)  # none is in Brittany
