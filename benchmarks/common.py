@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -51,14 +52,22 @@ def flatten(first, last, folder):
     )
 
 
-def river_field(train, test, folder):
-    """Fit the river field in TMB, which compiles it once for each folder. Its predictions go to predicted.csv there."""
+def river_field(train, test, folder, spreads=None):
+    """Fit the river field in TMB, which compiles it once for each folder. Its predictions go to predicted.csv there.
+
+    If its `spreads` are given, it does not search for them.
+    """
     data, baselines = SHARED / "data" / "france", SHARED / "baselines"
     train.to_csv(folder / "train.csv", index=False)
     test.to_csv(folder / "test.csv", index=False)
     tables = data / "reaches.parquet", data / "terrain.parquet", folder / "train.csv", folder / "test.csv"
     run(sys.executable, baselines / "river_field.py", *tables, folder)
-    return run("Rscript", baselines / "river_field.R", baselines / "river_field.cpp", folder)
+    script = (baselines / "river_field.R").read_text(encoding="utf-8")
+    if spreads:
+        held = f"c({', '.join(spreads)})"
+        script = re.sub(r"nlminb\(.*", f"list(par = {held}, objective = model$fn({held}))", script)
+    (folder / "fit.R").write_text(script, encoding="utf-8")
+    return run("Rscript", folder / "fit.R", baselines / "river_field.cpp", folder)
 
 
 def stages_of_a_run(study, folder, command="run"):

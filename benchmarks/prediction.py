@@ -3,6 +3,7 @@
 Usage: python benchmarks/prediction.py [SEED [MODEL ...]]
 """
 
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -56,13 +57,19 @@ def ours(name, fold_of_site):
 
 
 def in_tmb(fold_of_site, folder):
+    """Its spreads are estimated once, from all the surveys, and held in the folds. That flatters it a little.
+
+    It uses the exact Hessian, and a search for the spreads in a fold can end where it expects eels in empty rivers.
+    """
     surveys, found = pd.read_csv(FRANCE / "surveys.csv"), []
     fold = surveys.site_id.map(fold_of_site)
+    output = river_field(surveys, surveys[fold == 0], folder)[2]
+    spreads = re.findall(r"-?\d+\.\d+", output.partition("log_field_sd")[2])
     for k in range(5):
-        output = river_field(surveys[fold != k], surveys[fold == k], folder)[2]
+        river_field(surveys[fold != k], surveys[fold == k], folder, spreads)
         found.append(pd.read_csv(folder / "predicted.csv", index_col="operation_id"))
         complete = found[-1].query("protocol == 'complete'")
-        print(output, measures(complete["count"].to_numpy(), complete.expected_count.to_numpy()), flush=True)
+        print(k, measures(complete["count"].to_numpy(), complete.expected_count.to_numpy()), flush=True)
     return pd.concat(found).expected_count
 
 

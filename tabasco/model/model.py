@@ -30,7 +30,7 @@ from tabasco.model.terms.noise import NoiseTerm
 from tabasco.model.terms.still_water import StillWaterTerm
 from tabasco.model.terms.term import Context, LinearTerm, Role, Term
 from tabasco.network import Network
-from tabasco.numerics.arrays import dense, placed
+from tabasco.numerics.arrays import dense
 from tabasco.numerics.parameters import Parameter, Parameters
 
 T = TypeVar("T", bound=Term)
@@ -155,13 +155,16 @@ class Model:
 
     def yearly_rows(self, reaches: np.ndarray, year: int) -> sparse.csr_array:
         """Of all the terms of the density that change with the year, by reach and parameter."""
-        found = []
-        for term in self.acting_on(Role.RECRUITS, Role.HABITAT):
-            if term.by_year:
-                own = reaches if term.by_reach else reaches[:1]
-                rows = placed(term.rows(own, np.full(len(own), year)), term.at, len(self.parameters))
-                found.append(rows if term.by_reach else rows[np.zeros(len(reaches), int)])
-        return sum(found[1:], found[0])
+        terms = [term for term in self.acting_on(Role.RECRUITS, Role.HABITAT) if term.by_year]
+        parts = []
+        for term in terms:
+            own = reaches if term.by_reach else reaches[:1]
+            rows = sparse.csr_array(term.rows(own, np.full(len(own), year)), dtype=float)
+            parts.append(rows if term.by_reach else rows[np.zeros(len(reaches), int)])
+        joined = sparse.hstack(parts, format="csr")
+        places = np.r_[tuple(term.at for term in terms)].astype(np.int32)
+        shape = len(reaches), len(self.parameters)
+        return sparse.csr_array((joined.data, places[joined.indices], joined.indptr), shape)
 
     def field_shape(self, x: np.ndarray) -> FieldShape:
         sd, range_km = np.exp(x[self.field.at])

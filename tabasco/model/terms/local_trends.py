@@ -82,7 +82,9 @@ class LocalTrendTerm(LinearTerm):
             self.random_effects.append(RandomEffect(spread, names, np.eye(len(names))))
 
     def rows(self, reaches: np.ndarray, years: np.ndarray) -> sparse.csr_array:
-        return sparse.diags_array((years - self._middle_year) / 10) @ self._design[reaches]
+        rows = self._design[reaches]
+        rows.data = rows.data * np.repeat((years - self._middle_year) / 10, np.diff(rows.indptr))
+        return rows
 
     def values(self, x: np.ndarray, reach_count: int, year: int) -> np.ndarray:
         return self._design @ (x * (year - self._middle_year) / 10)
