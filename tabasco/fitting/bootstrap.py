@@ -29,6 +29,7 @@ def resampled_fit(objective: AnyObjective, x: np.ndarray, number: int, by_site: 
         changes = {"count": count, "measured": draw_classes(measured, log_shares, rng)}
     penalty = objective.penalty.redrawn(x, rng)
     if isinstance(objective, FieldObjective):
+        objective = objective.straightened(x[model.movement.at])  # as the engine is wherever these draws are used
         changes["field_centre"] = model.field.tree.draw(model.field_shape(x[: len(model.parameters)]), [rng])[1][:, 0]
         changes["site_weight"] = np.maximum(times[objective.design.first_visit], 1)
     found = refit(objective.changed(penalty=penalty, **changes), x)

@@ -204,12 +204,12 @@ def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], ge
         scale = str(round(side_m / _SCREEN_M))
         group = _add(tree, "layer-tree-group", name=view.title, checked=_CHECKED[view.visible], expanded="1")
         if column:
-            least = layer[column].nlargest(legends.MOST_DRAWN if view.layer == "reaches" else _MOST_POINTS).min()
+            least = legends.least_drawn(layer[column], None if view.layer == "reaches" else _MOST_POINTS)
             add_layer(
                 group,
                 view,
                 "The largest, from afar",
-                f'|subset="{column}" > {float(least)!r}',
+                f'|subset="{column}" > {least!r}',
                 minScale="0",
                 maxScale=scale,
             )

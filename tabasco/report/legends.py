@@ -112,8 +112,15 @@ MOST_DRAWN = 150_000
 """The most reaches that a map can draw at once and still answer quickly."""
 
 
-def least_catchment_drawn(catchment_km2: Any) -> float:
-    """A map of the whole network shows the reaches that drain more than this. They all join up to the sea."""
-    if len(catchment_km2) <= MOST_DRAWN:
+def least_drawn(sizes: Any, most: int | None = None) -> float:
+    """A map of the whole network shows only the features that are larger than this, so that there are `most` at most.
+
+    By default that is `MOST_DRAWN`. Reaches that are chosen by their catchments all join up to the sea. Features of
+    one size are all shown, if the map would be half empty without them.
+    """
+    most = most or MOST_DRAWN
+    if len(sizes) <= most:
         return -np.inf
-    return float(np.partition(np.nan_to_num(catchment_km2), -MOST_DRAWN - 1)[-MOST_DRAWN - 1])
+    ordered = np.sort(np.nan_to_num(np.asarray(sizes, float)))
+    least = float(ordered[-most - 1])
+    return least if (ordered > least).sum() >= most / 2 else least - 1e-6 * max(abs(least), 1)

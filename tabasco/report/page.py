@@ -12,7 +12,7 @@ import shapely
 from tabasco.common.ids import as_text
 from tabasco.fitting.uncertainty import METHODS
 from tabasco.report import background
-from tabasco.report.legends import ALIASES, density_legend, least_catchment_drawn, line_widths
+from tabasco.report.legends import ALIASES, density_legend, least_drawn, line_widths
 from tabasco.report.rendering import encoded, write_page
 from tabasco.report.subjects import FitSubject, ScenarioSubject
 
@@ -29,7 +29,7 @@ def _packed(values: Any, kind: str = "<f4") -> str:
 
 def _map_data(reaches: gpd.GeoDataFrame, surveys: gpd.GeoDataFrame) -> dict[str, Any]:
     legend = density_legend(reaches.density_100m2)
-    least_km2 = least_catchment_drawn(reaches.catchment_km2)
+    least_km2 = least_drawn(reaches.catchment_km2)
     reaches = reaches[~(reaches.catchment_km2 <= least_km2)]
     lines = reaches.geometry.to_numpy()
     west, south, east, north = reaches.total_bounds

@@ -64,11 +64,7 @@ def test_a_catchability_that_is_not_known_cancels_in_the_counts_of_its_own_proto
 
 def test_the_engine_at_the_estimates_gives_the_densities_that_were_fitted_far_above_many_weirs():
     """Passability's mean lies well below its mode here, and a hundred weirs multiply whatever the engine bends by."""
-    rng, (reaches, obstacles) = np.random.default_rng(1), coast(basins=2, per=300, units="A", barriers=600)
-    reaches["length_km"] *= 8
-    rivers = reaches, obstacles, known(reaches, obstacles, passability=0.8, sigma_km=3000)
-    factors = worlds._factors(reaches, [2020], np.exp(worlds.along_the_river(reaches, rng, 1.5, 200))[:, None])
-    fit = worlds._world(rivers, rng, rng.choice(600, 300), factors, site_sd=0.7).fit()
+    fit = worlds.many_weirs(1).fit()
     inner = fit._fitted
     field, at = inner.estimate.field, inner.model.parameters.position("passability")
     assert fit.converged
@@ -83,3 +79,25 @@ def test_the_engine_at_the_estimates_gives_the_densities_that_were_fitted_far_ab
     np.testing.assert_allclose(refit(inner.objective, field.mode).x[at], field.mode[at], atol=0.02)
     profile = fit.profile(["passability"]).iloc[0]
     assert profile.lower < min(0.8, profile.estimate) <= max(0.8, profile.estimate) < profile.upper
+
+    # A bootstrap's refits go through the same straight engine as their stocks do.
+    plain, resampled = (each.stock().iloc[-1] for each in (fit, fit.bootstrap(20)))
+    assert 0.5 < resampled.upper / plain.upper < 2
+
+
+def test_few_surveys_give_no_upper_limit_that_rests_on_a_field_that_they_rule_out():
+    world = worlds.many_weirs(3, sites=30)
+    fit = world.fit()
+    stock = worlds.stock_beside_truth(world, fit).iloc[-1]
+    assert stock.held
+    assert stock.upper < 20 * stock.eels  # a normal curve for ln field_sd gives 600
+
+
+def test_a_mean_that_is_held_back_by_a_bound_is_marked():
+    world = worlds.many_weirs(1)
+    bounded = {"passability": {"bounds": (0.85, 0.99)}}
+    fit = Study(world.reaches, world.obstacles, world.surveys, parameters=bounded).fit()
+    assert fit.tidy().set_index("name").loc["passability", ["estimate", "status"]].tolist() == [
+        pytest.approx(0.85),
+        "at_bound",
+    ]

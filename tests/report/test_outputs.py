@@ -93,6 +93,14 @@ def test_a_large_network_shows_its_largest_rivers_from_afar_and_all_of_them_clos
     assert 900 < len(json.loads(page.partition('id="data">')[2].partition("</script>")[0])["ids"]) <= 1000
 
 
+@pytest.mark.parametrize(
+    ("sizes", "shown"), [(range(300), 100), ([5] * 300, 300), ([1] * 150 + [5] * 140 + [9] * 10, 150)]
+)
+def test_ties_do_not_empty_a_thinned_map(sizes, shown):
+    least = report.legends.least_drawn(list(sizes), most=100)
+    assert sum(size > least for size in sizes) == shown
+
+
 def test_the_report_opens_offline_and_a_click_shows_a_reach(fit, results, need):
     need(shutil.which("chromedriver"), "no browser: apt-get install chromium chromium-driver")
     options = webdriver.ChromeOptions()

@@ -93,7 +93,8 @@ def find_curved_mode(objective: FieldObjective, state: np.ndarray, free: np.ndar
         mode = find_mode(objective.straightened(centre), state, free, mode, tolerance)
         state = mode.point.state
         error = abs(objective.value(state) - mode.point.value)
-        if error < tolerance or not np.isfinite(mode.remaining):
+        is_lost = not np.isfinite(mode.remaining) or mode.iterations >= objective.model.settings.max_iterations
+        if error < tolerance or is_lost:
             break
         centre = centre + pace.step(mode.point.movement - centre)
     assert mode

@@ -69,7 +69,7 @@ def uncertainty_of(laplace: Laplace, converged: bool, of_spreads: np.ndarray | N
     return Uncertainty.from_curvature(
         objective.model,
         objective.penalty,
-        laplace.point.x,
+        mean_state(laplace)[: len(laplace.point.x)],
         laplace.matrix.schur,
         overlaps(laplace.mode.curvature),
         converged,

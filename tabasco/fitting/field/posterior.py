@@ -9,7 +9,7 @@ from tabasco.fitting.field.centring import mean_state
 from tabasco.fitting.field.gauss_newton import factored
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
-from tabasco.fitting.field.spreads import Doubts
+from tabasco.fitting.field.spreads import Doubts, upper_shares
 from tabasco.model.joint_draws import Draws, free_slopes, obstacle_slopes, steady_terms
 from tabasco.model.population import Field, Population
 from tabasco.numerics.arrays import dense, dot_rows
@@ -108,8 +108,8 @@ def _of_yearly(
 def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
     """Draw the spreads, find the mode at each, and draw the rest about it. Draws come in opposite pairs.
 
-    A large study tells its spreads well and is slow to refit, so it takes fewer sets of them, and starts each where
-    the mode is expected to go.
+    A large study tells its spreads well and is slow to refit, so it takes fewer sets of them, takes their doubt as
+    normal, and starts each where the mode is expected to go.
     """
     model = laplace.point.objective.model
     parameters = model.parameters
@@ -125,6 +125,8 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
     is_spread = model.held_in_refits & ~parameters.fixed
     # So few sets would by chance give some spreads too little doubt, and others too much.
     changes *= (np.linalg.norm(doubts.root[: len(x)], axis=1) / np.maximum(changes.std(axis=1), 1e-300))[:, None]
+    if not is_large:
+        changes *= np.where(changes > 0, upper_shares(laplace, doubts, free)[:, None], 1)
 
     def draw_set(number: int) -> np.ndarray:
         own = np.random.default_rng([0, 1, number])

@@ -29,6 +29,8 @@ _MOST_CENTRINGS = 20
 _STRIDE = 0.8  # in any parameter on the optimiser's scale
 _NUDGE = 0.15  # standard errors, with the other spreads held
 _LONGEST_NUDGE = 0.03
+_LOOSE = 0.3  # the standard error of ln of a spread, above which its doubt may be lopsided
+_TRIED_SHARES = 0.5, 1.0
 
 
 class Found(NamedTuple):
@@ -99,6 +101,37 @@ def measure_doubts(laplace: Laplace, searched: np.ndarray, free: np.ndarray, rou
     following = np.reshape([each for _, each in found], (len(found), len(laplace.shift)))
     root = following.T @ (axes / np.sqrt(curvature) / scale[:, None])
     return Doubts(hessian, root, is_sound)
+
+
+def upper_shares(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> np.ndarray:
+    """By parameter: the share of two standard errors that a spread can rise by, before −ln L has risen by 2.
+
+    Few surveys leave a spread free to be next to nothing, but not to be huge, so its doubt is lopsided. A normal curve
+    would draw spreads that the surveys rule out, and the stock's upper limit would rest on them.
+    """
+    model = laplace.point.objective.model
+    x = laplace.point.x
+    is_spread = model.held_in_refits & ~model.parameters.fixed
+    root = doubts.root[: len(x)] * is_spread[:, None]
+    errors = np.linalg.norm(root, axis=1)
+
+    def share_of(k: int) -> float:
+        two_errors = 2 * root @ root[k] / errors[k]  # with the others following
+        shares = [0.0]
+        roots = [0.0]
+        for share in _TRIED_SHARES:
+            there = np.clip(x + share * two_errors, model.parameters.lower, model.parameters.upper)
+            rise = moved(laplace, (there - x) * is_spread, free, tolerance=0.02).value - laplace.value
+            shares.append(share)
+            roots.append(np.sqrt(2 * max(rise, 0)) if np.isfinite(rise) else 100)
+            if roots[-1] > 2:
+                return float(np.interp(2, roots[-2:], shares[-2:]))
+        return 1.0
+
+    found = np.ones(len(x))
+    loose = np.flatnonzero((errors > _LOOSE) & [parameter.name.endswith("_sd") for parameter in model.parameters.items])
+    found[loose] = in_threads(share_of, loose.tolist())
+    return found
 
 
 def _following(laplace: Laplace, change: np.ndarray) -> np.ndarray:
