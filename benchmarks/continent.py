@@ -7,6 +7,7 @@ each: the real ones, thinned by the obstacles below them. The copies share the n
 """
 
 import json
+import os
 import shutil
 import sys
 import tempfile
@@ -73,8 +74,9 @@ def write_study(folder, network, surveys_of, model, copies):
 def in_chromium(page):
     """Seconds until a click on the map shows a reach."""
     options = webdriver.ChromeOptions()
-    for argument in ("--headless", "--no-sandbox", "--window-size=1300,1400"):
-        options.add_argument(argument)
+    flags = ["headless", "disable-background-networking", "disable-component-update", "window-size=1300,1400"]
+    for flag in flags + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
         started = time.perf_counter()
         browser.get(page.as_uri())
@@ -93,6 +95,8 @@ def measured(folder, runs):
         stages = stages_of_a_run(study, folder)
     summary = json.loads((folder / "results" / "summary.json").read_text(encoding="utf-8"))
     found = {name: summary[name] for name in ("n_reaches", "n_obstacles", "n_surveys", "iterations")} | stages
+    found["predicted ÷ caught"] = pd.read_csv(folder / "results" / "calibration.csv").predicted_over_caught[0]
+    found["stocks with no interval"] = pd.read_csv(folder / "results" / "stock.csv").lower.isna().sum()
     page = folder / "results" / "report.html"
     found["without start-up"] = stages["whole"] - stages["start-up"]
     return found | {"report, MB": page.stat().st_size / 1e6, "to a click": in_chromium(page)}
