@@ -4,7 +4,6 @@ import html
 import logging
 import os
 from collections.abc import Iterable, Mapping
-from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -530,12 +529,8 @@ class Fit:
         1.0
         """
         fitted = self._fitted
-        rng = as_generator(seed)
-        own = [
-            tables.residual_table(each.model, each.estimate.x, each.surveys, deepcopy(rng))
-            for each in fitted.members[1:]
-        ]
-        own.insert(0, tables.residual_table(fitted.model, fitted.estimate.x, fitted.members[0].surveys, rng))
+        uniform = as_generator(seed).random(len(fitted.model.surveys))
+        own = [tables.residual_table(each.model, each.estimate.x, each.surveys, uniform) for each in fitted.members]
         return mixed(own, fitted.weights, ["expected_count", "residual"])
 
     def calibration(self) -> pd.DataFrame:

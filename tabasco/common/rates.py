@@ -48,3 +48,8 @@ class Rate(Section):
         rising = low + np.sqrt(chances * (high - low) * (self.value - low))
         falling = high - np.sqrt((1 - chances) * (high - low) * (high - self.value))
         return np.where(rising < self.value, rising, falling)
+
+
+def value_for(values: Mapping[str, Any], family: str, label: str) -> Any:
+    """That of `family[label]`, or else the plain one, or else 0."""
+    return values.get(f"{family}[{label}]", values.get(family, 0.0))

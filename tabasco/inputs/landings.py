@@ -7,6 +7,7 @@ import pandas as pd
 
 from tabasco.common.settings import suggestion
 from tabasco.gis_io.tables import Table
+from tabasco.inputs.record import left_out
 from tabasco.inputs.sources import Source
 
 _COLUMNS = {
@@ -105,7 +106,6 @@ def read_landings(
         is_counted = (number > 0).groupby(release).transform("any")
         is_weighed = kg.notna().groupby(release).transform("any")
         rows = rows[np.where(is_weight, ~is_counted, number.notna() | ~is_weighed)]
-    others = np.flatnonzero(~is_ours)
-    reasons = "the study has no unit " + unit.iloc[others]
-    excluded = pd.DataFrame({"table": what, "id": unit.index[others], "reason": reasons.to_numpy()}, dtype="str")
+    others = unit[~is_ours]
+    excluded = left_out(what, others.index.to_series(), ("the study has no unit " + others).to_numpy())
     return rows.dropna(subset="unit").reset_index(drop=True), excluded

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tabasco.common.ids import find
 from tabasco.gis_io.tables import Table
+from tabasco.inputs.record import left_out
 from tabasco.inputs.sources import Source
 from tabasco.network import Network
 
@@ -55,7 +56,7 @@ def read_counts(source: CountSource, network: Network, years: tuple[int, ...]) -
     table.refuse(upper < count, "upper", "is below the count. Correct it.")
 
     reasons = np.select([count.isna(), ~year.isin(years)], ["it has no count", "the model does not have its year"], "")
-    excluded = pd.DataFrame({"table": "counts", "id": year.index, "reason": reasons}, dtype="str")[reasons != ""]
+    excluded = left_out("counts", year.index.to_series(), reasons)[reasons != ""]
     rows = {"reach_id": network.reaches.reach_id.array[row], "year": year.astype(int).to_numpy()}
     rows |= {"counted": count.to_numpy(), "counted_lower": lower.to_numpy(), "counted_upper": upper.to_numpy()}
     return pd.DataFrame(rows)[reasons == ""].sort_values(["reach_id", "year"], ignore_index=True), excluded

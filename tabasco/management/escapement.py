@@ -148,8 +148,7 @@ def escapement_table(assessor: Assessor, by: str, years: Sequence[int]) -> pd.Da
 
 def size_table(assessor: Assessor, by: str, year: int) -> pd.DataFrame:
     sizes = assessor.fit.model.sizes
-    if not sizes.columns:
-        raise InputError("This model has no size classes. Give the surveys lengths, and set size_classes = true.")
+    sizes.require()
     groups = basin_groups(assessor, by)
 
     def by_class(draw: Draw) -> dict[str, np.ndarray]:

@@ -14,11 +14,13 @@ The surveys saw what the glass and yellow eel fisheries left, and the stocked ee
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tabasco.common.errors import InputError
+from tabasco.common.rates import value_for
 from tabasco.management.assumptions import YOUNG_STAGES, Assumptions, Values, spread_over
 from tabasco.management.silver_eels import Fishing, Ledger
 
@@ -27,8 +29,16 @@ _MOST_TAKEN = 0.99
 _NO_ROWS = pd.DataFrame(columns=["unit", "year", "stage", "fishery", "kg", "number"])
 
 
-def _of_stage(values: Values, family: str, stage: str) -> float:
-    return values.get(f"{family}[{stage}]", values.get(family, 0.0))
+class _Sums(NamedTuple):
+    """The rows of one stage and year. Arrays are by fishery, the commercial one first, and by unit."""
+
+    kg: np.ndarray
+    """Of the rows that have no number."""
+    number: np.ndarray
+    is_filled: np.ndarray
+    """Whether some row has an amount."""
+    is_blank: np.ndarray
+    """Whether some row has none."""
 
 
 class _Amounts:
@@ -37,44 +47,41 @@ class _Amounts:
     def __init__(self, rows: pd.DataFrame | None, units: Sequence[str]) -> None:
         self.rows = rows = _NO_ROWS if rows is None else rows
         self.stages = set(rows.stage)
-        self._nothing = np.zeros((7, len(units)))
         kg = rows.kg.astype(float).where(rows.number.isna()).fillna(0).to_numpy()
         number = rows.number.astype(float).fillna(0).to_numpy()
-        is_commercial = (rows.fishery == "commercial").to_numpy(bool)
         is_blank = (rows.kg.isna() & rows.number.isna()).to_numpy()
-        kinds = [is_commercial & ~is_blank, ~is_commercial & ~is_blank]
-        parts = np.array([kg, number, kg * is_commercial, number * is_commercial, *kinds, is_blank], float)
-        unit = pd.Index(units).get_indexer(rows.unit)
-        self._sums = {
-            key: np.array([np.bincount(unit[own], part[own], len(units)) for part in parts])
-            for key, own in rows.groupby(["stage", "year"]).indices.items()
-        }
-        self._ever = {
-            stage: np.any([sums[4:6] > 0 for key, sums in self._sums.items() if key[0] == stage], axis=0)
-            for stage in self.stages
-        }
-        """By stage, fishery and unit: whether any year has an amount."""
+        cell = np.where(rows.fishery == "commercial", 0, len(units)) + pd.Index(units).get_indexer(rows.unit)
 
-    def _in(self, stage: str, year: int, values: Values) -> np.ndarray:
+        def sums_of(own: np.ndarray) -> _Sums:
+            def total(by_row: np.ndarray) -> np.ndarray:
+                return np.bincount(cell[own], by_row[own], 2 * len(units)).reshape(2, -1)
+
+            return _Sums(total(kg), total(number), total(~is_blank) > 0, total(is_blank) > 0)
+
+        self._nothing = sums_of(np.empty(0, int))
+        self._sums = {key: sums_of(own) for key, own in rows.groupby(["stage", "year"]).indices.items()}
+        self._of_all_years = {stage: sums_of(own) for stage, own in rows.groupby("stage").indices.items()}
+
+    def _in(self, stage: str, year: int, values: Values) -> _Sums:
         """Of the eels that would turn silver in `year`."""
-        lag = 0 if stage == "silver" else round(_of_stage(values, "years_to_silver", stage))
+        lag = 0 if stage == "silver" else round(value_for(values, "years_to_silver", stage))
         return self._sums.get((stage, year - lag), self._nothing)
 
     def is_known(self, stage: str, year: int, values: Values) -> np.ndarray:
         """By unit. A fishery that has an amount in some year must have one in this."""
         sums = self._in(stage, year, values)
-        filled = sums[4:6] > 0
-        return filled.any(axis=0) & (filled | ~self._ever.get(stage, filled)).all(axis=0) & (sums[6] == 0)
+        is_missing = self._of_all_years.get(stage, self._nothing).is_filled & ~sums.is_filled
+        return sums.is_filled.any(axis=0) & ~(is_missing | sums.is_blank).any(axis=0)
 
     def silver_kg(self, stage: str, year: int, values: Values, silver_weight_kg: np.ndarray) -> np.ndarray:
         """The equivalents by unit: of all rows, and then of the commercial ones."""
         sums = self._in(stage, year, values)
-        kg = sums[[0, 2]]
-        number = sums[[1, 3]]
         if stage == "silver":
-            return kg + number * silver_weight_kg
-        eels = number + kg / _of_stage(values, "eel_weight_kg", stage)
-        return eels * _of_stage(values, "silver_per_eel", stage) * silver_weight_kg
+            commercial, other = sums.kg + sums.number * silver_weight_kg
+        else:
+            eels = sums.number + sums.kg / value_for(values, "eel_weight_kg", stage)
+            commercial, other = eels * value_for(values, "silver_per_eel", stage) * silver_weight_kg
+        return np.array([commercial + other, commercial])
 
 
 def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

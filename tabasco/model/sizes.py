@@ -174,6 +174,10 @@ class SizeClasses:
             slope, intercept = _USUAL_FIT
             self.grown_lengths_mm = np.exp((np.log(self.grown_weights_g) - intercept) / slope)
 
+    def require(self) -> None:
+        if not self.columns:
+            raise InputError("This model has no size classes. Give the surveys lengths, and set size_classes = true.")
+
     def log_shares(self, x: np.ndarray) -> np.ndarray:
         """ln of each class's share of the recruits."""
         return special.log_softmax(x[self._shares_at]) if self.columns else np.zeros(1)

@@ -158,8 +158,7 @@ class FittedModel:
         return self._by_groups(totals.stock_tables, by, reach_ids)[1]
 
     def size_classes(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
-        if not self.model.sizes.columns:
-            raise InputError("This model has no size classes. Give the surveys lengths, and set size_classes = true.")
+        self.model.sizes.require()
         return self._by_groups(totals.size_table, by, reach_ids)
 
     def reaches(self, year: int) -> gpd.GeoDataFrame:

@@ -40,7 +40,6 @@ def summary(fit: FittedModel, checks: pd.DataFrame) -> dict[str, Any]:
     model = fit.model
     uncertainty = fit.uncertainty
     record = fit.record
-    is_ensemble = isinstance(fit, EnsembleFit)
     found = {
         "converged": fit.estimate.converged,
         "simulated": model.specification.simulating,
@@ -55,7 +54,7 @@ def summary(fit: FittedModel, checks: pd.DataFrame) -> dict[str, Any]:
         "aic": fit.aic,
         "hessian_rank": uncertainty.rank,
         "singular_values": uncertainty.singular_values.tolist(),
-        "intervals": "ensemble" if is_ensemble else uncertainty.method,
+        "intervals": uncertainty.method,
         "corrected_for_efficiency": model.catch.efficiency is not None,
         "scenario": fit.is_scenario,
         "sanity": checks.to_dict("records"),
@@ -67,5 +66,6 @@ def summary(fit: FittedModel, checks: pd.DataFrame) -> dict[str, Any]:
         "input_hashes": dict(record.hashes),
     }
     if isinstance(fit, EnsembleFit):
+        found["intervals"] = "ensemble"
         found["members"] = dict(zip(fit.fits, fit.weights.tolist(), strict=True))
     return found

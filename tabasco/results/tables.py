@@ -141,21 +141,19 @@ def survey_table(population: Population) -> gpd.GeoDataFrame:
         log_expected = population.log_expected(surveys)
         expected = np.exp(log_expected)
         scores = log_likelihood_by_survey(model, population.x, surveys, log_expected)
-        residuals = quantile_residuals(model, population.x, log_expected, 0)
+        residuals = quantile_residuals(model, population.x, log_expected, np.random.default_rng(0).random(len(surveys)))
     return with_results(
         surveys.astype({"count": int}), {"expected_count": expected, "log_likelihood": scores, "residual": residuals}
     )
 
 
-def residual_table(model: Model, x: np.ndarray, surveys: pd.DataFrame, seed: int | np.random.Generator) -> pd.DataFrame:
+def residual_table(model: Model, x: np.ndarray, surveys: pd.DataFrame, uniform: np.ndarray) -> pd.DataFrame:
     table = pd.DataFrame(surveys[["operation_id", "site_id", "count", "expected_count"]])
     log_expected = np.log(np.maximum(table.expected_count.to_numpy(), 1e-300))
-    return table.assign(residual=quantile_residuals(model, x, log_expected, seed))
+    return table.assign(residual=quantile_residuals(model, x, log_expected, uniform))
 
 
-def quantile_residuals(
-    model: Model, x: np.ndarray, log_expected: np.ndarray, seed: int | np.random.Generator
-) -> np.ndarray:
+def quantile_residuals(model: Model, x: np.ndarray, log_expected: np.ndarray, uniform: np.ndarray) -> np.ndarray:
     """The normal score of a uniform draw between the chances of a lower count, and of one as low (Dunn and Smyth)."""
     count = model.surveys["count"].to_numpy()
     noise = x[model.noise.at]
@@ -167,5 +165,5 @@ def quantile_residuals(
         (model.noise.likelihood.at_most(log_expected + effects, noise, np.maximum(n, 0)) * (n >= 0)).mean(axis=0)
         for n in (count - 1, count)
     )
-    chance = below + (upto - below) * np.random.default_rng(seed).random(len(count))
+    chance = below + (upto - below) * uniform
     return special.ndtri(np.clip(chance, 1e-12, 1 - 1e-12))

@@ -52,9 +52,10 @@ def mean_factor(log_density: np.ndarray, variances: Variances, bend: float, log_
     log_mean = free / 2 + kept * (variances.both + variances.outside / 2)
     if not bend:
         return log_mean
+    over_ceiling = log_density + free + kept * variances.both - log_ceiling
     # Single precision is ample here, and is several times as quick.
-    centre = np.minimum(log_density + free + kept * variances.both - log_ceiling, 40).astype(np.float32)
-    beyond = np.maximum(log_density + free + kept * variances.both - log_ceiling - 40, 0)
+    centre = np.minimum(over_ceiling, 40).astype(np.float32)
+    beyond = np.maximum(over_ceiling - 40, 0)
     spread = np.sqrt(free).astype(np.float32)
     mean = np.zeros(len(centre), np.float32)
     for node, weight in zip(_NODES.tolist(), (_WEIGHTS / _WEIGHTS.sum()).tolist(), strict=True):

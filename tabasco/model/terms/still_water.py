@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BeforeValidator
 
 from tabasco.common.errors import InputError
-from tabasco.common.rates import PLACEHOLDER, Rate
+from tabasco.common.rates import PLACEHOLDER, Rate, value_for
 from tabasco.common.settings import Section, suggestion
 from tabasco.common.still_water import WATER_TYPES
 from tabasco.model.terms.term import Context, Stored, Term
@@ -84,7 +84,7 @@ class StillWaterTerm(Term):
     @staticmethod
     def densities(values: Mapping[str, Any]) -> tuple[Any, ...]:
         """By type, from values by the names of the assumptions."""
-        return tuple(values.get(f"{DENSITY}[{kind}]", values.get(DENSITY, 0.0)) for kind in WATER_TYPES)
+        return tuple(value_for(values, DENSITY, kind) for kind in WATER_TYPES)
 
     def drawn_densities(self, count: int) -> np.ndarray:
         """By draw and type."""
