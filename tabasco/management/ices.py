@@ -10,48 +10,41 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tabasco.common.digits import three_digits
 from tabasco.common.errors import InputError
 from tabasco.common.ids import list_a_few
 from tabasco.common.settings import suggestion
+from tabasco.management.gaps import ROUNDING, lacking
 from tabasco.management.settings import Ices
 
 _COLUMNS = ["eel_typ_name", "eel_year", "eel_value", "eel_missvaluequal", "eel_emu_nameshort", "eel_cou_code"]
 _HABITATS = {"F": "fresh", "T": "transitional", "C": "coastal", "MO": "open_sea"}
-_FISHING = {"glass eel fishing", "yellow eel fishing", "silver eel fishing"}
-_BARRIERS = {"obstacles", "turbines"}
+_ON_THE_WAY_DOWN = frozenset({"silver eel fishing", "turbines"})
 
 
 class _Indicator(NamedTuple):
     column: str | None
     """Of the escapement table. None for what the model does not estimate."""
-    needs: set[str]
-    """The gaps that make it unknown."""
-    mentions: set[str]
-    """The gaps that only its comment tells of."""
+    mentions: frozenset[str] = frozenset()
+    """The gaps that do not make it unknown, and that its comment tells of."""
 
 
 _BIOMASS = {
-    "bbest_kg": _Indicator("bbest_kg", _FISHING | _BARRIERS, {"stocking"}),
-    "bcurrent_kg": _Indicator("bcurrent_kg", set(), {"silver eel fishing", "turbines"}),
-    "b_current_without_stocking_kg": _Indicator(
-        "bcurrent_without_stocking_kg", {"stocking"}, {"silver eel fishing", "turbines"}
-    ),
+    "bbest_kg": _Indicator("bbest_kg", frozenset({"stocking"})),
+    "bcurrent_kg": _Indicator("bcurrent_kg", _ON_THE_WAY_DOWN),
+    "b_current_without_stocking_kg": _Indicator("bcurrent_without_stocking_kg", _ON_THE_WAY_DOWN),
 }
 _MORTALITY = {
-    "suma": _Indicator("sum_a", _FISHING | _BARRIERS, set()),
-    "sumf": _Indicator("sum_f", _FISHING, set()),
-    "sumh": _Indicator("sum_h", _BARRIERS, set()),
-    "sumf_com": _Indicator("sum_f_commercial", _FISHING, set()),
-    "sumf_rec": _Indicator("sum_f_recreational", _FISHING, set()),
-    "sumh_hydro": _Indicator("sum_h_turbines", {"turbines"}, set()),
-    "sumh_habitat": _Indicator("sum_h_obstacles", {"obstacles"}, set()),
-    "sumh_release": _Indicator(None, set(), set()),
-    "sumh_other": _Indicator(None, set(), set()),
+    "suma": _Indicator("sum_a"),
+    "sumf": _Indicator("sum_f"),
+    "sumh": _Indicator("sum_h"),
+    "sumf_com": _Indicator("sum_f_commercial"),
+    "sumf_rec": _Indicator("sum_f_recreational"),
+    "sumh_hydro": _Indicator("sum_h_turbines"),
+    "sumh_habitat": _Indicator("sum_h_obstacles"),
+    "sumh_release": _Indicator(None),
+    "sumh_other": _Indicator(None),
 }
-
-
-def _figure(value: float) -> str:
-    return f"{float(f'{value:.3g}'):.10g}"
 
 
 def _entry(row: pd.Series, indicator: _Indicator) -> tuple[float, str]:
@@ -59,22 +52,21 @@ def _entry(row: pd.Series, indicator: _Indicator) -> tuple[float, str]:
     if indicator.column is None:
         return np.nan, "Not estimated."
     value = max(row[indicator.column], 0.0)  # rounding may leave a rate just below 0
-    gaps = set(row.not_given.split("; "))
     if row.contradicted and not np.isfinite(value):
         return np.nan, "The landings or releases exceed the eels that the model has."
     judged_by = "sum_a" if indicator.column.startswith(("sum_a", "sum_h")) else "bcurrent_kg"
     if np.isfinite(value) and ("bbest_kg" if indicator.column == "bbest_kg" else judged_by) in row.undetermined:
         return np.nan, "The surveys do not determine it."
-    if missing := sorted(gaps & indicator.needs):
-        least = f" Without that it is at least {_figure(value)}." if value > 1e-9 else ""
+    if missing := lacking(indicator.column, row.not_given):
+        least = f" Without that it is at least {three_digits(value)}." if value > ROUNDING else ""
         return np.nan, f"Not given: {', '.join(missing)}.{least}"
     if not np.isfinite(value):
         return np.nan, "Not given apart."
     notes = []
     lower, upper = (row.get(f"{indicator.column}_{end}", np.nan) for end in ("lower", "upper"))
     if lower < upper:
-        notes.append(f"95% interval {_figure(lower)} to {_figure(upper)}.")
-    if left_out := sorted(gaps & indicator.mentions):
+        notes.append(f"95% interval {three_digits(lower)} to {three_digits(upper)}.")
+    if left_out := sorted(indicator.mentions.intersection(row.not_given.split("; "))):
         notes.append(f"It takes no account of {', '.join(left_out)}.")
     if indicator.column in ("sum_f", "sum_a") and np.isfinite(row.sum_f_commercial) != np.isfinite(
         row.sum_f_recreational
@@ -104,7 +96,7 @@ def annexes(
     table: pd.DataFrame, settings: Ices, b0_table: pd.DataFrame | None, placeholders: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`table` is the escapement by unit. `b0_table` is the same for the years that stand for B0, if any do."""
-    table = table[table.unit != "all"] if table.unit.nunique() > 1 else table
+    table = table[table.unit != "all"]
     units = table.unit.unique().tolist()
     country = country_of(units, settings)
     coverage = _coverage(settings, units)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from tabasco.common.errors import InputError
 from tabasco.management.escapement import TARGET
-from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, whole_years
+from tabasco.report.figures import BLUE, ORANGE, grid, in_thousands, literal, panels, whole_years
 
 _MORTALITY_LIMIT = -math.log(TARGET)
 _MOST_STATIONS = 12
@@ -140,11 +140,9 @@ def plot_counts(table: pd.DataFrame) -> Figure:
     'Reach 1'
     """
     stations = table.reach_id.value_counts().index[:_MOST_STATIONS]
-    columns = min(3, len(stations))
-    rows = math.ceil(len(stations) / columns)
-    figure, axes = panels(rows, columns, 9, 1 + 2.4 * rows)
+    figure, axes = grid(len(stations), 2.4)
     series = (("counted", "k", 0), ("predicted", ORANGE, -0.2), ("calibrated", BLUE, 0.2))
-    for ax, reach_id in zip(axes, stations, strict=False):
+    for ax, reach_id in zip(axes, stations, strict=True):
         own = table[table.reach_id == reach_id]
         for name, colour, shift in (each for each in series if each[0] in table):
             ax.vlines(own.year + shift, own[f"{name}_lower"], own[f"{name}_upper"], color=colour, alpha=0.5)
@@ -153,8 +151,6 @@ def plot_counts(table: pd.DataFrame) -> Figure:
         ax.set(ylim=(0, None), xlim=(own.year.min() - 0.7, own.year.max() + 0.7))
         in_thousands(ax.yaxis)
         whole_years(ax)
-    for ax in axes[len(stations) :]:
-        ax.set_axis_off()
     figure.supylabel("Silver eels in a year", fontsize=10)
     figure.legend(*axes[0].get_legend_handles_labels(), frameon=False, loc="outside upper center", ncols=3)
     return figure

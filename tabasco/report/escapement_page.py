@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tabasco.management.gaps import ROUNDING, lacking
 from tabasco.report.rendering import write_page
 from tabasco.report.subjects import ManagementSubject
 
@@ -21,12 +22,8 @@ def write_escapement_report(
 ) -> None:
     table = tables["escapement"]
     units = table[table.year == management.year].copy()
-    for rate, causes in (
-        ("sum_f", "fishing"),
-        ("sum_h", "obstacles|turbines"),
-        ("sum_a", "fishing|obstacles|turbines"),
-    ):
-        is_unknown = units.not_given.str.contains(causes) & (units[rate].abs() < 1e-9)
+    for rate in ("sum_f", "sum_h", "sum_a"):
+        is_unknown = (units[rate] <= ROUNDING) & np.array([bool(lacking(rate, gaps)) for gaps in units.not_given])
         units.loc[is_unknown, units.columns.intersection([rate, f"{rate}_lower", f"{rate}_upper"])] = np.nan
     write_page(
         "escapement.html",

@@ -1,6 +1,7 @@
 """What all plots share."""
 
 import io
+import math
 from typing import Any
 
 import geopandas as gpd
@@ -35,6 +36,16 @@ def panels(rows: int, columns: int, width: float, height: float, **shared: Any) 
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=8)
     return figure, axes
+
+
+def grid(count: int, row_height: float, **shared: Any) -> tuple[Figure, list[Any]]:
+    """`count` panels, three to a row."""
+    columns = min(3, count)
+    rows = math.ceil(count / columns)
+    figure, axes = panels(rows, columns, 9, 1 + row_height * rows, **shared)
+    for ax in axes[count:]:
+        ax.set_axis_off()
+    return figure, axes[:count]
 
 
 def literal(text: object) -> str:

@@ -1,7 +1,5 @@
 """Plots of the stock, the parameters, the residuals and the data."""
 
-import math
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -11,7 +9,7 @@ from tabasco.common.errors import InputError
 from tabasco.common.ids import find
 from tabasco.model.covariates import LOWEST_TERRAIN
 from tabasco.numerics.rank import rank_threshold
-from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, surveys_of, whole_years
+from tabasco.report.figures import BLUE, ORANGE, grid, in_thousands, literal, panels, surveys_of, whole_years
 from tabasco.report.subjects import FitSubject
 
 _MOST_UNITS = 11
@@ -43,10 +41,8 @@ def plot_stock(fit: FitSubject) -> Figure:
     trend = fit.trend().set_index("unit")
     units = stock.groupby("unit").eels.sum().drop("all").nlargest(_MOST_UNITS).index
     units = ["all", *(sorted(units) if len(units) > 1 else [])]
-    columns = min(3, len(units))
-    rows = math.ceil(len(units) / columns)
-    figure, axes = panels(rows, columns, 9, 1 + 1.9 * rows, sharex=True)
-    for ax, unit in zip(axes, units, strict=False):
+    figure, axes = grid(len(units), 1.9, sharex=True)
+    for ax, unit in zip(axes, units, strict=True):
         own = stock[stock.unit == unit]
         change = trend.yearly_change[unit]
         ax.vlines(own.year, own.lower, own.upper, color=BLUE, alpha=0.45)
@@ -59,8 +55,6 @@ def plot_stock(fit: FitSubject) -> Figure:
         ax.yaxis.set_major_locator(MaxNLocator(3))
         in_thousands(ax.yaxis)
         whole_years(ax)
-    for ax in axes[len(units) :]:
-        ax.set_axis_off()
     figure.supylabel("Eels", fontsize=10)
     return figure
 

@@ -8,21 +8,21 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from tabasco.common.digits import three_digits
+
 
 def encoded(content: bytes) -> str:
     return base64.b64encode(content).decode()
 
 
 def _figure(value: Any) -> str:
-    """Three significant digits: more would claim a precision that no estimate here has."""
     if isinstance(value, str):
         return value
     if isinstance(value, int):
         return f"{value:,}"
     if pd.isna(value):
         return "–"
-    rounded = f"{value:.3g}"
-    return f"{float(rounded):,.0f}" if abs(value) >= 999.5 else rounded
+    return three_digits(value, ",")
 
 
 def _percent(share: float) -> str:
