@@ -414,7 +414,8 @@ class Management:
             raise InputError("The annexes need draws, to tell which figures the surveys determine. Ask for some.")
         table = self.escapement()
         b0_years = self._assessor.assumptions.b0_years
-        placeholders = self.assumptions.name[self.assumptions.source == PLACEHOLDER].tolist()
+        assumed = self.assumptions
+        placeholders = assumed.name[assumed.source == PLACEHOLDER].tolist()
         return annexes(table, self._ices, table[table.year.isin(b0_years)] if b0_years else None, placeholders)
 
     def save(self, folder: str | os.PathLike[str], *, ices: bool = False) -> list[str]:

@@ -1,7 +1,7 @@
 """The rates that surveys cannot tell. Each has a source, and may have a range."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from tabasco.common.arguments import as_list
 from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text
-from tabasco.common.rates import PLACEHOLDER, Rate
+from tabasco.common.rates import PLACEHOLDER, Rate, value_for
 from tabasco.common.settings import suggestion
 from tabasco.common.still_water import WATER_TYPES
 from tabasco.model.model import Model
@@ -161,7 +161,7 @@ class Assumptions:
 
     def is_given(self, family: str, labels: pd.Series) -> np.ndarray:
         """For each label: whether the user gave a value that holds for it."""
-        return spread_over(dict.fromkeys(self.given, 1.0), family, labels) == 1
+        return names_over(self.given, family, labels).notna().to_numpy()
 
     def grown_share(self, eels_by_class: np.ndarray) -> float:
         """Of all eels, those long enough to turn silver."""
@@ -186,11 +186,15 @@ class Assumptions:
         return pd.DataFrame(rows, columns=["name", "value", "low", "high", "source"])
 
 
-def spread_over(values: Values, family: str, *labels: pd.Series) -> np.ndarray:
-    """A family's value for each row. Later `labels` are the more particular, and win."""
-    found = np.full(len(labels[0]), values.get(family, np.nan))
-    if named := {key[len(family) + 1 : -1]: value for key, value in values.items() if key.startswith(family + "[")}:
-        for label in labels:
-            own = label.map(named).to_numpy(float)
-            found = np.where(np.isnan(own), found, own)
+def names_over(names: Collection[str], family: str, *labels: pd.Series) -> pd.Series:
+    """For each row, which of a family's `names` holds, if any. Later `labels` are the more particular, and win."""
+    found = pd.Series(family if family in names else None, labels[0].index, "str")
+    by_label = {name[len(family) + 1 : -1]: name for name in names if name.startswith(family + "[")}
+    for label in labels:
+        found = label.map(by_label).astype("str").fillna(found)
     return found
+
+
+def spread_over(values: Values, family: str, labels: Iterable[str]) -> np.ndarray:
+    """A family's value for each of a few labels. It is 0 where the family has none."""
+    return np.array([value_for(values, family, label) for label in labels], float)

@@ -52,7 +52,7 @@ class Draw:
         member = self.member
         values = self.values
         sizes = self.river.model.sizes
-        units = pd.Series(member.assessor.segments.basin_units)
+        units = member.assessor.segments.basin_units
         if member.assumptions.weighs_classes:
             weight_kg = np.outer(sizes.grown_weights_g / 1000, np.ones(len(units)))
         else:

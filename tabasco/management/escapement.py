@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text
@@ -63,7 +64,7 @@ def _accounts(draw: Draw, groups: Groups, years: Sequence[int], b0_years: Sequen
     return {name: values[: len(years)] for name, values in lines.items()} | of_b0
 
 
-def _any_in_group(assessor: Assessor, groups: Groups, by_unit: np.ndarray) -> np.ndarray:
+def _any_in_group(assessor: Assessor, groups: Groups, by_unit: ArrayLike) -> np.ndarray:
     """From a last axis of units to one of groups."""
     unit = pd.Index(assessor.fisheries.units).get_indexer(assessor.segments.basin_units)
     return (groups.weights @ np.atleast_2d(by_unit)[:, unit].T.astype(float)).T > 0
@@ -96,9 +97,9 @@ def escapement_table(assessor: Assessor, by: str, years: Sequence[int]) -> pd.Da
     b0_years = assessor.assumptions.b0_years
     drawn = assessor.over_draws(lambda draw: _accounts(draw, groups, years, b0_years))
     unknown, unknown_b0 = np.split(assessor.unknown([*years, *b0_years], groups.weights), [len(years)])
-    by_year = [_gaps(assessor, year) for year in years]
-    gaps = {name: _any_in_group(assessor, groups, np.array([each[name] for each in by_year])) for name in by_year[0]}
-    in_tables = _any_in_group(assessor, groups, np.array([fisheries.gaps_in_tables(y) for y in [*years, *b0_years]]))
+    by_year = {year: _gaps(assessor, year) for year in {*years, *b0_years}}
+    gaps = {name: _any_in_group(assessor, groups, [by_year[y][name] for y in years]) for name in by_year[years[0]]}
+    in_tables = _any_in_group(assessor, groups, [fisheries.gaps_in_tables(by_year[y]) for y in [*years, *b0_years]])
     impossible = drawn["impossible"].estimate >= 0.5
     no_landings = in_tables[: len(years)] | impossible
     no_b0 = in_tables[len(years) :].any(axis=0) | (drawn["b0_impossible"].estimate >= 0.5)

@@ -33,9 +33,10 @@ def read_evidence(model: Model, landings: Any, releases: Any, counts: Any) -> tu
     """It also gives the rows of each table that were left out."""
     found: dict[str, Any] = {}
     left_out = []
+    counted_in = {} if landings is None and releases is None else _counted_in(model)
     for what, given in (("landings", landings), ("releases", releases)):
         if given is not None:
-            found[what], unused = read_landings(Source.of(given, f"[{what}]"), what, _counted_in(model))
+            found[what], unused = read_landings(Source.of(given, f"[{what}]"), what, counted_in)
             left_out.append(unused)
     if counts is not None:
         source = CountSource.of(counts, "[counts]")

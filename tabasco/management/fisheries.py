@@ -13,7 +13,7 @@ The surveys saw what the glass and yellow eel fisheries left, and the stocked ee
     silver share   = silver eel landings / silver eels at the mouths
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -116,9 +116,7 @@ class Fisheries:
 
     def stated_shares(self, values: Values) -> Fishing:
         families = [*(f"{stage}_fishing" for stage in FISHED_STAGES), "stocked_share"]
-        glass, yellow, silver, stocked = (
-            np.nan_to_num(spread_over(values, family, self.units))[self._unit] for family in families
-        )
+        glass, yellow, silver, stocked = (spread_over(values, family, self.units)[self._unit] for family in families)
         return Fishing(glass, yellow, silver, stocked, np.ones(len(glass)), np.zeros(len(glass), bool))
 
     def shares(self, ledger: Ledger, values: Values) -> Fishing:
@@ -163,9 +161,8 @@ class Fisheries:
             is_known = is_known & (~is_used | self._released.is_known(stage, year, values))
         return found | {"stocking": ~self._stated.is_given("stocked_share", self.units) & ~is_known}
 
-    def gaps_in_tables(self, year: int) -> np.ndarray:
-        """By unit: whether the landings have a stage, but not for this unit and year."""
-        gaps = self.gaps(year)
+    def gaps_in_tables(self, gaps: Mapping[str, np.ndarray]) -> np.ndarray:
+        """By unit, from a year's `gaps`: whether the landings have a stage, but not for this unit and year."""
         return np.any(
             [gaps[f"{stage} eel fishing"] & (stage in self._landed.stages) for stage in FISHED_STAGES], axis=0
         )
@@ -173,7 +170,7 @@ class Fisheries:
     def tells_apart(self, fishery: str) -> np.ndarray:
         """By unit: whether its part of ΣF is known. A share among the assumptions does not say whose it is."""
         rows = self._landed.rows
-        stated = [np.nan_to_num(spread_over(self._stated.central(), f"{s}_fishing", self.units)) for s in FISHED_STAGES]
+        stated = [spread_over(self._stated.central(), f"{s}_fishing", self.units) for s in FISHED_STAGES]
         has_no_fishery = ~self.units.isin(rows.unit)
         return (self.units.isin(rows.unit[rows.fishery == fishery]) | has_no_fishery).to_numpy() & ~np.any(
             stated, axis=0

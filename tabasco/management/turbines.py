@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tabasco.common.ids import as_text, plain
-from tabasco.management.assumptions import Assumptions, Values, spread_over
+from tabasco.management.assumptions import Assumptions, Values, names_over
 from tabasco.management.hydropower import OF_PLANTS
 from tabasco.model.passability import standing
 
@@ -45,8 +45,18 @@ class Turbines:
     """`lengths_mm` holds that of the silver eels of each size class. It is empty if the study has no lengths."""
 
     def __init__(self, obstacles: pd.DataFrame, assumptions: Assumptions, lengths_mm: np.ndarray) -> None:
-        self._labels = obstacle_labels(obstacles)
-        self._given = assumptions.given
+        labels = obstacle_labels(obstacles)
+        names = {
+            family: names_over(assumptions.rates, family, *labels.values())
+            for family in ("turbine_share", "pass_efficiency", "screen_efficiency")
+        }
+        given = names_over(assumptions.given, "turbine_mortality", *labels.values())
+        default = names_over(assumptions.rates, "turbine_mortality", labels["kind"])
+        names["turbine_mortality"] = given.fillna(default)
+        self._places = {family: pd.factorize(own) for family, own in names.items()}
+        """By family: the names of the assumptions that hold somewhere, after each obstacle's place among them."""
+        is_pelton = (labels["kind"] == "pelton").to_numpy(bool)  # no eel of any length gets through its jets
+        self._follows_length = (given.isna().to_numpy() & ~is_pelton) | ("turbine_length_mm" in assumptions.given)
         self._lengths_mm = lengths_mm
         self._rack_mm = pd.to_numeric(obstacles.get("rack_mm", np.inf), errors="coerce")
         self._obstacles = obstacles
@@ -54,13 +64,9 @@ class Turbines:
         self._plants_here = of_plants.plants_here.fillna(1).to_numpy()
         self._plant_years = of_plants.rename(columns={"plant_built": "year_built", "plant_removed": "year_removed"})
         self.have_own_years = bool(of_plants[["plant_built", "plant_removed"]].notna().any(axis=None))
-        has_default = obstacles.turbine.to_numpy(bool) & np.isnan(self._given_mortality(assumptions.central()))
-        kinds = self._labels["kind"][has_default]
-        self.in_use = {f"turbine_mortality[{kind}]" for kind in kinds.dropna()}
+        self.in_use = set(default[obstacles.turbine.to_numpy(bool) & given.isna()])
         """The names of the defaults that play a part."""
-        if kinds.isna().any():
-            self.in_use.add("turbine_mortality")
-        if len(kinds) and len(lengths_mm):
+        if self.in_use and len(lengths_mm):
             self.in_use.add("turbine_length_mm")
         if np.isfinite(self._rack_mm).any():
             self.in_use.add("safe_rack_mm")
@@ -72,21 +78,16 @@ class Turbines:
         )
 
     def by_obstacle(self, values: Values, family: str) -> np.ndarray:
-        return spread_over(values, family, *self._labels.values())
-
-    def _given_mortality(self, values: Values) -> np.ndarray:
-        return self.by_obstacle({key: values[key] for key in self._given & values.keys()}, "turbine_mortality")
+        place, names = self._places[family]
+        return np.array([values[name] for name in names], float)[place]
 
     def deaths(self, values: Values) -> np.ndarray:
         """By size class and obstacle, as if each had a turbine.
 
         A mortality that the user gives holds for eels of every length, unless the user also says what length it is for.
         """
-        given = self._given_mortality(values)
-        mortality = np.where(np.isnan(given), spread_over(values, "turbine_mortality", self._labels["kind"]), given)
+        mortality = self.by_obstacle(values, "turbine_mortality")
         relative_length = self._lengths_mm / values["turbine_length_mm"] if len(self._lengths_mm) else np.ones(1)
-        is_pelton = (self._labels["kind"] == "pelton").to_numpy(bool)  # no eel of any length gets through its jets
-        follows_length = (np.isnan(given) & ~is_pelton) | ("turbine_length_mm" in self._given)
-        by_length = np.minimum(1, mortality * np.where(follows_length, relative_length[:, None], 1))
+        by_length = np.minimum(1, mortality * np.where(self._follows_length, relative_length[:, None], 1))
         is_open = ~np.asarray(self._rack_mm <= values["safe_rack_mm"])
         return is_open * self.by_obstacle(values, "turbine_share") * by_length / self._plants_here
