@@ -1,5 +1,7 @@
 """A lake, a turbine chain, a fishery, stocking and counts, worked by hand on the example."""
 
+import pickle
+
 import geopandas as gpd
 import numpy as np
 import openpyxl
@@ -87,6 +89,13 @@ def test_only_a_band_along_the_shore_may_count_and_a_column_gives_what_polygons_
     by_column = Study(straight_river().assign(still_water_m2=[0, area_m2, 0]), parameters=ONE_YEAR).simulate()
     pd.testing.assert_frame_equal(by_column.stock(), banded.stock())
     assert any("placeholder" in warning for warning in by_column.warnings)
+
+
+def test_a_fit_with_still_water_can_be_sent_to_another_process():
+    fit = Study(straight_river().assign(still_water_m2=20_000.0), parameters=ONE_YEAR).simulate()
+    fit.reaches()
+    total = pickle.loads(pickle.dumps(fit)).stock().iloc[-1]
+    assert total.still_water_eels == pytest.approx(0.5 * total.eels)
 
 
 def test_a_chain_of_turbines_kills_by_type_and_length_and_a_fine_rack_saves_all():

@@ -39,6 +39,13 @@ class _Keys(Section):
     still_water_density: Annotated[dict[str, Any] | None, BeforeValidator(_by_type)] = None
 
 
+class _ByNetwork(WeakKeyDictionary[Network, np.ndarray]):
+    """It forgets a scenario's network once that is gone. A weak reference cannot be pickled, so a copy starts empty."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()
+
+
 class StillWaterTerm(Term):
     """eels in still water = its area × still_water_density × the density of the piece of river that it lies on
 
@@ -65,7 +72,7 @@ class StillWaterTerm(Term):
         if not self.is_given:
             return
         self._stretches = pd.DataFrame(dict(stored))
-        self._relative_areas: WeakKeyDictionary[Network, np.ndarray] = WeakKeyDictionary()
+        self._relative_areas = _ByNetwork()
         given = study.settings.still_water_density
         if any(WATER_TYPES[k] not in given for k in set(stored["type"].tolist())) or "all" in given:
             self.rates[DENSITY] = Rate(**given["all"]) if "all" in given else _UNKNOWN_DENSITY
