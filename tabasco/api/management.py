@@ -369,7 +369,7 @@ class Management:
         """
         if not self._index:
             raise InputError("No recruitment index was given. Give recruitment_index, here or in the scenario file.")
-        return beside_index(self._fit.stock().query("unit == 'all'"), self._index)
+        return beside_index(self._assessor.fit.surveyed_stock().query("unit == 'all'"), self._index)
 
     def doubt(self) -> pd.DataFrame:
         """Say how much of the doubt in Bcurrent comes from the surveys, the model and the assumptions, and where.

@@ -50,17 +50,22 @@ def assign_folds(
 
 
 def hold_out(
-    objective: AnyObjective, x: np.ndarray, number: int, fold: np.ndarray, spread_hessian: np.ndarray
+    objective: AnyObjective,
+    x: np.ndarray,
+    number: int,
+    fold: np.ndarray,
+    spread_hessian: np.ndarray,
+    with_stock: bool = True,
 ) -> Result:
     """The refit starts from `x`, so along a flat direction it would remember the fold. Such predictions are NaN."""
     model = objective.model
     held = fold == number
     population, converged, unknown = fit_without(objective, held, x, spread_hessian)
-    return {
-        "converged": converged,
-        "log_expected": np.where(unknown[held], np.nan, population.log_expected(model.surveys[held])),
-        "stock": population.by_year(lambda year: population.eels(year).sum(), model.years),
-    }
+    log_expected = np.where(unknown[held], np.nan, population.log_expected(model.surveys[held]))
+    found = {"converged": converged, "log_expected": log_expected}
+    if with_stock:
+        found["stock"] = population.by_year(lambda year: population.eels(year).sum(), model.years)
+    return found
 
 
 def log_scores(count: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -60,6 +60,11 @@ class EnsembleFit(FittedModel):
         tables = [fit.stock(by, reach_ids) for fit in self.members]
         return mixed(tables, self.weights, ["recruits", "eels", "blocked", "lost", "still_water_eels"], _ENDS)
 
+    def surveyed_stock(self) -> pd.DataFrame:
+        by_member = self.trial.stocks.drop(columns="weight").set_index("member")
+        tables = [by_member.loc[[name]].reset_index(drop=True) for name in self.fits]
+        return mixed(tables, self.weights, ["eels"], _ENDS)
+
     def trend(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
         tables = [fit.trend(by, reach_ids) for fit in self.members]
         return mixed(tables, self.weights, ["yearly_change"], _ENDS, offset=1)

@@ -154,6 +154,10 @@ class FittedModel:
     def stock(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
         return self._by_groups(totals.stock_tables, by, reach_ids)[0]
 
+    def surveyed_stock(self) -> pd.DataFrame:
+        """The rivers' eels by year and unit, as they were surveyed. An ensemble has these without any draws."""
+        return self.as_surveyed.stock()[["year", "unit", "eels", "lower", "upper"]]
+
     def trend(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
         return self._by_groups(totals.stock_tables, by, reach_ids)[1]
 

@@ -111,7 +111,8 @@ def try_models(
         if not sound:
             raise NotConvergedError("No member converged. Run the study with `tabasco run`, and follow its advice.")
         _log.info("Cross-validating %d members", len(sound))
-        held_out = dict(zip(sound, runner.run([holding_out(fit, fold) for fit in sound.values()]), strict=True))
+        jobs = [holding_out(fit, fold, with_stock=False) for fit in sound.values()]
+        held_out = dict(zip(sound, runner.run(jobs), strict=True))
 
     expected = pd.DataFrame({name: expected_counts(found, fold) for name, found in held_out.items()})
     scores = (
@@ -124,12 +125,11 @@ def try_models(
 
     _log.info("Adding up each member's stock")
     weight = scores.weight
-    columns = ["year", "unit", "eels", "lower", "upper"]
-    stocks = pd.concat(fit.stock()[columns].assign(member=name, weight=weight[name]) for name, fit in sound.items())
+    stocks = pd.concat(fit.surveyed_stock().assign(member=name, weight=weight[name]) for name, fit in sound.items())
     parameters = pd.concat(fit.parameters.assign(member=name) for name, fit in fits.items())
     trial = Trial(
         scores.rename_axis("member").reset_index(),
-        stocks[["member", "weight", *columns]].reset_index(drop=True),
+        stocks[["member", "weight", *stocks.columns[:-2]]].reset_index(drop=True),
         parameters[["member", *parameters.columns[:-1]]].reset_index(drop=True),
     )
     timed = replace(record, seconds=record.seconds | {"compile": 0.0, "fit": time.perf_counter() - started})

@@ -32,9 +32,9 @@ def folds_of(model: Model, by: str, folds: int, seed: int | np.random.Generator,
     return fold
 
 
-def holding_out(fit: FittedModel, fold: np.ndarray) -> Job:
+def holding_out(fit: FittedModel, fold: np.ndarray, with_stock: bool) -> Job:
     spread_hessian = fit.estimate.field.spread_hessian if fit.estimate.field else np.empty(0)
-    return Job(hold_out, fit.objective, fit.estimate.state, fold.max() + 1, (fold, spread_hessian))
+    return Job(hold_out, fit.objective, fit.estimate.state, fold.max() + 1, (fold, spread_hessian, with_stock))
 
 
 def expected_counts(found: list[Result], fold: np.ndarray) -> np.ndarray:
@@ -61,7 +61,7 @@ def cross_validate(
     fold = folds_of(model, by, folds, seed, block_km)
     count = model.surveys["count"].to_numpy()
     with Runner(workers) as runner:
-        found = runner.run([holding_out(member, fold) for member in fit.members])
+        found = runner.run([holding_out(member, fold, with_stock=True) for member in fit.members])
     expected = fit.weights @ [expected_counts(own, fold) for own in found]
     stocks = []
     for k in range(folds):

@@ -5,6 +5,7 @@ from distributed import LocalCluster
 
 from tabasco import Ensemble, InputError, Management, Study, Workers, load
 from tabasco.fitting import jobs
+from tabasco.results import totals
 from tabasco.results.mixing import mixture_ends
 from tabasco.results.trial import weights_from
 from tests import worlds
@@ -116,6 +117,9 @@ def test_the_command_resumes_and_its_folder_loads_whole(ensemble, tmp_path, cli,
 
     loaded = load(tmp_path / "out")
     assert isinstance(loaded, Ensemble)
+    with monkeypatch.context() as patch:
+        patch.delattr(totals, "stock_tables")  # so the warnings must make do with what was saved
+        assert loaded.sanity().set_index("check").passed["stock intervals"]
     pd.testing.assert_frame_equal(loaded.stock(), ensemble.stock(), rtol=1e-4)
     assert pd.read_csv(tmp_path / "out" / "members.csv").member.nunique() == 2
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

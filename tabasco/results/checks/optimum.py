@@ -107,7 +107,7 @@ def correlations(fit: FittedModel) -> Verdict:
 
 
 def stock(fit: FittedModel) -> Verdict | None:
-    stock = fit.as_surveyed.stock()
+    stock = fit.surveyed_stock()
     if not fit.estimate.converged or not fit.uncertainty.effective_parameters:
         return None
     if blank := stock.lower.isna().sum():
