@@ -192,12 +192,7 @@ class Management:
         >>> print(own.assumptions.set_index("name").value["silvering_rate"])
         0.03
         """
-        file = ScenarioFile.read(as_path(path, "path"))
-        tables = {name: value for name, value in file if name not in ("scenario", "utility")}
-        try:
-            return cls(fit, **tables | options)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+        return ScenarioFile.read(as_path(path, "path")).given_to(cls, fit, **options)
 
     @property
     def assumptions(self) -> pd.DataFrame:

@@ -1,13 +1,14 @@
 """From arguments to the objects that commands work on."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import tabasco
 from tabasco.common.cache import private_folder
 
 if TYPE_CHECKING:
     from tabasco import Fit, Management, Workers
+    from tabasco.management.settings import ScenarioFile
 
 
 def fit_at(path: Path) -> "Fit":
@@ -21,17 +22,22 @@ def year_of(fit: "Fit", year: int | None) -> int:
     return fitted_model(fit).year(year)
 
 
+def scenario_file(path: Path | None) -> "ScenarioFile":
+    """With no path it is empty."""
+    from tabasco.management.settings import ScenarioFile
+
+    return ScenarioFile() if path is None else ScenarioFile.read(path)
+
+
 def management_of(
-    results: Path, file: Path | None, year: int | None, draws: int, seed: int, **tables: Any
+    results: Path, file: "ScenarioFile", year: int | None, draws: int, seed: int
 ) -> tuple["Fit", "Management"]:
     """The year is by default that of the results' maps."""
     from tabasco.output.folder import map_year
 
     fit = fit_at(results)
     year = map_year(results) if year is None and results.is_dir() else year
-    if file is None:
-        return fit, tabasco.Management(fit, year=year, draws=draws, seed=seed, **tables)
-    return fit, tabasco.Management.from_file(fit, file, year=year, draws=draws, seed=seed, **tables)
+    return fit, file.given_to(tabasco.Management, fit, year=year, draws=draws, seed=seed)
 
 
 def workers_for(count: int | None, scheduler: str | None) -> "Workers":

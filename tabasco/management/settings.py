@@ -1,8 +1,9 @@
 """The scenario file: assumptions, the tables that go with them, scenarios and preferences."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -14,6 +15,7 @@ from tabasco.inputs.silver_counts import CountSource
 from tabasco.inputs.sources import PointSource, Source
 from tabasco.inputs.yearly_index import read_index
 
+T = TypeVar("T")
 Share = Annotated[float, Field(ge=0, le=1)]
 Ids = Annotated[tuple[str, ...], BeforeValidator(lambda ids: [str(each) for each in as_ids(ids, "obstacle_id")])]
 
@@ -83,6 +85,7 @@ class ScenarioFile(Section):
     ices: Ices = Ices()
     scenario: Annotated[tuple[Actions, ...], ONE_OR_MANY] = ()
     utility: Utility = Utility()
+    _path: Path | None = None
 
     @model_validator(mode="after")
     def _named_apart(self) -> Self:
@@ -95,7 +98,16 @@ class ScenarioFile(Section):
         file = cls.parse(read_toml(Path(path)), str(path))
         folder = Path(path).parent
         located = {key: value.relative_to(folder) for key, value in file if isinstance(value, Source)}
+        file._path = Path(path)
         return file.model_copy(update=located | {"recruitment_index": read_index(file.recruitment_index, folder)})
+
+    def given_to(self, make: Callable[..., T], *arguments: Any, **options: Any) -> T:
+        """Call `make` with the assumptions and their tables, unless `options` replace them. An error names the file."""
+        tables = {name: value for name, value in self if name not in ("scenario", "utility")}
+        try:
+            return make(*arguments, **tables | options)
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}" if self._path else str(error)) from None
 
     def chosen(self, name: str | None) -> Actions:
         names = [each.name for each in self.scenario]

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import management_of
+from tabasco.cli.opening import management_of, scenario_file
 from tabasco.cli.options import Draws, Fitted, OutFolder, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management
 
@@ -26,16 +26,16 @@ def escapement(
     """Give the silver eels that escape and that die, and the EU's indicators."""
     from tabasco import InputError
     from tabasco.inputs.silver_counts import CountSource
-    from tabasco.management.settings import ScenarioFile
 
-    source = ScenarioFile.read(file).counts if file else None
+    given = scenario_file(file)
+    source = given.counts
     if counts:
         source = CountSource.of({"source": counts, "calibrate": bool(source and source.calibrate)}, "--counts")
     if calibrate and not source:
         raise InputError("--calibrate needs counts of silver eels. Give --counts FILE, or [counts] in --file.")
     if calibrate and source:
         source = source.model_copy(update={"calibrate": True})
-    fit, management = management_of(results, file, year, draws, seed, counts=source)
+    fit, management = management_of(results, given.model_copy(update={"counts": source}), year, draws, seed)
     warnings = management.save(out, ices=ices)
     table = management.escapement()
     shown = table[table.year == management.year]

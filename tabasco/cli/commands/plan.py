@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import listed, management_of
+from tabasco.cli.opening import listed, management_of, scenario_file
 from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management, measure_words
 
@@ -27,7 +27,7 @@ def plan(
     from tabasco.report import plot_budget
     from tabasco.report.legends import gain_words
 
-    fit, management = management_of(results, file, year, draws, seed)
+    fit, management = management_of(results, scenario_file(file), year, draws, seed)
     best = management.plan(budget, cost, among=listed(among) or None, kg=kg, by=by)
     figures = {key: getattr(best, key) for key in ("cost", "gain", "lower", "upper", "most_possible")}
     known: dict[str, Any] = {key: None if value != value else value for key, value in figures.items()}

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import management_of
+from tabasco.cli.opening import management_of, scenario_file
 from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management, measure_words
 
@@ -25,7 +25,7 @@ def rank(
     from tabasco.report import plot_ranking
     from tabasco.report.legends import gain_words
 
-    fit, management = management_of(results, file, year, draws, seed)
+    fit, management = management_of(results, scenario_file(file), year, draws, seed)
     ranking = management.rank(top, kg=kg, by=by)
     first = ranking.head(top)
     figures = {"ranking": plot_ranking(ranking, min(top, 50), measure_words(kg), by=by)}

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import listed, management_of
+from tabasco.cli.opening import listed, management_of, scenario_file
 from tabasco.cli.options import Draws, Fitted, OutFolder, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management
 
@@ -24,7 +24,6 @@ def scenario(
 ) -> None:
     """Write the results with obstacles, turbines or recruitment changed, and the change."""
     from tabasco import InputError
-    from tabasco.management.settings import ScenarioFile
 
     if out.resolve() == results.resolve():
         raise InputError(f"--out would overwrite the fit in {results}. Choose another folder.")
@@ -33,8 +32,9 @@ def scenario(
     flags |= {} if recruitment is None else {"recruitment": recruitment}
     if bool(flags) == bool(name or (file and not flags)):
         raise InputError("Say what changes: by options such as --remove ID,ID, or by a [[scenario]] in --file.")
-    actions = flags or ScenarioFile.read(file or "").chosen(name)
-    fit, management = management_of(results, file, year, draws, seed)
+    given = scenario_file(file)
+    actions = flags or given.chosen(name)
+    fit, management = management_of(results, given, year, draws, seed)
     changed = management.scenario(actions)
     changed.save(out)
     change = changed.change()

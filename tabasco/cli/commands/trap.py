@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import listed, management_of
+from tabasco.cli.opening import listed, management_of, scenario_file
 from tabasco.cli.options import OutFolder, ScenarioPath, Seed
 from tabasco.cli.outcome import require_converged
 
@@ -31,7 +31,7 @@ def trap(
     modelled = None
     model_warnings = []
     if results:
-        fit, management = management_of(results, file, None, 200, seed)
+        fit, management = management_of(results, scenario_file(file), None, 200, seed)
         fits.append(fit)
         modelled = management.passing(reach)
         model_warnings = management.warnings
