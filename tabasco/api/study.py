@@ -19,6 +19,7 @@ from tabasco.common.settings import ONE_OR_MANY, Section
 from tabasco.fitting.jobs import Workers, as_workers
 from tabasco.gis_io.text import read_toml
 from tabasco.inputs.reading import Inputs, read_inputs, sources_of
+from tabasco.inputs.record import Record
 from tabasco.inputs.sources import NetworkSource, ObstacleSource, Source, SurveySource
 from tabasco.inputs.yearly_index import read_index
 from tabasco.model.model import Model
@@ -341,6 +342,10 @@ class Study:
             raise InputError("A fit needs surveys. Add a [surveys] table, or simulate from given parameters.")
         return self._inputs
 
+    @cached_property
+    def _specified(self) -> tuple[Model, Record]:
+        return run.specified(self._with_surveys(), self._model, self._overrides)
+
     def ensemble(
         self,
         members: Mapping[str, Mapping[str, Any]] | None = None,
@@ -387,7 +392,7 @@ class Study:
         rivals = {name: Rival.parse(as_table(keys, name), f"[[member]] {name}") for name, keys in given.items()}
         if (rivals or members is not None) and (len(rivals) < 2 or trial.WHOLE in rivals):
             raise InputError(f"An ensemble needs two members or more, and none of them may be called '{trial.WHOLE}'.")
-        own, record = run.specified(self._with_surveys(), self._model, self._overrides)
+        own, record = self._specified
         models = {}
         for name, rival in (rivals or rivals_of(own)).items():
             try:
@@ -403,9 +408,8 @@ class Study:
         sizes = {"size_classes": list(own.settings.size_classes) or False}
         keys = {key.lower(): value for key, value in (*self._model_keys.items(), *sizes.items(), *rival.model.items())}
         overrides = _overrides(rival.parameters)
-        model = run.specified(self._inputs, read_settings(_with_index_read(keys, Path())), self._overrides | overrides)[
-            0
-        ]
+        settings = read_settings(_with_index_read(keys, Path()))
+        model, _ = run.specified(self._inputs, settings, self._overrides | overrides)
         if idle := [name for name in overrides if name in model.unused]:
             raise InputError(f"Its model has no parameter {idle[0]}. Switch on the part that has it, in its model.")
         trial.require_alike(model, own)
@@ -432,3 +436,8 @@ class Study:
         14  2023    all  1742000.0
         """
         return Fit(run.simulate(self._inputs, self._model, self._overrides))
+
+
+def own_model(study: Study) -> Model:
+    """The model that a `Study` would fit, for the rest of the package."""
+    return study._specified[0]

@@ -7,7 +7,7 @@ import tabasco
 from tabasco.common.cache import private_folder
 
 if TYPE_CHECKING:
-    from tabasco import Fit, Management, Workers
+    from tabasco import Fit, Management, Study, Workers
     from tabasco.management.settings import ScenarioFile
 
 
@@ -15,11 +15,13 @@ def fit_at(path: Path) -> "Fit":
     return tabasco.Study.from_file(path).fit() if path.is_file() else tabasco.load(path)
 
 
-def year_of(fit: "Fit", year: int | None) -> int:
+def year_of(subject: "Fit | Study", year: int | None) -> int:
     """Checked before a long job starts."""
     from tabasco.api.fit import fitted_model
+    from tabasco.api.study import own_model
 
-    return fitted_model(fit).year(year)
+    model = own_model(subject) if isinstance(subject, tabasco.Study) else fitted_model(subject).model
+    return model.specification.year(year)
 
 
 def scenario_file(path: Path | None) -> "ScenarioFile":

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
+from tabasco.common.arguments import as_whole
+from tabasco.common.errors import InputError
 from tabasco.model.presets import with_presets
 from tabasco.model.settings import ModelSettings
 from tabasco.model.terms import TERMS
@@ -46,6 +48,14 @@ class Specification:
         study = replace(study, years=model_years(study))
         choices = {term.name: term.choose(study) for term in TERMS}
         return cls(study.settings, overrides, study.years, simulating, choices, stated)
+
+    def year(self, year: Any) -> int:
+        """One of the model's years. None stands for the last."""
+        if year is None:
+            return self.years[-1]
+        if (whole := as_whole(year, "A year")) not in self.years:
+            raise InputError(f"The model has no year {whole}. Choose one of {', '.join(map(str, self.years))}.")
+        return whole
 
     def stated_settings(self, *also: str) -> ModelSettings:
         """The settings as the study gave them. The keys named in `also` keep their values too."""

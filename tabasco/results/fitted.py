@@ -7,8 +7,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from tabasco.common.arguments import as_whole
-from tabasco.common.errors import InputError
 from tabasco.common.threads import computed_once
 from tabasco.fitting.estimate import Estimate
 from tabasco.fitting.methods import AnyObjective, objective_for
@@ -101,13 +99,7 @@ class FittedModel:
         return find_extremes(self.objective, self.estimate.state, self.uncertainty, places)
 
     def year(self, year: Any) -> int:
-        """One of the model's years. None stands for the last."""
-        years = self.model.years
-        if year is None:
-            return years[-1]
-        if (whole := as_whole(year, "A year")) not in years:
-            raise InputError(f"The model has no year {whole}. Choose one of {', '.join(map(str, years))}.")
-        return whole
+        return self.model.specification.year(year)
 
     @property
     def aic(self) -> float | None:

@@ -1,4 +1,4 @@
-from tabasco.cli.opening import workers_for
+from tabasco.cli.opening import workers_for, year_of
 from tabasco.cli.options import BlockSide, Folds, FoldsBy, OutFolder, Scheduler, Seed, StudyFile, Threads, Year
 from tabasco.cli.outcome import conclude
 
@@ -15,11 +15,9 @@ def ensemble(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit several rival models, and write results whose intervals span them."""
-    from tabasco import InputError, Study
+    from tabasco import Study
 
     inputs = Study.from_file(study)
-    years = inputs.surveys.year
-    if year is not None and len(years) and not years.min() <= year <= years.max():
-        raise InputError(f"The surveys run from {years.min()} to {years.max()}. Choose a --year among those.")
+    year = year_of(inputs, year)
     pool = workers_for(workers, scheduler)
     conclude(inputs.ensemble(by=by, folds=folds, seed=seed, block_km=block_km, workers=pool), out, year)
