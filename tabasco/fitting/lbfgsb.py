@@ -10,9 +10,9 @@ from tabasco.fitting.objective import Objective
 from tabasco.fitting.optimum import Optimum, Quadratic
 from tabasco.numerics.arrays import Array
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", DeprecationWarning)
-    from jaxopt import LBFGSB
+# Refits run in threads, where `catch_warnings` would put back another thread's filters. So this one filter stays.
+warnings.filterwarnings("ignore", "JAXopt is no longer maintained", DeprecationWarning)
+from jaxopt import LBFGSB  # noqa: E402
 
 _BURST = 60  # iterations between rescalings
 
@@ -29,8 +29,7 @@ def lbfgsb(objective: Objective, start: np.ndarray, free: np.ndarray, max_iterat
 
     here = Quadratic(objective, start, free)
     iterations = 0
-    with jax.enable_x64(True), warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
+    with jax.enable_x64(True):
         solver = LBFGSB(value, maxiter=min(_BURST, max_iterations), tol=1e-6, history_size=20, implicit_diff=False)
         run = jax.jit(solver.run)
         while here.finite and here.remaining > 1e-8 and iterations < 10 * max_iterations:
