@@ -16,7 +16,7 @@ from tabasco.api.network import Network, public
 from tabasco.common.arguments import as_named, as_number, as_path, as_table, as_whole, as_word
 from tabasco.common.errors import InputError
 from tabasco.common.settings import ONE_OR_MANY, Section
-from tabasco.fitting.jobs import Workers, as_workers
+from tabasco.fitting.jobs import Workers, as_workers, keeping_checkpoints
 from tabasco.gis_io.text import read_toml
 from tabasco.inputs.reading import Inputs, read_inputs, sources_of
 from tabasco.inputs.record import Record
@@ -401,7 +401,8 @@ class Study:
                 if rivals:
                     raise InputError(f"[[member]] {name}: {error}") from None
                 record = replace(record, warnings=[*record.warnings, f"The member '{name}' was not tried. {error}"])
-        return Ensemble(trial.try_models(models, record, *validation, as_workers(workers)))
+        with keeping_checkpoints(as_workers(workers)) as pool:
+            return Ensemble(trial.try_models(models, record, *validation, pool))
 
     def _rival_of(self, own: Model, rival: Rival) -> Model:
         """It keeps the study's size classes, which presets would choose differently."""

@@ -1,5 +1,6 @@
 """From arguments to the objects that commands work on."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -42,9 +43,11 @@ def management_of(
     return fit, file.given_to(tabasco.Management, fit, year=year, draws=draws, seed=seed)
 
 
-def workers_for(count: int | None, scheduler: str | None) -> "Workers":
-    """Refits are kept in the user's cache until their job ends, so the same command resumes."""
-    return tabasco.Workers(count, scheduler, private_folder("jobs"))
+def workers_for(count: int | None, scheduler: str | None) -> "AbstractContextManager[Workers]":
+    """Refits are kept in the user's cache until the `with` block ends well, so the same command resumes."""
+    from tabasco.fitting.jobs import keeping_checkpoints
+
+    return keeping_checkpoints(tabasco.Workers(count, scheduler, private_folder("jobs")))
 
 
 def listed(text: str | None) -> list[str]:

@@ -9,13 +9,13 @@ import os
 import pickle
 import threading
 import warnings
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
@@ -79,6 +79,29 @@ def as_workers(given: Any) -> Workers:
     return given if isinstance(given, Workers) else Workers(given)
 
 
+@dataclass(frozen=True)
+class _Keeping(Workers):
+    folders: list[Path] = field(default_factory=list)
+
+
+@contextmanager
+def keeping_checkpoints(workers: Workers) -> Iterator[_Keeping]:
+    """The same workers, whose checkpoints are kept until the outermost such block ends well.
+
+    So a caller that writes the results within its own block can resume if it is stopped while it writes.
+    """
+    if isinstance(workers, _Keeping):
+        yield workers
+        return
+    keeping = _Keeping(workers.count, workers.scheduler, workers.checkpoint)
+    yield keeping
+    for folder in keeping.folders:
+        with suppress(OSError):
+            for path in folder.glob("*.npz"):
+                path.unlink()
+            folder.rmdir()
+
+
 class Job(NamedTuple):
     """`count` tasks on one model."""
 
@@ -93,27 +116,11 @@ Place = tuple[int, int]
 """The number of a job, and that of one of its tasks."""
 
 
-class Runner:
-    """Runs jobs, one batch after another. All their checkpoints are kept until its `with` block ends well."""
-
-    def __init__(self, workers: Workers) -> None:
-        self._workers = workers
-        self._folders: list[Path] = []
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        for folder in [] if failure else self._folders:
-            with suppress(OSError):
-                for path in folder.glob("*.npz"):
-                    path.unlink()
-                folder.rmdir()
-
-    def run(self, jobs: Sequence[Job]) -> list[list[Result]]:
-        workers = self._workers
+def run_jobs(jobs: Sequence[Job], workers: Workers) -> list[list[Result]]:
+    """By job and task."""
+    with keeping_checkpoints(workers) as keeping:
         folders = [Path(workers.checkpoint, _fingerprint(job)) for job in jobs] if workers.checkpoint else []
-        self._folders += folders
+        keeping.folders.extend(folders)
         places = [(k, number) for k, job in enumerate(jobs) for number in range(job.count)]
         done = {
             (k, n): result for k, folder in enumerate(folders) for n, result in _saved(folder, jobs[k].count).items()
@@ -129,14 +136,13 @@ class Runner:
                     _save(result, folders[k] / f"{number}.npz")
                 if 10 * len(done) // len(places) > 10 * (len(done) - 1) // len(places):
                     _log.info("%d of %d are done", len(done), len(places))
-        return [[done[k, number] for number in range(job.count)] for k, job in enumerate(jobs)]
+    return [[done[k, number] for number in range(job.count)] for k, job in enumerate(jobs)]
 
 
 def run_job(
     task: Task, objective: AnyObjective, x: np.ndarray, count: int, arguments: tuple[Any, ...], workers: Workers
 ) -> list[Result]:
-    with Runner(workers) as runner:
-        return runner.run([Job(task, objective, x, count, arguments)])[0]
+    return run_jobs([Job(task, objective, x, count, arguments)], workers)[0]
 
 
 def _fingerprint(job: Job) -> str:

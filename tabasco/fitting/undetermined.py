@@ -5,9 +5,12 @@ parameters are the extremes. A figure rests on the parameter if an extreme halve
 of the half-width of its interval. That one doubt is then at least half of all the variance that the interval shows.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tabasco.common.threads import in_threads
+from tabasco.fitting.estimate import Estimate
 from tabasco.fitting.methods import AnyObjective
 from tabasco.fitting.profile import push
 from tabasco.fitting.uncertainty import Uncertainty
@@ -21,7 +24,7 @@ _ROUGHLY = 0.4  # in the root of the likelihood ratio
 _PAST_THE_BOUND = 2.0  # in the logit
 
 
-def undetermined(model: Model, uncertainty: Uncertainty) -> np.ndarray:
+def _undetermined(model: Model, uncertainty: Uncertainty) -> np.ndarray:
     """The places of the parameters to push.
 
     Spreads and noise move no expected count. Years and units at a bound, or along a flat direction, are left to
@@ -39,9 +42,16 @@ def undetermined(model: Model, uncertainty: Uncertainty) -> np.ndarray:
     return np.flatnonzero(wanted)
 
 
-def find_extremes(objective: AnyObjective, x: np.ndarray, uncertainty: Uncertainty, places: np.ndarray) -> np.ndarray:
-    """Two states for each of `places`. `x` is the state of the fit."""
-    parameters = objective.model.parameters
+def find_extremes(
+    model: Model, estimate: Estimate, uncertainty: Uncertainty, objective_of: Callable[[], AnyObjective]
+) -> np.ndarray:
+    """Two states for each parameter to push. Most fits have none, and their objective is then not asked for."""
+    x = estimate.state
+    places = _undetermined(model, uncertainty)
+    if not (estimate.converged and len(places)):
+        return np.empty((0, len(x)))
+    objective = objective_of()
+    parameters = model.parameters
     reach = Z95 * np.sqrt(np.diag(uncertainty.covariance))
     strides = np.clip(reach, parameters.default_range() / 10, parameters.default_range() / 4)
 

@@ -11,6 +11,7 @@ from tabasco.fitting.field.objective import FieldObjective
 from tabasco.fitting.jobs import Job, Result
 from tabasco.fitting.methods import AnyObjective
 from tabasco.fitting.uncertainty import Uncertainty
+from tabasco.fitting.undetermined import find_extremes
 from tabasco.model.model import Model
 
 _PLAIN = ("converged", "iterations", "message", "neg_log_likelihood", "diagnostics")
@@ -40,12 +41,14 @@ def _whole_fit(objective: AnyObjective, start: np.ndarray, _: int, spread_hessia
     estimate, uncertainty = methods.fit(objective, start if len(start) else None, spread_hessian)
     plain = json.dumps({name: getattr(estimate, name) for name in _PLAIN})
     of_field = {f"field.{name}": array for name, array in estimate.field.as_arrays().items()} if estimate.field else {}
-    return {"estimate": estimate.x, "plain": plain, **vars(uncertainty), **of_field}
+    extremes = find_extremes(objective.model, estimate, uncertainty, lambda: objective)
+    return {"estimate": estimate.x, "plain": plain, "extremes": extremes, **vars(uncertainty), **of_field}
 
 
-def fit_from(result: Result) -> tuple[Estimate, Uncertainty]:
-    """From what a `fitting_job` gave."""
+def fit_from(result: Result) -> tuple[Estimate, Uncertainty, np.ndarray]:
+    """From what a `fitting_job` gave. The last part is the fit's extremes."""
     of_field = {name.removeprefix("field."): array for name, array in result.items() if name.startswith("field.")}
     field = FieldEstimate.from_arrays(of_field) if of_field else None
     estimate = Estimate(result["estimate"], field=field, **json.loads(str(result["plain"])))
-    return estimate, Uncertainty.from_arrays({each.name: result[each.name] for each in fields(Uncertainty)})
+    uncertainty = Uncertainty.from_arrays({each.name: result[each.name] for each in fields(Uncertainty)})
+    return estimate, uncertainty, result["extremes"]

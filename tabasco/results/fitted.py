@@ -11,7 +11,7 @@ from tabasco.common.threads import computed_once
 from tabasco.fitting.estimate import Estimate
 from tabasco.fitting.methods import AnyObjective, objective_for
 from tabasco.fitting.uncertainty import Uncertainty
-from tabasco.fitting.undetermined import find_extremes, undetermined
+from tabasco.fitting.undetermined import find_extremes
 from tabasco.inputs.record import Record
 from tabasco.model.model import Model
 from tabasco.model.population import Alteration, Latest, Population
@@ -85,18 +85,14 @@ class FittedModel:
 
     @computed_once
     def doubt(self) -> Doubt:
-        extremes = self._find_extremes() if self._extremes is None else self._extremes
+        extremes = self._extremes
+        if extremes is None:
+            extremes = find_extremes(self.model, self.estimate, self.uncertainty, lambda: self.objective)
         if self.estimate.field:
             return FieldDoubt(
                 self.uncertainty, extremes, self.population.fitted or self.population, self.estimate.field
             )
         return Doubt(self.uncertainty, extremes)
-
-    def _find_extremes(self) -> np.ndarray:
-        places = undetermined(self.model, self.uncertainty)
-        if not (self.estimate.converged and len(places)):
-            return np.empty((0, len(self.estimate.state)))
-        return find_extremes(self.objective, self.estimate.state, self.uncertainty, places)
 
     def year(self, year: Any) -> int:
         return self.model.specification.year(year)

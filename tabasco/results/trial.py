@@ -17,7 +17,7 @@ import pandas as pd
 
 from tabasco.common.errors import InputError, NotConvergedError
 from tabasco.fitting.folds import log_scores, measures
-from tabasco.fitting.jobs import Runner, Workers
+from tabasco.fitting.jobs import Workers, run_jobs
 from tabasco.fitting.methods import objective_for
 from tabasco.fitting.whole_fits import fit_from, fitting_job
 from tabasco.inputs.record import Record
@@ -58,17 +58,17 @@ def require_alike(member: Model, own: Model) -> None:
         )
 
 
-def _fitted(models: Mapping[str, Model], record: Record, runner: Runner) -> dict[str, FittedModel]:
+def _fitted(models: Mapping[str, Model], record: Record, workers: Workers) -> dict[str, FittedModel]:
     """The first is fitted alone, and the others start from it."""
     first, *others = objectives = [objective_for(model) for model in models.values()]
     _log.info("Fitting the first of %d members", len(models))
-    found = [fit_from(runner.run([fitting_job(first)])[0][0])]
+    found = [fit_from(run_jobs([fitting_job(first)], workers)[0][0])]
     _log.info("Fitting the others")
     jobs = [fitting_job(objective, (first.model, found[0][0])) for objective in others]
-    found += [fit_from(results[0]) for results in runner.run(jobs)]
+    found += [fit_from(results[0]) for results in run_jobs(jobs, workers)]
     return {
-        name: FittedModel(objective.model, *own, record, objective=objective)
-        for name, objective, own in zip(models, objectives, found, strict=True)
+        name: FittedModel(objective.model, estimate, uncertainty, record, objective=objective, extremes=extremes)
+        for name, objective, (estimate, uncertainty, extremes) in zip(models, objectives, found, strict=True)
     }
 
 
@@ -105,14 +105,13 @@ def try_models(
     started = time.perf_counter()
     lead = next(iter(models.values()))
     fold = folds_of(lead, by, folds, seed, block_km)
-    with Runner(workers) as runner:
-        fits = _fitted(models, record, runner)
-        sound = {name: fit for name, fit in fits.items() if fit.estimate.converged}
-        if not sound:
-            raise NotConvergedError("No member converged. Run the study with `tabasco run`, and follow its advice.")
-        _log.info("Cross-validating %d members", len(sound))
-        jobs = [holding_out(fit, fold, with_stock=False) for fit in sound.values()]
-        held_out = dict(zip(sound, runner.run(jobs), strict=True))
+    fits = _fitted(models, record, workers)
+    sound = {name: fit for name, fit in fits.items() if fit.estimate.converged}
+    if not sound:
+        raise NotConvergedError("No member converged. Run the study with `tabasco run`, and follow its advice.")
+    _log.info("Cross-validating %d members", len(sound))
+    jobs = [holding_out(fit, fold, with_stock=False) for fit in sound.values()]
+    held_out = dict(zip(sound, run_jobs(jobs, workers), strict=True))
 
     expected = pd.DataFrame({name: expected_counts(found, fold) for name, found in held_out.items()})
     scores = (

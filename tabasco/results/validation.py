@@ -9,7 +9,7 @@ import pandas as pd
 from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text, list_a_few
 from tabasco.fitting.folds import assign_folds, hold_out, log_scores, measures
-from tabasco.fitting.jobs import Job, Result, Runner, Workers
+from tabasco.fitting.jobs import Job, Result, Workers, run_jobs
 from tabasco.model.model import Model
 from tabasco.results.calibration import calibration_table
 from tabasco.results.checks import sanity_table
@@ -60,8 +60,7 @@ def cross_validate(
     model = fit.model
     fold = folds_of(model, by, folds, seed, block_km)
     count = model.surveys["count"].to_numpy()
-    with Runner(workers) as runner:
-        found = runner.run([holding_out(member, fold, with_stock=True) for member in fit.members])
+    found = run_jobs([holding_out(member, fold, with_stock=True) for member in fit.members], workers)
     expected = fit.weights @ [expected_counts(own, fold) for own in found]
     stocks = []
     for k in range(folds):

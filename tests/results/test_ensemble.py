@@ -101,16 +101,20 @@ def test_the_command_resumes_and_its_folder_loads_whole(ensemble, tmp_path, cli,
     monkeypatch.setenv("TABASCO_CACHE", str(tmp_path / "cache"))
     calls, call = [], jobs._call
 
+    def cut_short(*_):
+        raise InputError("cut short")
+
     def failing_once(*arguments):
         calls.append(1)
-        if len(calls) == 5:
-            raise InputError("cut short")
-        return call(*arguments)
+        return cut_short() if len(calls) == 5 else call(*arguments)
 
     monkeypatch.setattr(jobs, "_call", failing_once)
     command = ["ensemble", tmp_path / "study.toml", "--folds", 3, "--workers", 1, "--out", tmp_path / "out"]
     assert cli(*command).status == 2
     before = len(calls)
+    with monkeypatch.context() as patch:
+        patch.setattr(Ensemble, "save", cut_short)  # every fit is done by then, and none may be lost
+        assert cli(*command).status == 2
     assert cli(*command).status == 0
     assert len(calls) - before == 2 + 2 * 3 - 4
     assert not list((tmp_path / "cache").glob("jobs*/*/*.npz"))

@@ -20,4 +20,5 @@ def bootstrap(
     """Write the results again, with every interval from a bootstrap."""
     fit = fit_at(results)
     year = year_of(fit, year)
-    conclude(fit.bootstrap(refits, by, seed=seed, workers=workers_for(workers, scheduler)), out, year)
+    with workers_for(workers, scheduler) as pool:
+        conclude(fit.bootstrap(refits, by, seed=seed, workers=pool), out, year)

@@ -23,9 +23,10 @@ def compare(
     import tabasco
 
     fits = {str(path): fit_at(path) for path in results}
-    pool = workers_for(workers, scheduler)
-    table = tabasco.compare(fits, None if by == "none" else by, folds=folds, seed=seed, block_km=block_km, workers=pool)
-    write_table(table, out)
+    held_out = None if by == "none" else by
+    with workers_for(workers, scheduler) as pool:
+        table = tabasco.compare(fits, held_out, folds=folds, seed=seed, block_km=block_km, workers=pool)
+        write_table(table, out)
     terminal.frame(table.set_index("name").T.reset_index(names=""))
     if table.delta_aic.isna().all():
         terminal.warn("These likelihoods are on different measures, so their AICs are not ranked. Use log_score.")

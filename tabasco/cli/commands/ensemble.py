@@ -19,5 +19,5 @@ def ensemble(
 
     inputs = Study.from_file(study)
     year = year_of(inputs, year)
-    pool = workers_for(workers, scheduler)
-    conclude(inputs.ensemble(by=by, folds=folds, seed=seed, block_km=block_km, workers=pool), out, year)
+    with workers_for(workers, scheduler) as pool:
+        conclude(inputs.ensemble(by=by, folds=folds, seed=seed, block_km=block_km, workers=pool), out, year)

@@ -16,6 +16,7 @@ def profile(
     scheduler: Scheduler = None,
 ) -> None:
     """Give profile-likelihood limits, which also hold at a bound."""
-    table = fit_at(results).profile(listed(parameters) or None, workers=workers_for(workers, scheduler))
-    write_table(table, out)
+    with workers_for(workers, scheduler) as pool:
+        table = fit_at(results).profile(listed(parameters) or None, workers=pool)
+        write_table(table, out)
     terminal.frame(table, "95% profile-likelihood limits:")

@@ -20,7 +20,8 @@ def search(
     """Fit from many starts, list the distinct optima, and write the best."""
     fit = fit_at(results)
     year = year_of(fit, year)
-    best = fit.search(starts, seed=seed, workers=workers_for(workers, scheduler))
-    if best.converged:
-        terminal.frame(best.optima()[["excess", "starts", "last_stock"]], "Distinct optima, also in optima.csv:")
-    conclude(best, out, year)
+    with workers_for(workers, scheduler) as pool:
+        best = fit.search(starts, seed=seed, workers=pool)
+        if best.converged:
+            terminal.frame(best.optima()[["excess", "starts", "last_stock"]], "Distinct optima, also in optima.csv:")
+        conclude(best, out, year)

@@ -14,10 +14,9 @@ def validate(
     scheduler: Scheduler = None,
 ) -> None:
     """Cross-validate a fit."""
-    found = fit_at(results).cross_validate(
-        by, folds, seed=seed, block_km=block_km, workers=workers_for(workers, scheduler)
-    )
-    found.save(out)
+    with workers_for(workers, scheduler) as pool:
+        found = fit_at(results).cross_validate(by, folds, seed=seed, block_km=block_km, workers=pool)
+        found.save(out)
     terminal.frame(found.scores, f"Scores of surveys left out by {by}:")
     if found.calibration is not None:
         terminal.frame(found.calibration.drop(columns=["surveys", "expected"]), "Predicted against caught:")
