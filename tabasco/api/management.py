@@ -97,6 +97,7 @@ class Management:
         - `still_water_density`: the density in lakes, reservoirs and marshes, as a multiple of the river's.
         - `silvering_spread`: how much basins differ in ln silvering, when counts calibrate it.
         - `pass_efficiency`, `screen_efficiency`: the share of the failures, or of the deaths, that a new one prevents.
+        - `no_turbines`: a list of the units that truly have none. Otherwise such a unit's ΣH is unknown.
         - `b0_kg`, or `b0_years`: the pristine escapement, or the first and last of the years whose mean Bbest it is.
     plants : path, DataFrame or dict, optional
         Hydropower plants. A dict holds the keys of `[plants]`. Each gives a turbine to the obstacle that has its id, or
@@ -442,9 +443,12 @@ class Management:
         if assessor.counts:
             found["counts"] = self.counts()
         if self._index:
-            found["recruitment"] = self.recruitment()
-            if assessor.fit.model.settings.recruitment_index:
-                warnings.append("The model itself uses a recruitment index, so the lag beside one is no new evidence.")
+            try:
+                found["recruitment"] = self.recruitment()
+            except InputError as too_short:  # no other figure rests on it
+                warnings.append(f"{too_short} So none is given.")
+        if "recruitment" in found and assessor.fit.model.settings.recruitment_index:
+            warnings.append("The model itself uses a recruitment index, so the lag beside one is no new evidence.")
         if self._fit.converged and assessor.draws > 1:
             found["doubt"] = self.doubt()
         workbooks = self.annexes() if ices and self._fit.converged else None

@@ -57,7 +57,10 @@ def _amounts(table: Table, what: str) -> tuple[pd.Series, pd.Series]:
         return value.where(is_weight), value.where(is_number)
     if not ("tonnes" in table or "number" in table):
         table.require("kg")
-    return table.numbers("kg").fillna(1000 * table.numbers("tonnes")), table.numbers("number")
+    kg = table.numbers("kg").fillna(1000 * table.numbers("tonnes"))
+    number = table.numbers("number")
+    table.refuse((number == 0) & (kg > 0), "number", "is 0 where the weight is not. Leave it empty if it is not known.")
+    return kg, number
 
 
 def read_landings(

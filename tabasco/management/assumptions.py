@@ -86,6 +86,8 @@ class Assumptions:
         given = {self._spelt(key): value for key, value in given.items()}
         obstacle_ids = pd.concat([as_text(obstacles.obstacle_id), obstacles.plant_id.dropna(), left_out.id])
         self.b0_years = self._period(given.pop("b0_years", None))
+        self.no_turbines = self._units_with_none(given.pop("no_turbines", []))
+        """The units that the user says have none."""
         self.rates = {name: kind.default for name, kind in _KINDS.items() if kind.default}
         named = _NAMED_DEFAULTS | model.still_water.rates
         self.rates |= {key: rate for key, rate in named.items() if key.partition("[")[0] not in given}
@@ -117,10 +119,21 @@ class Assumptions:
             raise InputError(f"[assumptions] b0_years: give two of the model's years, as in [{known[0]}, {known[-1]}].")
         return [year for year in known if min(years) <= year <= max(years)]
 
+    def _units_with_none(self, given: Any) -> list[str]:
+        known = list(self._model.basins.units)
+        units = [str(unit) for unit in as_list(given)]
+        if odd := [unit for unit in units if unit not in known]:
+            raise InputError(
+                f"[assumptions] no_turbines: no basin is in the unit '{odd[0]}'. {suggestion(odd[0], known)}"
+            )
+        return units
+
     def _check(self, key: str, obstacle_ids: pd.Series) -> None:
         parts = re.fullmatch(r"(\w+)(?:\[(.+)\])?", key)
         if not parts or parts[1] not in _KINDS:
-            raise InputError(f"[assumptions] unknown key '{key}'. {suggestion(key, [*_KINDS, 'b0_years'])}")
+            raise InputError(
+                f"[assumptions] unknown key '{key}'. {suggestion(key, [*_KINDS, 'b0_years', 'no_turbines'])}"
+            )
         kind = _KINDS[parts[1]]
         low, high = self.rates[key].ends
         network = self._model.network

@@ -135,8 +135,10 @@ def escapement_warnings(table: pd.DataFrame) -> list[str]:
     if deaths := [gap for gap in gaps if gap != "stocking"]:
         found.append(
             f"For some units or years nothing was said of {', '.join(deaths)}: see the column not_given. There ΣA and "
-            "Bbest are empty, or are lower limits."
+            "Bbest are empty, or are lower limits. Bcurrent is too high by any such deaths of silver eels."
         )
+    if "turbines" in gaps:
+        found.append("If a unit truly has no turbine, name it in no_turbines, among the assumptions.")
     if "stocking" in gaps:
         found.append("For some units or years nothing was said of stocking, so Bcurrent without it is not known.")
     if len(years := table.year[table.contradicted].unique()):

@@ -72,7 +72,7 @@ def _any_in_group(assessor: Assessor, groups: Groups, by_unit: ArrayLike) -> np.
 
 def _gaps(assessor: Assessor, year: int) -> dict[str, np.ndarray]:
     """By unit: the causes of death, and the stocking, of which nothing was said. A unit with no obstacle or no turbine
-    in the inputs is such a gap, unless the user has said that they kill no eel."""
+    in the inputs is such a gap, unless the user has said that they kill no eel, or that it has no turbine."""
     obstacles = assessor.network.obstacles
     units = assessor.segments.basin_units[assessor.segments.obstacle_basin]
     present = {
@@ -83,6 +83,10 @@ def _gaps(assessor: Assessor, year: int) -> dict[str, np.ndarray]:
     for name, family in (("obstacles", "blocked_mortality"), ("turbines", "turbine_mortality")):
         is_harmless = family in assessor.assumptions.given and assessor.assumptions.rates[family].ends[1] == 0
         found[name] = ~assessor.fisheries.units.isin(present[name]).to_numpy() & (not is_harmless)
+    no_turbines = assessor.assumptions.no_turbines
+    if wrong := sorted(set(no_turbines).intersection(present["turbines"])):
+        raise InputError(f"[assumptions] no_turbines: the unit {wrong[0]} has a turbine. Take it out of that list.")
+    found["turbines"] &= ~assessor.fisheries.units.isin(no_turbines).to_numpy()
     return found
 
 

@@ -19,6 +19,7 @@ from tabasco.management.settings import Ices
 
 _COLUMNS = ["eel_typ_name", "eel_year", "eel_value", "eel_missvaluequal", "eel_emu_nameshort", "eel_cou_code"]
 _HABITATS = {"F": "fresh", "T": "transitional", "C": "coastal", "MO": "open_sea"}
+_UNIT_CODE = re.compile(r"([A-Z]{2})_")
 _ON_THE_WAY_DOWN = frozenset({"silver eel fishing", "turbines"})
 
 
@@ -77,7 +78,7 @@ def _entry(row: pd.Series, indicator: _Indicator) -> tuple[float, str]:
 
 def country_of(units: list[str], settings: Ices) -> str | None:
     """As given, or else the two letters that begin the name of every unit, as in FR_Loir."""
-    prefixes = {found[1] if (found := re.match(r"([A-Z]{2})_", unit)) else None for unit in units}
+    prefixes = {found[1] if (found := _UNIT_CODE.match(unit)) else None for unit in units}
     return settings.country or (prefixes.pop() if len(prefixes) == 1 else None)
 
 
@@ -136,6 +137,8 @@ def annex_warnings(biomass: pd.DataFrame, mortality: pd.DataFrame, settings: Ice
     estimated = both[both.eel_comment != "Not estimated."]
     if len(names := estimated.eel_typ_name[estimated.eel_value.isna()].unique()):
         found.append(f"The annexes have the code NC for some of {', '.join(names)}. Each comment says what is missing.")
+    if odd := [unit for unit in both.eel_emu_nameshort.unique() if not _UNIT_CODE.match(unit)]:
+        found.append(f"The unit {list_a_few(odd)} is no code of ICES's, such as FR_Loir. Rename it in the reaches.")
     if both.eel_cou_code.isna().any():
         found.append('The annexes have no country, which ICES needs. Add country = "FR", or your own code, to [ices].')
     if "fresh" not in settings.model_fields_set:

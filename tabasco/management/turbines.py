@@ -56,7 +56,7 @@ class Turbines:
         self._places = {family: pd.factorize(own) for family, own in names.items()}
         """By family: the names of the assumptions that hold somewhere, after each obstacle's place among them."""
         is_pelton = (labels["kind"] == "pelton").to_numpy(bool)  # no eel of any length gets through its jets
-        self._follows_length = (given.isna().to_numpy() & ~is_pelton) | ("turbine_length_mm" in assumptions.given)
+        self._follows_length = ~is_pelton & (given.isna().to_numpy() | ("turbine_length_mm" in assumptions.given))
         self._lengths_mm = lengths_mm
         self._rack_mm = pd.to_numeric(obstacles.get("rack_mm", np.inf), errors="coerce")
         self._obstacles = obstacles

@@ -122,6 +122,31 @@ def test_a_chain_of_turbines_kills_by_type_and_length_and_a_fine_rack_saves_all(
     assert "Heisey" in management.assumptions.set_index("name").source["turbine_mortality[kaplan]"]
 
 
+def test_a_pelton_turbine_kills_short_eels_too_whatever_length_the_mortalities_are_for():
+    dam = pd.DataFrame({"obstacle_id": ["D"], "reach_id": 1, "position": 0.0, "passability": 1.0})
+    dam = dam.assign(turbine=True, turbine_type="Pelton")
+    model = {"size_classes": [300, 450]}
+    fit = Study(straight_river(), dam, model=model, parameters=ONE_YEAR).simulate()
+    table = Management(fit, {"turbine_share": 1, "turbine_length_mm": 800}, draws=0).silver_eels()
+    np.testing.assert_allclose(table.turbine_deaths, table.produced)
+
+
+def test_a_unit_with_no_turbine_is_unknown_until_it_is_said_to_have_none(fit):
+    plant = pd.DataFrame({"id": ["P"], "reach_id": 8, "position": 0.0})  # in the South
+    unsaid, said = (north(Management(fit, given, plants=plant, draws=0)) for given in ({}, {"no_turbines": "North"}))
+    assert np.isnan(unsaid.sum_h_turbines)
+    assert (said.sum_h_turbines, "turbines" in said.not_given) == (0, False)
+    for unit, message in (("South", "South has a turbine"), ("Nord", "Did you mean 'North'")):
+        with pytest.raises(InputError, match=message):
+            Management(fit, {"no_turbines": [unit]}, plants=plant, draws=0).escapement()
+
+
+def test_an_index_that_is_too_short_for_a_lag_does_not_stop_the_annexes(fit, tmp_path):
+    warnings = Management(fit, recruitment_index={2000: 5.0, 2001: 4.0}, draws=0).save(tmp_path, ices=True)
+    assert (tmp_path / "ices_annex10.xlsx").is_file()
+    assert all(any(words in each for each in warnings) for words in ("share 2 years", "North, South is no code"))
+
+
 def test_a_plant_that_is_out_of_service_kills_no_eel(fit):
     plants = pd.DataFrame({"id": ["old", "new"], "state": ["HORS", "EXPL"], "reach_id": [1, 8], "position": 0.0})
     management = Management(fit, plants=plants, draws=0)
@@ -306,6 +331,7 @@ def test_the_annexes_have_the_stated_columns_and_codes_no_total_and_text_as_text
         ({"landings": amounts(("North", 2000, "adult", 1))}, "is not one of glass, yellow, silver"),
         ({"landings": amounts(("Nord", 2000, "glass", 1))}, "Did you mean 'North'"),
         ({"releases": amounts(("North", 2000, "glass", -1))}, "is negative"),
+        ({"landings": amounts(("North", 2000, "glass", 4200), number=0)}, "number = 0 is 0 where"),
         ({"counts": pd.DataFrame({"reach_id": [99], "year": 2000, "silver_eels": 1})}, "is no reach"),
         ({"counts": pd.DataFrame({"reach_id": [1, 1], "year": 2000, "silver_eels": 1})}, "comes twice"),
     ],
