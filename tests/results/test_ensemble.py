@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from distributed import LocalCluster
 
 from tabasco import Ensemble, InputError, Management, Study, Workers, load
 from tabasco.fitting import jobs
+from tabasco.fitting.whole_fits import fit_from, fitting_job
 from tabasco.results import totals
 from tabasco.results.mixing import mixture_ends
 from tabasco.results.trial import weights_from
@@ -144,10 +147,24 @@ def test_a_cluster_gives_the_same(study, ensemble, tmp_path):
     pd.testing.assert_frame_equal(found.stock(), ensemble.stock())
 
 
-def test_the_default_members_hold_the_truth_and_a_warm_start_changes_no_fit(tmp_path):
+@pytest.fixture(scope="module")
+def by_default():
     world = worlds.noisy_years(0)
-    study = Study(world.reaches, world.obstacles, world.surveys)
-    ensemble = study.ensemble(folds=2)
+    return world, Study(world.reaches, world.obstacles, world.surveys).ensemble(folds=2)
+
+
+def test_a_member_that_starts_very_near_its_own_fit_converges(by_default):
+    lead = by_default[1].member("as given")._fitted
+    objective, field = lead.objective, lead.estimate.field
+    step = 0.01 * (np.arange(len(field.mode)) >= len(lead.estimate.x))
+    rise = np.mean([objective.value(field.mode + way * step) for way in (-1, 1)]) - objective.value(field.mode)
+    near = field._replace(mode=field.mode + step * np.sqrt(0.025 / rise))  # so −ln L can fall by 0.025
+    job = fitting_job(objective, (lead.model, replace(lead.estimate, field=near)))
+    assert fit_from(jobs.run_jobs([job], Workers())[0][0])[0].converged
+
+
+def test_the_default_members_hold_the_truth_and_a_warm_start_changes_no_fit(by_default, tmp_path):
+    world, ensemble = by_default
     assert len(ensemble.scores()) == 8
     assert ensemble.scores().converged.all()
     assert worlds.stock_beside_truth(world, ensemble).held.all()
