@@ -32,12 +32,13 @@ WHOLE = "ensemble"
 """The name of the last row of the scores."""
 _LEAST_ERROR = 0.005
 """Of a mean log score. Two like models can differ surely, and yet by too little to matter."""
-_MOST_ERROR = 0.1
-"""A model that fails utterly at a few sites has an error as large as its gap, which must not excuse it."""
+_MOST_SCATTER = 10.0
+"""Of the gap between sites. A model that fails utterly at a few has an error as large as its gap, which must not excuse
+it. The limit is on the scatter, and not on the error itself, because a small study has large errors with no failure."""
 
 
-def weights_from(gap: pd.Series, error: pd.Series) -> pd.Series:
-    z = -gap / np.minimum(np.hypot(error, _LEAST_ERROR), _MOST_ERROR)
+def weights_from(gap: pd.Series, error: pd.Series, sites: int) -> pd.Series:
+    z = -gap / np.minimum(np.hypot(error, _LEAST_ERROR), _MOST_SCATTER / np.sqrt(sites))
     support = ((3 - z) / 2).clip(0, 1)
     return support / support.sum()
 
@@ -82,7 +83,7 @@ def _scores(expected: pd.DataFrame, model: Model) -> pd.DataFrame:
     site = model.site[known]
     scores = expected.apply(lambda column: log_scores(count, column.to_numpy()))
     best = scores.mean().idxmax()
-    weights = weights_from(*score_gaps(scores, site, best))
+    weights = weights_from(*score_gaps(scores, site, best), len(np.unique(site)))
     expected[WHOLE] = expected @ weights
     scores[WHOLE] = log_scores(count, expected[WHOLE].to_numpy())
     gap, error = score_gaps(scores, site, best)

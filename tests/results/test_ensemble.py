@@ -44,8 +44,10 @@ def test_the_ends_of_a_mixture_are_those_of_many_draws_from_it():
 
 
 def test_a_gap_within_its_error_costs_no_weight_and_a_clear_one_costs_all():
-    weights = weights_from(pd.Series([0, -0.09, -0.2, -0.31, -10]), pd.Series([0, 0.1, 0.1, 0.1, 10]))
+    weights = weights_from(pd.Series([0, -0.09, -0.2, -0.31, -10]), pd.Series([0, 0.1, 0.1, 0.1, 10]), 200)
     np.testing.assert_allclose(weights, [0.4, 0.4, 0.2, 0, 0], atol=1e-3)
+    of_a_small_study = weights_from(pd.Series([0, -0.35, -0.8]), pd.Series([0, 0.4, 0.4]), 90)
+    np.testing.assert_allclose(of_a_small_study, [0.4, 0.4, 0.2], atol=1e-3)
 
 
 def test_estimates_are_the_mean_of_the_members_and_intervals_span_them(study, ensemble):
