@@ -350,8 +350,8 @@ class Management:
             A row for each `year`, with the total `eels`, `lower` and `upper`, and the `recruitment_index`.
 
             - `averaged_index`: its mean over the years that the best lag takes in.
-            - `lag_years`: that lag, the same in every row. It is empty if the stock does not follow the index,
-              or if the index begins too late for a longer lag to be tried.
+            - `lag_years`: that lag, the same in every row. It is empty if the stock does not clearly follow the
+              index, or if the index begins too late for a longer lag to be tried.
             - `lag_lower`, `lag_upper`: the lags that fit about as well. The upper is empty if the longest tried does.
             - `response`: 1 if the stock follows in proportion, and less if it is damped.
 

@@ -44,7 +44,9 @@ def beside_index(stock: pd.DataFrame, index: Mapping[int, float]) -> pd.DataFram
     together = np.clip(residuals[best][1:] @ residuals[best][:-1] / squares[best], 0, 0.9)
     independent = used.sum() * (1 - together) / (1 + together)
     plausible = squares.index[independent * np.log(squares / squares[best]) < _CLEARLY_WORSE]
-    is_told = responses[best] > 0 and best < lags[-1]
+    of_no_response = ((log_eels[used] - log_eels[used].mean()) ** 2).sum() + 1e-12
+    follows = independent * np.log(of_no_response / squares[best]) > _CLEARLY_WORSE
+    is_told = follows and best < lags[-1]
     return table.assign(
         recruitment_index=table.year.map(pd.Series(index, dtype=float).rename(index=int)),
         averaged_index=averaged[best].to_numpy(),

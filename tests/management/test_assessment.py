@@ -10,6 +10,7 @@ import pytest
 import shapely
 
 from tabasco import InputError, Management, Study, load
+from tabasco.management.recruitment import beside_index
 from tabasco.model.sizes import describe_classes
 from tests.studies import coast, fished, known
 
@@ -280,6 +281,14 @@ def test_the_lag_behind_a_recruitment_index_is_recovered(lag):
 
     late = Management(Study(straight_river(), parameters=given).simulate(), recruitment_index=index.loc[1995:])
     assert late.recruitment().lag_years.isna().all() == (lag == 5)
+
+
+def test_a_stock_that_has_nothing_to_do_with_the_index_seldom_gets_a_lag():
+    rng = np.random.default_rng(0)
+    index = dict(zip(range(1971, 2021), np.exp(np.cumsum(rng.normal(0, 0.4, 50))), strict=True))
+    stock = pd.DataFrame({"year": range(2001, 2021), "lower": np.nan, "upper": np.nan})
+    lags = [beside_index(stock.assign(eels=rng.lognormal(10, 0.3, 20)), index).lag_years[0] for _ in range(20)]
+    assert np.isfinite(lags).sum() <= 4
 
 
 def test_the_annexes_have_the_stated_columns_and_codes_no_total_and_text_as_text(example, tmp_path, cli):
