@@ -7,6 +7,7 @@ import pandas as pd
 
 from tabasco.common.settings import suggestion
 from tabasco.gis_io.tables import Table
+from tabasco.inputs.record import left_out
 from tabasco.inputs.sources import Source
 
 _COLUMNS = {
@@ -56,7 +57,10 @@ def _amounts(table: Table, what: str) -> tuple[pd.Series, pd.Series]:
         return value.where(is_weight), value.where(is_number)
     if not ("tonnes" in table or "number" in table):
         table.require("kg")
-    return table.numbers("kg").fillna(1000 * table.numbers("tonnes")), table.numbers("number")
+    kg = table.numbers("kg").fillna(1000 * table.numbers("tonnes"))
+    number = table.numbers("number")
+    table.refuse((number == 0) & (kg > 0), "number", "is 0 where the weight is not. Leave it empty if it is not known.")
+    return kg, number
 
 
 def read_landings(
@@ -105,7 +109,6 @@ def read_landings(
         is_counted = (number > 0).groupby(release).transform("any")
         is_weighed = kg.notna().groupby(release).transform("any")
         rows = rows[np.where(is_weight, ~is_counted, number.notna() | ~is_weighed)]
-    others = np.flatnonzero(~is_ours)
-    reasons = "the study has no unit " + unit.iloc[others]
-    excluded = pd.DataFrame({"table": what, "id": unit.index[others], "reason": reasons.to_numpy()}, dtype="str")
+    others = unit[~is_ours]
+    excluded = left_out(what, others.index.to_series(), ("the study has no unit " + others).to_numpy())
     return rows.dropna(subset="unit").reset_index(drop=True), excluded

@@ -1,5 +1,7 @@
 """A lake, a turbine chain, a fishery, stocking and counts, worked by hand on the example."""
 
+import pickle
+
 import geopandas as gpd
 import numpy as np
 import openpyxl
@@ -8,6 +10,7 @@ import pytest
 import shapely
 
 from tabasco import InputError, Management, Study, load
+from tabasco.management.recruitment import beside_index
 from tabasco.model.sizes import describe_classes
 from tests.studies import coast, fished, known
 
@@ -89,6 +92,13 @@ def test_only_a_band_along_the_shore_may_count_and_a_column_gives_what_polygons_
     assert any("placeholder" in warning for warning in by_column.warnings)
 
 
+def test_a_fit_with_still_water_can_be_sent_to_another_process():
+    fit = Study(straight_river().assign(still_water_m2=20_000.0), parameters=ONE_YEAR).simulate()
+    fit.reaches()
+    total = pickle.loads(pickle.dumps(fit)).stock().iloc[-1]
+    assert total.still_water_eels == pytest.approx(0.5 * total.eels)
+
+
 def test_a_chain_of_turbines_kills_by_type_and_length_and_a_fine_rack_saves_all():
     places = {"reach_id": [1, 2, 3], "position": 0.0, "turbine": True, "passability": 1.0}
     kinds = {"turbine_type": ["Kaplan", "Francis", "Kaplan"], "rack_mm": [80, None, 20]}
@@ -111,6 +121,31 @@ def test_a_chain_of_turbines_kills_by_type_and_length_and_a_fine_rack_saves_all(
     total = management.escapement().iloc[-1]
     assert [total.escaped_males, total.escaped_females] == pytest.approx(table.escaped.tolist())
     assert "Heisey" in management.assumptions.set_index("name").source["turbine_mortality[kaplan]"]
+
+
+def test_a_pelton_turbine_kills_short_eels_too_whatever_length_the_mortalities_are_for():
+    dam = pd.DataFrame({"obstacle_id": ["D"], "reach_id": 1, "position": 0.0, "passability": 1.0})
+    dam = dam.assign(turbine=True, turbine_type="Pelton")
+    model = {"size_classes": [300, 450]}
+    fit = Study(straight_river(), dam, model=model, parameters=ONE_YEAR).simulate()
+    table = Management(fit, {"turbine_share": 1, "turbine_length_mm": 800}, draws=0).silver_eels()
+    np.testing.assert_allclose(table.turbine_deaths, table.produced)
+
+
+def test_a_unit_with_no_turbine_is_unknown_until_it_is_said_to_have_none(fit):
+    plant = pd.DataFrame({"id": ["P"], "reach_id": 8, "position": 0.0})  # in the South
+    unsaid, said = (north(Management(fit, given, plants=plant, draws=0)) for given in ({}, {"no_turbines": "North"}))
+    assert np.isnan(unsaid.sum_h_turbines)
+    assert (said.sum_h_turbines, "turbines" in said.not_given) == (0, False)
+    for unit, message in (("South", "South has a turbine"), ("Nord", "Did you mean 'North'")):
+        with pytest.raises(InputError, match=message):
+            Management(fit, {"no_turbines": [unit]}, plants=plant, draws=0).escapement()
+
+
+def test_an_index_that_is_too_short_for_a_lag_does_not_stop_the_annexes(fit, tmp_path):
+    warnings = Management(fit, recruitment_index={2000: 5.0, 2001: 4.0}, draws=0).save(tmp_path, ices=True)
+    assert (tmp_path / "ices_annex10.xlsx").is_file()
+    assert all(any(words in each for each in warnings) for words in ("share 2 years", "North, South is no code"))
 
 
 def test_a_plant_that_is_out_of_service_kills_no_eel(fit):
@@ -248,6 +283,14 @@ def test_the_lag_behind_a_recruitment_index_is_recovered(lag):
     assert late.recruitment().lag_years.isna().all() == (lag == 5)
 
 
+def test_a_stock_that_has_nothing_to_do_with_the_index_seldom_gets_a_lag():
+    rng = np.random.default_rng(0)
+    index = dict(zip(range(1971, 2021), np.exp(np.cumsum(rng.normal(0, 0.4, 50))), strict=True))
+    stock = pd.DataFrame({"year": range(2001, 2021), "lower": np.nan, "upper": np.nan})
+    lags = [beside_index(stock.assign(eels=rng.lognormal(10, 0.3, 20)), index).lag_years[0] for _ in range(20)]
+    assert np.isfinite(lags).sum() <= 4
+
+
 def test_the_annexes_have_the_stated_columns_and_codes_no_total_and_text_as_text(example, tmp_path, cli):
     reaches = pd.read_csv(example / "reaches.csv").replace({"North": "=1+1"})
     given = ONE_YEAR | {"unit_effect[South]": 0, "passability": 0.7}
@@ -297,6 +340,7 @@ def test_the_annexes_have_the_stated_columns_and_codes_no_total_and_text_as_text
         ({"landings": amounts(("North", 2000, "adult", 1))}, "is not one of glass, yellow, silver"),
         ({"landings": amounts(("Nord", 2000, "glass", 1))}, "Did you mean 'North'"),
         ({"releases": amounts(("North", 2000, "glass", -1))}, "is negative"),
+        ({"landings": amounts(("North", 2000, "glass", 4200), number=0)}, "number = 0 is 0 where"),
         ({"counts": pd.DataFrame({"reach_id": [99], "year": 2000, "silver_eels": 1})}, "is no reach"),
         ({"counts": pd.DataFrame({"reach_id": [1, 1], "year": 2000, "silver_eels": 1})}, "comes twice"),
     ],

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,8 @@ from distributed import LocalCluster
 
 from tabasco import Ensemble, InputError, Management, Study, Workers, load
 from tabasco.fitting import jobs
+from tabasco.fitting.whole_fits import fit_from, fitting_job
+from tabasco.results import totals
 from tabasco.results.mixing import mixture_ends
 from tabasco.results.trial import weights_from
 from tests import worlds
@@ -40,8 +44,10 @@ def test_the_ends_of_a_mixture_are_those_of_many_draws_from_it():
 
 
 def test_a_gap_within_its_error_costs_no_weight_and_a_clear_one_costs_all():
-    weights = weights_from(pd.Series([0, -0.09, -0.2, -0.31, -10]), pd.Series([0, 0.1, 0.1, 0.1, 10]))
+    weights = weights_from(pd.Series([0, -0.09, -0.2, -0.31, -10]), pd.Series([0, 0.1, 0.1, 0.1, 10]), 200)
     np.testing.assert_allclose(weights, [0.4, 0.4, 0.2, 0, 0], atol=1e-3)
+    of_a_small_study = weights_from(pd.Series([0, -0.35, -0.8]), pd.Series([0, 0.4, 0.4]), 90)
+    np.testing.assert_allclose(of_a_small_study, [0.4, 0.4, 0.2], atol=1e-3)
 
 
 def test_estimates_are_the_mean_of_the_members_and_intervals_span_them(study, ensemble):
@@ -100,22 +106,29 @@ def test_the_command_resumes_and_its_folder_loads_whole(ensemble, tmp_path, cli,
     monkeypatch.setenv("TABASCO_CACHE", str(tmp_path / "cache"))
     calls, call = [], jobs._call
 
+    def cut_short(*_):
+        raise InputError("cut short")
+
     def failing_once(*arguments):
         calls.append(1)
-        if len(calls) == 5:
-            raise InputError("cut short")
-        return call(*arguments)
+        return cut_short() if len(calls) == 5 else call(*arguments)
 
     monkeypatch.setattr(jobs, "_call", failing_once)
     command = ["ensemble", tmp_path / "study.toml", "--folds", 3, "--workers", 1, "--out", tmp_path / "out"]
     assert cli(*command).status == 2
     before = len(calls)
+    with monkeypatch.context() as patch:
+        patch.setattr(Ensemble, "save", cut_short)  # every fit is done by then, and none may be lost
+        assert cli(*command).status == 2
     assert cli(*command).status == 0
     assert len(calls) - before == 2 + 2 * 3 - 4
     assert not list((tmp_path / "cache").glob("jobs*/*/*.npz"))
 
     loaded = load(tmp_path / "out")
     assert isinstance(loaded, Ensemble)
+    with monkeypatch.context() as patch:
+        patch.delattr(totals, "stock_tables")  # so the warnings must make do with what was saved
+        assert loaded.sanity().set_index("check").passed["stock intervals"]
     pd.testing.assert_frame_equal(loaded.stock(), ensemble.stock(), rtol=1e-4)
     assert pd.read_csv(tmp_path / "out" / "members.csv").member.nunique() == 2
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
@@ -136,10 +149,24 @@ def test_a_cluster_gives_the_same(study, ensemble, tmp_path):
     pd.testing.assert_frame_equal(found.stock(), ensemble.stock())
 
 
-def test_the_default_members_hold_the_truth_and_a_warm_start_changes_no_fit(tmp_path):
+@pytest.fixture(scope="module")
+def by_default():
     world = worlds.noisy_years(0)
-    study = Study(world.reaches, world.obstacles, world.surveys)
-    ensemble = study.ensemble(folds=2)
+    return world, Study(world.reaches, world.obstacles, world.surveys).ensemble(folds=2)
+
+
+def test_a_member_that_starts_very_near_its_own_fit_converges(by_default):
+    lead = by_default[1].member("as given")._fitted
+    objective, field = lead.objective, lead.estimate.field
+    step = 0.01 * (np.arange(len(field.mode)) >= len(lead.estimate.x))
+    rise = np.mean([objective.value(field.mode + way * step) for way in (-1, 1)]) - objective.value(field.mode)
+    near = field._replace(mode=field.mode + step * np.sqrt(0.025 / rise))  # so −ln L can fall by 0.025
+    job = fitting_job(objective, (lead.model, replace(lead.estimate, field=near)))
+    assert fit_from(jobs.run_jobs([job], Workers())[0][0])[0].converged
+
+
+def test_the_default_members_hold_the_truth_and_a_warm_start_changes_no_fit(by_default, tmp_path):
+    world, ensemble = by_default
     assert len(ensemble.scores()) == 8
     assert ensemble.scores().converged.all()
     assert worlds.stock_beside_truth(world, ensemble).held.all()

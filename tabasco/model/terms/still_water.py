@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BeforeValidator
 
 from tabasco.common.errors import InputError
-from tabasco.common.rates import PLACEHOLDER, Rate
+from tabasco.common.rates import PLACEHOLDER, Rate, value_for
 from tabasco.common.settings import Section, suggestion
 from tabasco.common.still_water import WATER_TYPES
 from tabasco.model.terms.term import Context, Stored, Term
@@ -39,6 +39,13 @@ class _Keys(Section):
     still_water_density: Annotated[dict[str, Any] | None, BeforeValidator(_by_type)] = None
 
 
+class _ByNetwork(WeakKeyDictionary[Network, np.ndarray]):
+    """It forgets a scenario's network once that is gone. A weak reference cannot be pickled, so a copy starts empty."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()
+
+
 class StillWaterTerm(Term):
     """eels in still water = its area × still_water_density × the density of the piece of river that it lies on
 
@@ -65,7 +72,7 @@ class StillWaterTerm(Term):
         if not self.is_given:
             return
         self._stretches = pd.DataFrame(dict(stored))
-        self._relative_areas: WeakKeyDictionary[Network, np.ndarray] = WeakKeyDictionary()
+        self._relative_areas = _ByNetwork()
         given = study.settings.still_water_density
         if any(WATER_TYPES[k] not in given for k in set(stored["type"].tolist())) or "all" in given:
             self.rates[DENSITY] = Rate(**given["all"]) if "all" in given else _UNKNOWN_DENSITY
@@ -84,7 +91,7 @@ class StillWaterTerm(Term):
     @staticmethod
     def densities(values: Mapping[str, Any]) -> tuple[Any, ...]:
         """By type, from values by the names of the assumptions."""
-        return tuple(values.get(f"{DENSITY}[{kind}]", values.get(DENSITY, 0.0)) for kind in WATER_TYPES)
+        return tuple(value_for(values, DENSITY, kind) for kind in WATER_TYPES)
 
     def drawn_densities(self, count: int) -> np.ndarray:
         """By draw and type."""
