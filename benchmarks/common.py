@@ -24,18 +24,23 @@ def timed(function):
     return time.perf_counter() - started, result
 
 
+# A process starts with the peak memory of its parent, so each command gets a small parent of its own.
+MEASURING = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+
+
 def run(*command, **options):
     """Seconds, peak memory in MB, and standard output."""
-    started = time.perf_counter()
-    with subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, **options
-    ) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"{command} failed with status {process.returncode}")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024, output
+    arguments = [sys.executable, "-S", "-c", MEASURING, *map(str, command)]
+    seconds, done = timed(lambda: subprocess.run(arguments, capture_output=True, text=True, **options))
+    if done.returncode:
+        sys.exit(f"{command} failed with status {done.returncode}:\n{done.stderr[-2000:]}")
+    output, _, peak_kb = done.stdout.rstrip().rpartition("\n")
+    return seconds, int(peak_kb) / 1024, output
 
 
 def flatten(first, last, folder):

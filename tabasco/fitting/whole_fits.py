@@ -38,14 +38,10 @@ def fitting_job(objective: AnyObjective, like: tuple[Model, Estimate] | None = N
 
 
 def _whole_fit(objective: AnyObjective, start: np.ndarray, _: int, spread_hessian: np.ndarray) -> Result:
-    if spread_hessian.any():
-        # The spreads of a like fit may need no step. The search then ends at its first, rough mode, and calls that a
-        # failure. So the mode is settled beforehand.
-        start = methods.refit(objective, start).x
     estimate, uncertainty = methods.fit(objective, start if len(start) else None, spread_hessian)
     plain = json.dumps({name: getattr(estimate, name) for name in _PLAIN})
     of_field = {f"field.{name}": array for name, array in estimate.field.as_arrays().items()} if estimate.field else {}
-    extremes = find_extremes(objective.model, estimate, uncertainty, lambda: objective)
+    extremes = find_extremes(objective.model, estimate, uncertainty, lambda: methods.for_refits(objective, estimate))
     return {"estimate": estimate.x, "plain": plain, "extremes": extremes, **vars(uncertainty), **of_field}
 
 

@@ -255,6 +255,8 @@ def search_spreads(
             stride = np.abs(step).max() / 2
         if not (is_guessed and remaining > _FAR):
             hessian = _updated(hessian, step, turn)
+    if laplace.mode.remaining > NEAR_ENOUGH:  # a good start may have needed no step, and have only a rough mode
+        laplace = moved(laplace, np.zeros(len(searched)), free)
     return Found(laplace, hessian, iterations, remaining)
 
 
