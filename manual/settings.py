@@ -121,7 +121,8 @@ def _rate(rate: Rate) -> str:
 
 def _assumptions(meanings: Meanings) -> str:
     rows = []
-    for name, rate in ({name: kind.default for name, kind in assumptions._KINDS.items()} | {"b0_years": None}).items():
+    defaults = {name: kind.default for name, kind in assumptions._KINDS.items()}
+    for name, rate in (defaults | dict.fromkeys(["b0_years", "no_turbines"])).items():
         meaning, unit, words = meanings.of("assumptions", name)
         named = {key: own for key, own in assumptions._NAMED_DEFAULTS.items() if key.startswith(f"{name}[")}
         by_stage = "<br>".join(f"`{key.removeprefix(name)}` {_rate(own)}" for key, own in named.items())

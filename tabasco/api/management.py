@@ -98,6 +98,7 @@ class Management:
         - `still_water_density`: the density in lakes, reservoirs and marshes, as a multiple of the river's.
         - `silvering_spread`: how much basins differ in ln silvering, when counts calibrate it.
         - `pass_efficiency`, `screen_efficiency`: the share of the failures, or of the deaths, that a new one prevents.
+        - `no_turbines`: a list of the units that truly have none. Otherwise such a unit's ΣH is unknown.
         - `b0_kg`, or `b0_years`: the pristine escapement, or the first and last of the years whose mean Bbest it is.
     plants : path, DataFrame or dict, optional
         Hydropower plants. A dict holds the keys of `[plants]`. Each gives a turbine to the obstacle that has its id, or
@@ -193,12 +194,7 @@ class Management:
         >>> print(own.assumptions.set_index("name").value["silvering_rate"])
         0.03
         """
-        file = ScenarioFile.read(as_path(path, "path"))
-        tables = {name: value for name, value in file if name not in ("scenario", "utility")}
-        try:
-            return cls(fit, **tables | options)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+        return ScenarioFile.read(as_path(path, "path")).given_to(cls, fit, **options)
 
     @property
     def assumptions(self) -> pd.DataFrame:
@@ -355,8 +351,8 @@ class Management:
             A row for each `year`, with the total `eels`, `lower` and `upper`, and the `recruitment_index`.
 
             - `averaged_index`: its mean over the years that the best lag takes in.
-            - `lag_years`: that lag, the same in every row. It is empty if the stock does not follow the index,
-              or if the index begins too late for a longer lag to be tried.
+            - `lag_years`: that lag, the same in every row. It is empty if the stock does not clearly follow the
+              index, or if the index begins too late for a longer lag to be tried.
             - `lag_lower`, `lag_upper`: the lags that fit about as well. The upper is empty if the longest tried does.
             - `response`: 1 if the stock follows in proportion, and less if it is damped.
 
@@ -370,7 +366,7 @@ class Management:
         """
         if not self._index:
             raise InputError("No recruitment index was given. Give recruitment_index, here or in the scenario file.")
-        return beside_index(self._fit.stock().query("unit == 'all'"), self._index)
+        return beside_index(self._assessor.fit.surveyed_stock().query("unit == 'all'"), self._index)
 
     def doubt(self) -> pd.DataFrame:
         """Say how much of the doubt in Bcurrent comes from the surveys, the model and the assumptions, and where.
@@ -415,7 +411,8 @@ class Management:
             raise InputError("The annexes need draws, to tell which figures the surveys determine. Ask for some.")
         table = self.escapement()
         b0_years = self._assessor.assumptions.b0_years
-        placeholders = self.assumptions.name[self.assumptions.source == PLACEHOLDER].tolist()
+        assumed = self.assumptions
+        placeholders = assumed.name[assumed.source == PLACEHOLDER].tolist()
         return annexes(table, self._ices, table[table.year.isin(b0_years)] if b0_years else None, placeholders)
 
     def save(self, folder: str | os.PathLike[str], *, ices: bool = False, language: str = "en") -> list[str]:
@@ -450,9 +447,12 @@ class Management:
         if assessor.counts:
             found["counts"] = self.counts()
         if self._index:
-            found["recruitment"] = self.recruitment()
-            if assessor.fit.model.settings.recruitment_index:
-                warnings.append("The model itself uses a recruitment index, so the lag beside one is no new evidence.")
+            try:
+                found["recruitment"] = self.recruitment()
+            except InputError as too_short:  # no other figure rests on it
+                warnings.append(f"{too_short} So none is given.")
+        if "recruitment" in found and assessor.fit.model.settings.recruitment_index:
+            warnings.append("The model itself uses a recruitment index, so the lag beside one is no new evidence.")
         if self._fit.converged and assessor.draws > 1:
             found["doubt"] = self.doubt()
         workbooks = self.annexes() if ices and self._fit.converged else None

@@ -79,6 +79,7 @@ ASSUMPTIONS = {
     "screen_efficiency": ("Share of the deaths that a new screen prevents", _SHARE),
     "b0_kg": ("Pristine escapement, B0", "kg a year"),
     "b0_years": ("Period that stands in for B0", "years"),
+    "no_turbines": ("Units that have no turbine", "no unit"),
     "still_water_density": ("Density in still water ÷ that in the river", "ratio"),
     "silvering_spread": ("Differences in silvering between basins", _LOG),
     "eel_weight_kg": ("Weight of a young eel", "kg"),

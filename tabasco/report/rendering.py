@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup, escape
 
+from tabasco.common.digits import three_digits
 from tabasco.numerics.normal import Z95
 from tabasco.report import labels
 from tabasco.report.language import Language
@@ -22,16 +23,11 @@ def encoded(content: bytes) -> str:
 
 
 def _figure(language: Language, value: Any) -> str:
-    """Three significant digits: more would claim a precision that no estimate here has."""
     if isinstance(value, str):
         return value
     if pd.isna(value):
         return "–"
-    if isinstance(value, int):
-        text = f"{value:,}"
-    else:
-        rounded = f"{value + 0.0:.3g}"
-        text = f"{float(rounded):,.0f}" if abs(value) >= 999.5 else rounded
+    text = f"{value:,}" if isinstance(value, int) else three_digits(value + 0.0, ",")  # which turns −0 into 0
     return language.number(re.sub("^-", "−", text))
 
 

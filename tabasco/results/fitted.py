@@ -7,13 +7,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from tabasco.common.arguments import as_whole
-from tabasco.common.errors import InputError
 from tabasco.common.threads import computed_once
 from tabasco.fitting.estimate import Estimate
 from tabasco.fitting.methods import AnyObjective, for_refits, objective_for
 from tabasco.fitting.uncertainty import Uncertainty
-from tabasco.fitting.undetermined import find_extremes, undetermined
+from tabasco.fitting.undetermined import find_extremes
 from tabasco.inputs.record import Record
 from tabasco.model.model import Model
 from tabasco.model.population import Alteration, Latest, Population
@@ -85,27 +83,17 @@ class FittedModel:
 
     @computed_once
     def doubt(self) -> Doubt:
-        extremes = self._find_extremes() if self._extremes is None else self._extremes
+        extremes = self._extremes
+        if extremes is None:
+            extremes = find_extremes(self.model, self.estimate, self.uncertainty, lambda: self.objective)
         if self.estimate.field:
             return FieldDoubt(
                 self.uncertainty, extremes, self.population.fitted or self.population, self.estimate.field
             )
         return Doubt(self.uncertainty, extremes)
 
-    def _find_extremes(self) -> np.ndarray:
-        places = undetermined(self.model, self.uncertainty)
-        if not (self.estimate.converged and len(places)):
-            return np.empty((0, len(self.estimate.state)))
-        return find_extremes(self.objective, self.estimate.state, self.uncertainty, places)
-
     def year(self, year: Any) -> int:
-        """One of the model's years. None stands for the last."""
-        years = self.model.years
-        if year is None:
-            return years[-1]
-        if (whole := as_whole(year, "A year")) not in years:
-            raise InputError(f"The model has no year {whole}. Choose one of {', '.join(map(str, years))}.")
-        return whole
+        return self.model.specification.year(year)
 
     @property
     def aic(self) -> float | None:
@@ -152,12 +140,15 @@ class FittedModel:
     def stock(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
         return self._by_groups(totals.stock_tables, by, reach_ids)[0]
 
+    def surveyed_stock(self) -> pd.DataFrame:
+        """The rivers' eels by year and unit, as they were surveyed. An ensemble has these without any draws."""
+        return self.as_surveyed.stock()[["year", "unit", "eels", "lower", "upper"]]
+
     def trend(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
         return self._by_groups(totals.stock_tables, by, reach_ids)[1]
 
     def size_classes(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
-        if not self.model.sizes.columns:
-            raise InputError("This model has no size classes. Give the surveys lengths, and set size_classes = true.")
+        self.model.sizes.require()
         return self._by_groups(totals.size_table, by, reach_ids)
 
     def reaches(self, year: int) -> gpd.GeoDataFrame:

@@ -111,6 +111,14 @@ def test_a_large_network_shows_its_largest_rivers_from_afar_and_all_of_them_clos
     assert 900 < len(data_of_map(tmp_path / "large")["ids"]) == far["count"]
 
 
+@pytest.mark.parametrize(
+    ("sizes", "shown"), [(range(300), 100), ([5] * 300, 300), ([1] * 150 + [5] * 140 + [9] * 10, 150)]
+)
+def test_ties_do_not_empty_a_thinned_map(sizes, shown):
+    least = report.legends.least_drawn(list(sizes), most=100)
+    assert sum(size > least for size in sizes) == shown
+
+
 def test_the_map_drops_years_and_then_reaches_before_the_report_grows_too_large(fit, results, tmp_path, monkeypatch):
     whole = data_of_map(results)
     room = len(json.dumps(whole)) - 1.5 * len(whole["years"]["2019"])
