@@ -24,6 +24,7 @@ from tabasco import Study
 
 TRUTH = {"sigma_km": 200, "passability": 0.98, "confluence_exponent": 1, "observation_sd": 1, "unit_effect": 0}
 TRUTH |= {f"log_recruitment[{year}]": 7 for year in range(1990, 2010)}
+INTO_EUROPE = 3.1e6, -4.1e6  # from Lambert-93, whose region is too small for ten Frances, to their place in EPSG:3035
 STUDY = """
 [network]
 source = {files}
@@ -59,9 +60,10 @@ def write_study(folder, network, surveys_of, model, copies):
     reaches = network.reaches[[*columns, "altitude_m", "slope_permille"]]
     points = {"obstacles": [], "surveys": []}
     for k in range(copies):
-        shift = np.array([(k + 1) % 4 - 1, (k // 4 + 1) % 3 - 1]) * 1.2e6
+        shift = np.array([(k + 1) % 4 - 1, (k // 4 + 1) % 3 - 1]) * 1.2e6 + INTO_EUROPE
         ids = {name: reaches[name] + 100_000 * k for name in ("reach_id", "downstream_id")}
-        reaches.assign(**ids, geometry=reaches.translate(*shift)).to_parquet(folder / f"{k}.parquet")
+        copy = reaches.assign(**ids, geometry=reaches.translate(*shift)).set_crs(3035, allow_override=True)
+        copy.to_parquet(folder / f"{k}.parquet")
         surveys = surveys_of(k)
         kept = ["year", "area_m2", "count", *([] if model else ["site_id", "protocol"])]
         points["obstacles"].append(network.obstacles.geometry.get_coordinates() + shift)
