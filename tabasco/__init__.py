@@ -5,7 +5,8 @@ questions from that. `removal` and `Trap` analyse field counts on their own, and
 
 Examples
 --------
-Every example in the package starts from these objects. The demo is a made-up study with the `2016` preset.
+Every example on eels starts from these objects, and those on salmon from `simulate_salmon`'s. The demo is a made-up
+study with the `2016` preset.
 
 >>> import pandas as pd
 >>> import tabasco
@@ -42,6 +43,7 @@ from tabasco.common.errors import InputError, OutputError, TabascoError
 
 if TYPE_CHECKING:
     from tabasco.api.compare import compare
+    from tabasco.api.decide import decide
     from tabasco.api.demo import write_demo
     from tabasco.api.ensemble import Ensemble
     from tabasco.api.fit import Fit
@@ -49,6 +51,11 @@ if TYPE_CHECKING:
     from tabasco.api.management import Management
     from tabasco.api.network import Network
     from tabasco.api.removal import removal
+    from tabasco.api.salmon.cycle import SalmonCycle
+    from tabasco.api.salmon.made_up import simulate_salmon
+    from tabasco.api.salmon.marine import SalmonMarine
+    from tabasco.api.salmon.projection import SalmonProjection
+    from tabasco.api.salmon.spawners import SalmonSpawners
     from tabasco.api.study import Study
     from tabasco.api.trap import Trap
     from tabasco.fitting.jobs import Workers
@@ -60,13 +67,19 @@ __all__ = [
     "Management",
     "Network",
     "OutputError",
+    "SalmonCycle",
+    "SalmonMarine",
+    "SalmonProjection",
+    "SalmonSpawners",
     "Study",
     "TabascoError",
     "Trap",
     "Workers",
     "compare",
+    "decide",
     "load",
     "removal",
+    "simulate_salmon",
     "write_demo",
 ]
 
@@ -76,12 +89,18 @@ _HOMES = {
     "Fit": "api.fit",
     "Management": "api.management",
     "Network": "api.network",
+    "SalmonCycle": "api.salmon.cycle",
+    "SalmonMarine": "api.salmon.marine",
+    "SalmonProjection": "api.salmon.projection",
+    "SalmonSpawners": "api.salmon.spawners",
     "Study": "api.study",
     "Trap": "api.trap",
     "Workers": "fitting.jobs",
     "compare": "api.compare",
+    "decide": "api.decide",
     "load": "api.loading",
     "removal": "api.removal",
+    "simulate_salmon": "api.salmon.made_up",
     "write_demo": "api.demo",
 }
 

@@ -42,6 +42,7 @@ def public_objects():
 
 
 PUBLIC = dict(public_objects())
+ON_SALMON = [name for name in PUBLIC if "salmon" in name.lower()]  # tests/salmon/test_fitted.py runs their examples
 
 
 def docstring(value):
@@ -119,7 +120,7 @@ def test_an_error_is_described_and_the_package_shows_how_to_catch_it(name):
     assert f"tabasco.{name}" in sections(tabasco)["Examples"]
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize("name", [name for name in PUBLIC if name not in ON_SALMON])
 def test_the_examples_give_what_they_show(name, ready):
     folder, objects = ready
     with contextlib.chdir(folder):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _first_and_last(years: Any) -> tuple[float, float] | None:
+def first_and_last(years: Any) -> tuple[float, float] | None:
     """One year is both the first and the last. An infinite end sets no limit."""
     given = [] if years is None else as_list(years)
     if not given:
@@ -89,7 +89,7 @@ class Trap:
         self._posterior = TrapPosterior(
             rows,
             covariates=used,
-            years=_first_and_last(years),
+            years=first_and_last(years),
             priors=as_table(priors, "priors"),
             draws=as_whole(draws, "draws"),
             seed=as_whole(seed, "seed"),

@@ -15,7 +15,7 @@ from typing import Annotated
 
 import typer
 
-from tabasco.cli import commands, terminal
+from tabasco.cli import commands, salmon, terminal
 from tabasco.common import cache
 from tabasco.common.errors import NotConvergedError, TabascoError
 
@@ -45,6 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         app.command()(getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name))
+    app.add_typer(salmon.app, name="salmon")
     try:
         with terminal.progress_shown():
             app(arguments, prog_name="tabasco")

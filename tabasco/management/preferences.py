@@ -1,19 +1,54 @@
 """Choose between plans when the utility of an outcome is known only within bounds (after Brun's thesis).
 
-A utility is its values on a grid of outcomes, and linear between them. That it rises, is concave, and keeps within
-bounds are linear constraints, and expected utility is linear too, so linear programmes give each answer exactly.
+A utility is its values on a grid of one outcome or of two, and linear between them. That it rises, is concave, and
+keeps within bounds are linear constraints. Expected utility is linear too, so linear programmes give exact answers.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from pydantic import Field, model_validator
+from scipy import optimize, sparse
 
 from tabasco.common.errors import InputError
+from tabasco.common.settings import AS_TYPED, Names, Section
 from tabasco.management.settings import Utility
 
 _GRID = 201
+_SIDE = 20  # of the grid of two outcomes
+_LOSSES = ("cost", "turbine_deaths", "blocked_deaths")
+
+
+class Preferences(Section):
+    """A utility of one or two named outcomes. Each of `bounds` holds their values, then its least and its most."""
+
+    preset: Annotated[Literal["brun"], AS_TYPED] | None = None
+    outcomes: Annotated[Names, Field(max_length=2)] = ()
+    less_is_better: Names = ()
+    concave: bool = False
+    bounds: tuple[tuple[float, ...], ...] = ()
+    range: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    cost: dict[str, float] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _preset_alone(self) -> Self:
+        if self.preset and (self.outcomes or self.bounds or self.range or self.less_is_better):
+            raise ValueError("the preset sets the outcomes, their range and the bounds. Give it, or those.")
+        return self
+
+    def spelt_out(self) -> "Preferences":
+        """With x the run ÷ the conservation limit, Brun's lies from (x − 1)/18 × the wild share to (x − 1)/2."""
+        if not self.preset:
+            return self
+        bounds = [
+            (x, wild, np.clip((x - 1) / 18, 0, 1) * wild / 100, np.clip((x - 1) / 2, 0, 1))
+            for x in np.arange(_SIDE, dtype=float)
+            for wild in np.linspace(0, 100, _SIDE)
+        ]
+        ranges = {"times_limit": (0.0, _SIDE - 1.0), "wild_percent": (0.0, 100.0)}
+        return Preferences(outcomes=tuple(ranges), concave=self.concave, bounds=tuple(bounds), range=ranges)
 
 
 def weights_on_grid(outcomes: Mapping[str, np.ndarray], utility: Utility) -> tuple[np.ndarray, np.ndarray]:
@@ -26,39 +61,119 @@ def weights_on_grid(outcomes: Mapping[str, np.ndarray], utility: Utility) -> tup
     even = np.linspace(worst, best, _GRID)
     apart = np.abs(even[:, None] - marks).min(axis=1, initial=np.inf) > (best - worst) * 1e-4
     grid = np.unique([worst, *even[apart], *marks, best])
-    places = [np.interp(draws, grid, np.arange(len(grid))) for draws in outcomes.values()]
-    return grid, np.array([np.maximum(1 - np.abs(at[:, None] - np.arange(len(grid))), 0).mean(axis=0) for at in places])
+    return grid, np.array([_nearness(draws, grid).mean(axis=0) for draws in outcomes.values()])
+
+
+def _nearness(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """By value and point of the grid: the weights that interpolate. A value beyond an end counts as that end."""
+    points = np.arange(len(grid))
+    return np.maximum(1 - np.abs(np.interp(values, grid, points)[:, None] - points), 0)
+
+
+def _shape(grid: np.ndarray, concave: bool) -> np.ndarray:
+    """Rows whose product with a utility along one outcome is at most 0."""
+    rises = np.diff(np.eye(len(grid)), axis=0)
+    slopes = rises / np.diff(grid)[:, None] * (grid[-1] - grid[0]) / _GRID
+    return np.vstack([-rises, np.diff(slopes, axis=0)] if concave else [-rises])
 
 
 def compare_outcomes(outcomes: Mapping[str, np.ndarray], utility: Utility) -> pd.DataFrame:
     grid, weights = weights_on_grid(outcomes, utility)
-    rises = np.diff(np.eye(len(grid)), axis=0)
-    slopes = rises / np.diff(grid)[:, None] * (grid[-1] - grid[0]) / _GRID
-    shape = np.vstack([-rises, np.diff(slopes, axis=0)] if utility.concave else [-rises])
-    limits = np.tile([0.0, 1.0], (len(grid), 1))
+    bounds = [(np.searchsorted(grid, outcome), least, most) for outcome, least, most in utility.bounds]
+    ends = f"from 0 at {grid[0]:,.4g} to 1 at {grid[-1]:,.4g}"
+    return _judge(list(outcomes), weights, _shape(grid, utility.concave), bounds, utility.concave, ends)
+
+
+def compare_named(outcomes: Mapping[str, np.ndarray], preferences: Preferences) -> pd.DataFrame:
+    """Each plan's array is by draw and by outcome of the `preferences`."""
+    names = preferences.outcomes
+    if unknown := [name for name in [*preferences.range, *preferences.less_is_better] if name not in names]:
+        raise InputError(f"[utility] '{unknown[0]}' is not among the outcomes, which are {' and '.join(names)}.")
+    if any(len(row) != len(names) + 2 or not 0 <= row[-2] <= row[-1] <= 1 for row in preferences.bounds):
+        raise InputError(
+            f"[utility] each of bounds must be [{', '.join(names)}, least, most], with those two from 0 to 1."
+        )
+    signs = np.array([-1 if name in (*preferences.less_is_better, *_LOSSES) else 1 for name in names])
+    gains = [signs * draws for draws in outcomes.values()]
+    bounds = np.array(preferences.bounds).reshape(-1, len(names) + 2)
+    marks = signs * bounds[:, :-2]
+    pooled = np.concatenate(gains)
+    grids = []
+    for k, name in enumerate(names):
+        given = signs[k] * np.array(preferences.range[name]) if name in preferences.range else None
+        grids.append(_axis(name, pooled[:, k], marks[:, k], given, _SIDE if len(names) > 1 else _GRID))
+
+    first, second = grids if len(grids) > 1 else (grids[0], np.zeros(1))
+    weights = np.array(
+        [(_nearness(own[:, 0], first).T @ _nearness(own[:, -1], second)).ravel() / len(own) for own in gains]
+    )
+    shape = sparse.kron(_shape(first, preferences.concave), sparse.eye(len(second)))
+    if len(grids) > 1:
+        shape = sparse.vstack([shape, sparse.kron(sparse.eye(len(first)), _shape(second, preferences.concave))])
+    places = np.ravel_multi_index(
+        [np.searchsorted(*pair) for pair in zip(grids, marks.T, strict=True)], list(map(len, grids))
+    )
+    worst, best = (
+        ", ".join(f"{sign * grid[end] + 0:,.4g}" for sign, grid in zip(signs, grids, strict=True)) for end in (0, -1)
+    )
+    limits = list(zip(places, *bounds[:, -2:].T, strict=True))
+    return _judge(list(outcomes), weights, shape, limits, preferences.concave, f"from 0 at ({worst}) to 1 at ({best})")
+
+
+def _axis(name: str, draws: np.ndarray, marks: np.ndarray, ends: np.ndarray | None, size: int) -> np.ndarray:
+    """The bounds' outcomes, and then points up to about `size`: half evenly spaced, and half where the draws lie."""
+    seen = np.concatenate([draws, marks])
+    worst, best = (seen.min(), seen.max()) if ends is None else ends
+    if not worst < best or ((marks < worst) | (marks > best)).any():
+        raise InputError(
+            f"[utility] {name} must vary, and its range must go from the worst to the best and hold every bound. "
+            "Check the range, and less_is_better."
+        )
+    grid = np.unique([worst, *marks, best])
+    shares = np.linspace(0, 1, max(size - len(grid), 0) // 2 + 2)[1:-1]
+    for point in [*np.quantile(draws.clip(worst, best), shares, method="nearest"), *(worst + (best - worst) * shares)]:
+        if np.abs(grid - point).min() > (best - worst) * 1e-4:
+            grid = np.sort(np.append(grid, point))
+    return grid
+
+
+def _judge(
+    plans: Sequence[str], weights: np.ndarray, shape: Any, bounds: Sequence[tuple[Any, ...]], concave: bool, ends: str
+) -> pd.DataFrame:
+    """A utility is 0 at the first point and 1 at the last. Each of `bounds` is a point, its least and its most."""
+    limits = np.tile([0.0, 1.0], (weights.shape[1], 1))
     limits[0, 1] = 0
     limits[-1, 0] = 1
-    for outcome, least, most in utility.bounds:
-        at = np.searchsorted(grid, outcome)
+    for at, least, most in bounds:
         limits[at] = max(limits[at, 0], least), min(limits[at, 1], most)
+    shape = sparse.csr_array(shape)
 
-    def greatest(goal: np.ndarray, more: np.ndarray = shape[:0]) -> float:
-        rows = np.vstack([shape, more])
-        found = optimize.linprog(-goal, rows, np.zeros(len(rows)), bounds=limits, method="highs")
+    def greatest(goal: np.ndarray, more: np.ndarray = weights[:0]) -> float:
+        rows = sparse.vstack([shape, sparse.csr_array(more)])
+        found = optimize.linprog(-goal, rows, np.zeros(rows.shape[0]), bounds=limits, method="highs")
         return -found.fun if found.success else np.nan
 
+    def greatest_regret(own: np.ndarray) -> float:
+        """A plan that could not gain more even on a utility of no shape needs no programme."""
+        gaps = weights - own
+        at_most = np.maximum(gaps * limits[:, 0], gaps * limits[:, 1]).sum(axis=1)
+        regret = 0.0
+        for other in np.argsort(-at_most):
+            if at_most[other] > regret:
+                regret = max(regret, greatest(gaps[other]))
+        return regret
+
     if (limits[:, 0] > limits[:, 1]).any() or np.isnan(greatest(weights[0])):
-        shape_words = "rising and concave" if utility.concave else "rising"
         raise InputError(
-            f"[utility] no {shape_words} utility goes from 0 at {grid[0]:,.4g} to 1 at {grid[-1]:,.4g} within these "
-            "bounds. Widen the bounds, or give a range."
+            f"[utility] no {'rising and concave' if concave else 'rising'} utility goes {ends} within these bounds. "
+            "Widen the bounds, or give a range."
         )
     return pd.DataFrame(
         {
-            "plan": list(outcomes),
+            "plan": plans,
             "utility_lower": [-greatest(-own) for own in weights],
             "utility_upper": [greatest(own) for own in weights],
             "may_be_best": [not np.isnan(greatest(own, weights - own)) for own in weights],
-            "greatest_regret": [max(0.0, *(greatest(other - own) for other in weights)) for own in weights],
+            "greatest_regret": [greatest_regret(own) for own in weights],
         }
     )

@@ -1,30 +1,64 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from tabasco.cli import terminal
 from tabasco.cli.opening import management_of
-from tabasco.cli.options import Draws, Fitted, Kilograms, OutFolder, SameYear, Seed
+from tabasco.cli.options import Draws, Kilograms, OutFolder, SameYear, Seed
 from tabasco.cli.outcome import conclude_management, measure_words
+from tabasco.common.errors import InputError, NotConvergedError
+
+_RESULTS = "A results folder, or a study file to fit first; or the folder of a salmon projection."
 
 
 def decide(
-    results: Fitted,
+    results: Annotated[Path, typer.Argument(metavar="DIR", help=_RESULTS)],
     out: OutFolder,
-    file: Annotated[Path, typer.Option(metavar="FILE.toml", help="A scenario file with the plans, and [utility].")],
+    file: Annotated[Path, typer.Option(metavar="FILE.toml", help="The file of scenarios or actions, with [utility].")],
+    utility: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="A [utility] of two outcomes.")] = None,
     kg: Kilograms = False,
     year: SameYear = None,
     draws: Draws = 200,
     seed: Seed = 0,
 ) -> None:
-    """Compare a file's scenarios when preferences are known only within bounds."""
+    """Compare a file's scenarios, by one outcome or two, when preferences are known only within bounds."""
+    import tabasco
+    from tabasco.gis_io.text import read_toml
     from tabasco.management.settings import ScenarioFile
     from tabasco.output.decisions import save_results
+    from tabasco.output.salmon import summary_of
 
+    preferences = None if utility is None else read_toml(utility)
+    preferences = preferences and preferences.get("utility", preferences)
+    if projection := summary_of(results, "project"):
+        if kg or year:
+            raise InputError("--kg and --year are for eels, and this is a salmon projection. Leave them out.")
+        _between_actions(results, projection, read_toml(file).get("utility") if utility is None else preferences, out)
+        return
+    if utility and kg:
+        raise InputError("With --utility, leave out --kg, and name escapement_kg among the outcomes.")
     given = ScenarioFile.read(file)
     fit, management = management_of(results, file, year, draws, seed)
-    table = management.compare({each.name: dict(each) for each in given.scenario}, dict(given.utility), kg=kg)
+    if utility:
+        table = tabasco.decide({each.name: management.scenario(each) for each in given.scenario}, preferences)
+        title = "Outcomes in a year, and expected utility:"
+    else:
+        table = management.compare({each.name: dict(each) for each in given.scenario}, dict(given.utility), kg=kg)
+        title = f"{measure_words(kg)} that escape in a year, and expected utility:"
     save_results(management, out, "decision", {"plans": table}, {}, in_kg=kg)
-    terminal.frame(table, f"{measure_words(kg)} that escape in a year, and expected utility:")
+    terminal.frame(table, title)
     conclude_management(management, fit, out)
+
+
+def _between_actions(folder: Path, projection: dict[str, Any], utility: Any, out: Path) -> None:
+    import tabasco
+    from tabasco.gis_io.table_folder import save_tables
+
+    if not projection["converged"]:
+        raise NotConvergedError(f"{folder} rests on a fit that did not converge. Refit it with more draws.")
+    table = tabasco.decide(folder / "outcomes.csv", utility)
+    save_tables(out, "salmon decision", {"warnings": projection["warnings"]}, {"plans": table})
+    terminal.frame(table, "Outcomes over the last years, and expected utility:")
+    terminal.say(f"\nResults are in {out}")
+    terminal.warn_of(projection["warnings"])

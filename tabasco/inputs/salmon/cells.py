@@ -1,0 +1,133 @@
+"""Cells that several tables on salmon share: years, zones, classes, counts, and estimates with their errors."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tabasco.common.errors import InputError
+from tabasco.common.ids import list_a_few
+from tabasco.gis_io.tables import Table
+from tabasco.inputs.catches import fish
+
+Years = tuple[float, float]
+ALL_YEARS = (-np.inf, np.inf)
+ERROR_COLUMNS = {"sd": ("se",), "lower": (), "upper": ()}
+
+_SEXES = dict.fromkeys(("f", "female", "females", "femelle", "femelles"), "F")
+_SEXES |= dict.fromkeys(("m", "male", "males"), "M")
+_SEA_AGES = {"grilse": "1SW", "castillon": "1SW", "msw": "MSW", "phm": "MSW"}
+_WIDTH_OF_95 = 3.92  # in standard deviations
+_LONGEST_GAP_YEARS = 30
+
+
+def open_table(source: Any, what: str, known: Mapping[str, Sequence[str]], *required: str) -> Table:
+    table = Table(source, what, known)
+    if table.frame.empty:
+        raise InputError(f"{table.name} has no rows. Check that it is the right file.")
+    table.require(*required)
+    table.refuse_total()
+    return table
+
+
+def years_of(table: Table, name: str = "year") -> pd.Series:
+    years = table.years(name)
+    table.refuse(years.isna(), name, "is empty. Give every row a year.")
+    distinct = np.unique(years)
+    for gap in np.flatnonzero(np.diff(distinct) > _LONGEST_GAP_YEARS):
+        is_early = years <= distinct[gap]
+        strays = is_early if is_early.mean() < 0.5 else ~is_early
+        table.refuse(strays, name, "lies decades from the other years. Correct it, or take the row out.")
+    return years.astype(int)
+
+
+def within(table: Table, rows: pd.DataFrame, years: Years, notes: list[str]) -> pd.DataFrame:
+    """The rows of the years that were asked for. The others are named in `notes`."""
+    wanted = rows.year.between(*years)
+    if not wanted.any():
+        raise InputError(f"{table.name} has no row in those years. It has {rows.year.min()} to {rows.year.max()}.")
+    if not wanted.all():
+        notes.append(f"{table.name}: left out, as asked: {list_a_few(np.unique(rows.year[~wanted]))}.")
+    return rows[wanted]
+
+
+def note_rows(table: Table, rows: pd.Index, what: str, notes: list[str]) -> None:
+    if len(rows):
+        notes.append(f"{table.name}, {'row' if len(rows) == 1 else 'rows'} {list_a_few(rows)}: {what}")
+
+
+def zones_of(table: Table, name: str = "zone", spelt_as: Sequence[str] = ()) -> pd.Series:
+    """Names that differ only in letter case are one zone. It keeps the spelling that comes first."""
+    zones = table.text(name).str.removeprefix("'")  # our own tables put one before a name such as =A
+    spellings: dict[str, str] = {}
+    for zone in [*spelt_as, *zones.dropna()]:
+        spellings.setdefault(zone.casefold(), zone)
+    return zones.str.casefold().map(spellings)
+
+
+def choice_of(table: Table, name: str, choices: Mapping[str, str], optional: bool = False) -> pd.Series:
+    """`choices` gives what each plain spelling stands for."""
+    chosen = table.words(name).map(choices)
+    unknown = chosen.isna() & table.text(name).notna() if optional else chosen.isna()
+    *others, last = dict.fromkeys(choices.values())
+    table.refuse(unknown, name, f"is not {', '.join(others)} or {last}. Write one of those.")
+    return chosen
+
+
+def sexes_of(table: Table) -> pd.Series:
+    return choice_of(table, "sex", _SEXES)
+
+
+def sea_age(word: str) -> str | None:
+    """The product's label for a plainly spelt sea age, such as `1sw`, `2`, `2hm` or `grilse`."""
+    numbered = re.fullmatch(r"([1-5])(sw|hm)?", word)
+    return f"{numbered[1]}SW" if numbered else _SEA_AGES.get(word)
+
+
+def sea_ages_of(table: Table) -> pd.Series:
+    ages = table.words("sea_age").map(sea_age)
+    table.refuse(ages.isna(), "sea_age", "is not a sea age. Write 1SW, 2SW, 3SW and so on, or MSW.")
+    return ages
+
+
+def winters(age: str) -> int:
+    """Most fish of several winters have spent two at sea."""
+    return 2 if age == "MSW" else int(age[0])
+
+
+def counts_of(table: Table, name: str) -> pd.Series:
+    """Whole numbers with no empty cell. A column that is absent is all 0."""
+    if name not in table:
+        return pd.Series(0.0, table.frame.index)
+    counts = fish(table, name)
+    table.refuse(counts.isna(), name, "is empty. Fill it in, with 0 if there were none.")
+    return counts
+
+
+def amounts_of(table: Table, name: str) -> pd.Series:
+    amounts = table.numbers(name)
+    table.refuse(amounts < 0, name, "is negative. Correct it, or leave it empty.")
+    return amounts
+
+
+def errors_of(table: Table) -> pd.Series:
+    """The standard deviation of each estimate: its `sd`, or else what its 95% interval implies, or else NaN."""
+    lower = amounts_of(table, "lower")
+    upper = amounts_of(table, "upper")
+    table.refuse(upper < lower, "upper", "is less than lower. Correct them.")
+    return amounts_of(table, "sd").fillna((upper - lower) / _WIDTH_OF_95)
+
+
+def refuse_repeats(table: Table, keys: pd.DataFrame) -> None:
+    """`keys` has some of the table's rows."""
+    repeated = keys.duplicated().reindex(table.frame.index, fill_value=False)
+    name = next(iter(keys))
+    table.refuse(repeated, name, f"repeats the {', '.join(keys)} of an earlier row. Keep one row for each.")
+
+
+def log_sd(mean: Any, sd: Any) -> Any:
+    """The spread of the logarithm of a lognormal estimate, √ln(1 + sd²/mean²). It is 0 for one that is exact."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.nan_to_num(np.sqrt(np.log1p((sd / mean) ** 2)), nan=0.0, posinf=0.0)

@@ -1,0 +1,1 @@
+"""Survival and maturation at sea, by size and sex (after Boulaire 2024)."""
