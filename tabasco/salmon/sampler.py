@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 CHAINS = 4
 _MOST_WARMUP = 400  # steps; there are as many as draws, up to this
-_WORTH_OPTIMISING = 100  # draws; fewer take less time than the compiler's optimisation would
+_TRIAL = 50  # draws; so few cannot converge, so they are compiled in haste and take short paths
 _UNKNOWN_ENERGY = 1e30
 
 Point = dict[str, Array]
@@ -93,7 +93,7 @@ class Sampler:
         options = {
             "xla_cpu_use_fusion_emitters": False,
             "xla_cpu_parallel_codegen_split_count": 1,
-            "xla_backend_optimization_level": int(draws >= _WORTH_OPTIMISING),
+            "xla_backend_optimization_level": int(draws >= _TRIAL),
         }
         self._one_chain = jax.jit(partial(_chain, self._density, draws, acceptance), compiler_options=options)
 
@@ -121,7 +121,7 @@ def _chain(
         step_size=0.002,
         dense_mass=[("shared",)],
         target_accept_prob=acceptance,
-        max_tree_depth=(6, 9),
+        max_tree_depth=(6, 9) if draws >= _TRIAL else 4,
         trajectory_length=None,
         rng_key=jax.random.wrap_key_data(key),
     )

@@ -322,6 +322,6 @@ def test_the_marine_density_and_waic_agree_with_fine_size_classes(river):
     assert np.ptp(found) < 1e-3
 
     values, logs = zip(*pointwise, strict=True)
-    terms = waic_terms(model, {name: np.array([each[name] for each in values]) for name in values[0]})
+    terms = waic_terms(series, {name: np.array([each[name] for each in values]) for name in values[0]})
     waic = -2 * (np.log(np.exp(logs).mean(axis=0)) - np.var(logs, axis=0, ddof=1)).sum()
     assert compare({"full": terms}).waic.item() == pytest.approx(waic, rel=1e-6)

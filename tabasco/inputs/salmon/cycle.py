@@ -259,11 +259,12 @@ def _read_returns(source: Any, notes: list[str]) -> tuple[Table, pd.DataFrame]:
 def _returns_by_class(rows: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray, Estimates]:
     """The classes run from young to old, with males first."""
     years = np.arange(rows.year.min(), rows.year.max() + 1)
-    by_class = rows.pivot(index="year", columns=["sea_age", "sex"], values=["returns", "sd"]).reindex(years)
-    classes = rows[["sea_age", "sex"]].drop_duplicates().sort_values(["sea_age", "sex"], ascending=[True, False])
-    in_order = pd.MultiIndex.from_frame(classes)
-    returns = by_class["returns"][in_order].to_numpy(float)
-    log_sd = cells.log_sd(returns, by_class["sd"][in_order].to_numpy(float))
+    rows = rows.sort_values(["sea_age", "sex"], ascending=[True, False])
+    classes = rows[["sea_age", "sex"]].drop_duplicates()
+    at = rows.year - years[0], rows.groupby(["sea_age", "sex"], sort=False).ngroup()
+    returns, log_sd = np.full((len(years), len(classes)), np.nan), np.zeros((len(years), len(classes)))
+    returns[at] = rows.returns
+    log_sd[at] = cells.log_sd(rows.returns, rows.sd)
     if (classes.sea_age == "").all():
         classes = pd.DataFrame({"sea_age": ["1SW", "MSW"], "sex": ""})
     return classes.reset_index(drop=True), years, Estimates(returns, log_sd)

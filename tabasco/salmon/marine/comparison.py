@@ -7,12 +7,12 @@ Each scale is one observation, and so is each estimate of abundance and each sam
 
 from collections.abc import Mapping
 
-import jax
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from tabasco.salmon.marine.model import Effects, MarineModel
+from tabasco.inputs.salmon.marine import MarineSeries
+from tabasco.salmon.marine.model import Effects
 
 VARIANTS = {
     "full": Effects(),
@@ -25,11 +25,10 @@ _SOURCES = ("abundance", "sexes", "scales")
 _MOST_PENALTY = 0.4  # above this, an observation's WAIC is a poor guide to leaving it out
 
 
-def waic_terms(model: MarineModel, draws: Mapping[str, np.ndarray]) -> pd.DataFrame:
+def waic_terms(series: MarineSeries, draws: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """A row for each observation: its `source`, its `penalty` and its part of the `waic`."""
-    series = model.series
-    with jax.enable_x64(True):
-        of_abundance, of_sexes = map(np.asarray, jax.jit(model.log_counts)(draws["abundance"], draws["female_share"]))
+    of_abundance = stats.norm.logpdf(np.log(series.abundance), np.log(draws["abundance"]), series.log_sd)
+    of_sexes = stats.binom.logpmf(series.females, series.sexed, draws["female_share"])
     parts = [("abundance", of_abundance[:, np.isfinite(series.abundance)]), ("sexes", of_sexes[:, series.sexed > 0])]
     tables = [_terms(source, logs) for source, logs in parts]
     for cohort, scales in series.scales.groupby("cohort"):

@@ -48,12 +48,12 @@ class MarineFit:
     def compare(self) -> pd.DataFrame:
         """Sample each of the other variants, the first time that this is asked."""
         if self.models is None:
-            terms = {"full": waic_terms(self.model, self._draws)}
+            terms = {"full": waic_terms(self.series, self._draws)}
             posteriors = [self.posterior]
             for name, effects in list(VARIANTS.items())[1:]:
                 _log.info("Fitting the model %s", name if name.startswith("with") else f"with {name}")
                 sample = self._sampler.run(self._seed, effects)
-                terms[name] = waic_terms(self.model, sample.draws)
+                terms[name] = waic_terms(self.series, sample.draws)
                 posteriors.append(self._posterior(sample, bool(effects.sex_on_survival), pd.DataFrame()))
             self.models = compare(terms).assign(
                 r_hat=[each.greatest_r_hat for each in posteriors],

@@ -4,6 +4,7 @@ x ~ Normal(m1, s1)     survival(x) = logistic(α[cohort] + survival_slope × (x 
 y ~ Normal(m2, s2)     maturing(y) = logistic(γ[cohort, sex] + maturation_slope × (y − ȳ))
 1SW[sex] = smolts[sex] × E survival × E maturing × exp(−monthly_mortality × months_1sw)
 2SW[sex] = smolts[sex] × E survival × (1 − E maturing) × exp(−monthly_mortality × months_2sw)
+estimate ~ LogNormal(ln abundance, its error)     females ~ Binomial(sexed, the stage's female share)
 """
 
 from collections.abc import Mapping
@@ -35,9 +36,9 @@ class SeaAssumptions(Section):
 
     monthly_mortality: Annotated[float, Field(ge=0, le=0.2)] = 0.03
     """After the first summer at sea."""
-    months_1sw: Annotated[float, Field(ge=0, le=36)] = 9
-    months_2sw: Annotated[float, Field(ge=0, le=36)] = 17
-    mark_delay_mm: float = 0
+    months_1sw: Annotated[float, Field(ge=0, le=36)] = 9.0
+    months_2sw: Annotated[float, Field(ge=0, le=36)] = 17.0
+    mark_delay_mm: float = 0.0
     """How much a scale grows at sea before its smolt mark forms."""
 
 
@@ -121,7 +122,8 @@ class MarineModel:
         fish = jnp.stack([smolts, after_one, after_two], axis=1)
         abundance = deterministic("abundance", fish.sum(axis=-1))
         female_share = deterministic("female_share", fish[..., 0] / abundance)
-        of_abundance, of_sexes = self.log_counts(abundance, female_share)
+        of_abundance = self._known * log_normal(self._log_abundance, jnp.log(abundance), series.log_sd)
+        of_sexes = log_binomial(series.females, series.sexed, female_share)
 
         adult_mean, adult_variance = surviving.lengths(smolts, m1, s1)
         samples = [
@@ -135,12 +137,6 @@ class MarineModel:
         squares = self._variance + (self.mean_mm - mean) ** 2
         of_scales = -self.count * (squares / variance + jnp.log(2 * np.pi * variance)) / 2
         numpyro.factor("data", of_abundance.sum() + of_sexes.sum() + of_scales.sum())
-
-    def log_counts(self, abundance: Array, female_share: Array) -> tuple[Array, Array]:
-        """estimate ~ LogNormal(ln abundance, log_sd)     females ~ Binomial(sexed, female_share)"""
-        series = self.series
-        of_abundance = self._known * log_normal(self._log_abundance, jnp.log(abundance), series.log_sd)
-        return of_abundance, log_binomial(series.females, series.sexed, female_share)
 
     def _smolts(self) -> Array:
         """Their prior is flat where there is an estimate. Any other cohort is like those that have one."""

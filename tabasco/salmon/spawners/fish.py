@@ -7,13 +7,12 @@ with their exact Poisson likelihood. Arrays are by draw, year and class, and the
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from tabasco.inputs.salmon.adults import BELOW, AdultCounts
 from tabasco.salmon.spawners.redds import informative_redds
-from tabasco.salmon.spawners.unseen import Fates, fish_in_hand, seen_twice_terms
+from tabasco.salmon.spawners.unseen import Fates, fish_in_hand
 
 _STEPS = 40
 _NO_FEMALE = 1e-9  # makes a redd with no female all but impossible, and keeps the logarithm finite
@@ -50,11 +49,14 @@ class _Classes:
         at = self._released
         if not at.any():
             return np.ones((len(self._fates.counted), 0, 1))
-        released = self._fish["released_unmarked"][at]
-        recaptured = self._fish["recaptured_unmarked"][at]
-        with jax.enable_x64(True):
-            terms = jax.jit(lambda counted, missed: seen_twice_terms(released, recaptured, counted, missed))
-            return special.softmax(np.asarray(terms(self._fates.counted[:, at], self._fates.missed[:, at])), axis=-1)
+        released = self._fish["released_unmarked"][at][:, None]
+        recaptured = self._fish["recaptured_unmarked"][at][:, None]
+        counted, missed = self._fates.counted[:, at, None], self._fates.missed[:, at, None]
+        twice = np.arange(np.minimum(released, recaptured).max() + 1)
+        terms = stats.binom.logpmf(twice, released, counted) + stats.poisson.logpmf(
+            recaptured - twice, missed * counted
+        )
+        return special.softmax(terms, axis=-1)
 
     def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The fish that stay below the trap, those that reach it, and the spawners by zone."""

@@ -47,7 +47,7 @@ def fish_in_hand(counts: AdultCounts) -> np.ndarray:
     return let_go + np.where(stay_after_recapture, fish["recaptured_unmarked"], -fish["recaptured_marked"])
 
 
-def seen_twice_terms(released: np.ndarray, recaptured: np.ndarray, counted: Array, missed: Array) -> Array:
+def _seen_twice_terms(released: np.ndarray, recaptured: np.ndarray, counted: Array, missed: Array) -> Array:
     """ln P(the unmarked recaptures, and that j of them had been let go at the trap), with j = 0, 1, … on a last axis.
 
     j ~ Binomial(released, counted)     recaptured − j ~ Poisson(missed × counted)
@@ -68,7 +68,7 @@ def _unmarked_recaptures(counts: AdultCounts, fates: Fates) -> tuple[Array, Mome
     at = released > 0
     if not at.any():
         return log_chance, Moments(np.zeros(at.shape), np.zeros(at.shape))
-    terms = seen_twice_terms(released[at], recaptured[at], take(fates.counted, at), take(fates.missed, at))
+    terms = _seen_twice_terms(released[at], recaptured[at], take(fates.counted, at), take(fates.missed, at))
     log_sum = logsumexp(terms, axis=-1)
     chances = jnp.exp(terms - log_sum[:, None])
     twice = np.arange(terms.shape[-1])

@@ -1,0 +1,76 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tabasco
+from tabasco import InputError
+from tests.conftest import ROOT
+
+STORED = ROOT / "tests" / "promises" / "format_2"
+JUDGED = ["utility_lower", "utility_upper", "greatest_regret"]
+
+
+def test_the_programmes_agree_with_every_rising_step_utility():
+    """On a lattice, the rising utilities of only 0 and 1 are the corners of the set of all rising ones."""
+    rng = np.random.default_rng(0)
+    chances = rng.dirichlet(np.ones(9), 3)
+    cells = np.array([rng.choice(9, 200, p=own) for own in chances])
+    draws = pd.DataFrame({"plan": np.repeat(list("abc"), 200), "x": cells.ravel() // 3, "y": cells.ravel() % 3})
+    steps = np.array(list(itertools.product([0, 1], repeat=9))).reshape(-1, 3, 3)
+    rising = (np.diff(steps, axis=1) >= 0).all(axis=(1, 2)) & (np.diff(steps, axis=2) >= 0).all(axis=(1, 2))
+    expected = steps[rising & (steps[:, 0, 0] == 0) & (steps[:, 2, 2] == 1)].reshape(-1, 9)[:, cells].mean(axis=-1)
+    exact = np.c_[expected.min(axis=0), expected.max(axis=0), (expected.max(axis=1) - expected.T).max(axis=1)]
+    assert tabasco.decide(draws)[JUDGED].to_numpy() == pytest.approx(exact, abs=1e-7)
+    mirrored = tabasco.decide(draws.assign(y=-draws.y), {"less_is_better": "y"})
+    assert mirrored[JUDGED].to_numpy() == pytest.approx(exact, abs=1e-7)
+
+
+def test_bruns_bounds_are_themselves_the_extreme_utilities():
+    rng = np.random.default_rng(0)
+    x, wild = rng.lognormal(1, 1, 400), rng.uniform(0, 100, 400)
+    draws = pd.DataFrame({"action": ["a", "b"] * 200, "times_limit": x, "wild_percent": wild})
+    bounds = pd.DataFrame({"lower": np.clip((x - 1) / 18, 0, 1) * wild / 100, "upper": np.clip((x - 1) / 2, 0, 1)})
+    table = tabasco.decide(draws, {"preset": "brun"})
+    assert table[JUDGED[:2]].to_numpy() == pytest.approx(bounds.groupby(draws.action).mean().to_numpy())
+
+
+def test_a_concave_utility_never_prefers_a_gamble_to_its_mean():
+    draws = pd.DataFrame({"plan": ["sure", "gamble", "gamble"], "x": [5, 0, 10], "y": 1})
+    limits = {"range": {"y": [0, 2]}}
+    assert tabasco.decide(draws, limits).greatest_regret[0] == pytest.approx(0.5)
+    assert tabasco.decide(draws, limits | {"concave": True}).greatest_regret[0] == pytest.approx(0, abs=1e-7)
+
+
+def test_eel_scenarios_are_judged_by_escapement_and_cost(cli, tmp_path):
+    (tmp_path / "plans.toml").write_text('[[scenario]]\nname = "now"\n[[scenario]]\nname = "more"\nrecruitment = 3\n')
+    utility = tmp_path / "utility.toml"
+    tables = []
+    for cost in (0, 9):
+        costs = f"cost = {{ now = 1, more = {cost} }}\nrange = {{ cost = [10, -1] }}"
+        utility.write_text(f'[utility]\noutcomes = ["escapement", "cost"]\n{costs}\n')
+        files = "--file", tmp_path / "plans.toml", "--utility", utility
+        outcome = cli("decide", STORED / "fitted", *files, "--draws", 5, "--out", tmp_path / "out")
+        assert outcome.status == 0, outcome.err
+        tables.append(pd.read_csv(tmp_path / "out" / "plans.csv", index_col="plan"))
+    cheaper, dearer = tables
+    assert cheaper.escapement["more"] == pytest.approx(3 * cheaper.escapement["now"])
+    assert cheaper.greatest_regret["more"] == pytest.approx(0, abs=1e-7)
+    assert dearer.greatest_regret["more"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("utility", "message"),
+    [
+        ({"outcomes": ["x", "z"]}, "no column for z"),
+        ({"bounds": [[1, 0.2, 0.5]]}, r"must be \[x, y, least, most\]"),
+        ({"range": {"x": [9, 0]}}, "from the worst to the best"),
+        ({"bounds": [[1, 1, 0.8, 1], [2, 2, 0, 0.3]], "range": {"x": [0, 3]}}, "no rising utility"),
+        ({"outcomes": ["x", "cost"], "cost": {"a": 1}}, "none for the plan 'b'"),
+        ({"preset": "brun", "outcomes": "x"}, "Give it, or those"),
+    ],
+)
+def test_a_wrong_utility_is_named(utility, message):
+    with pytest.raises(InputError, match=message):
+        tabasco.decide(pd.DataFrame({"plan": ["a", "b"], "x": [1, 2], "y": [2, 1]}), utility)
