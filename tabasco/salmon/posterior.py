@@ -1,6 +1,6 @@
 """What the three fits share: the table of parameters, the test of mixing, and the warnings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -92,7 +92,8 @@ class Posterior:
     def resting_on_priors(self) -> list[str]:
         return self._summaries.name[self._summaries.status == "unidentified"].tolist()
 
-    def warnings(self) -> list[str]:
+    def warnings(self, unused: Collection[str] = ()) -> list[str]:
+        """No result of the fit depends on the `unused` parameters."""
         found = []
         table = self._summaries
         if not self.converged:
@@ -102,7 +103,7 @@ class Posterior:
             )
         if self.divergences:
             found.append(f"{self.divergences} of the draws diverged, so the tails may be wrong. Try narrower priors.")
-        if names := self.resting_on_priors():
+        if names := [name for name in self.resting_on_priors() if name not in unused]:
             found.append(
                 f"These rest in good part on their priors, and so do the results that follow from them: "
                 f"{', '.join(names)}. Try other priors, and see what moves."

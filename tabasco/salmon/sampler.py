@@ -87,6 +87,7 @@ class Sampler:
     """`variant` is an example of the model's further arguments."""
 
     def __init__(self, model: Model, draws: int, acceptance: float, *variant: Any) -> None:
+        self._arguments = model, draws, acceptance, *variant
         with jax.enable_x64(True):
             self._density = Density(model, *variant)
         # For hundreds of small operations, these halve the time to compile, and the chains run as fast.
@@ -96,6 +97,10 @@ class Sampler:
             "xla_backend_optimization_level": int(draws >= _TRIAL),
         }
         self._one_chain = jax.jit(partial(_chain, self._density, draws, acceptance), compiler_options=options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A compiled program cannot be pickled."""
+        return Sampler, self._arguments
 
     def run(self, seed: int, *variant: Any) -> Sample:
         chains = []

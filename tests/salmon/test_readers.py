@@ -96,6 +96,12 @@ def test_the_eggs_of_parts_add_up_in_the_zone_where_juveniles_were_surveyed():
     assert "Tideway and Town are taken to make up Lower" in series.notes[0]
 
 
+def test_a_zone_is_found_however_its_accents_are_stored():
+    zones = RIVER["zones"].replace("Town", "Ascaïn")
+    series = read(zones=zones, **{name: RIVER[name].replace("Town", "ascai\u0308n") for name in ("eggs", "juveniles")})
+    assert series.zones[1] == "Ascaïn"
+
+
 def test_missing_cells_at_sea_stay_missing():
     series = read(abundance=RIVER["abundance"])
     assert np.argwhere(np.isnan(series.abundance)).tolist() == [[1, 0], [9, 2]]

@@ -1,6 +1,7 @@
 """Cells that several tables on salmon share: years, zones, classes, counts, and estimates with their errors."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -58,13 +59,18 @@ def note_rows(table: Table, rows: pd.Index, what: str, notes: list[str]) -> None
         notes.append(f"{table.name}, {'row' if len(rows) == 1 else 'rows'} {list_a_few(rows)}: {what}")
 
 
+def zone_key(zone: str) -> str:
+    """Names that differ only in letter case, or in how their accents and spaces are stored, are one zone."""
+    return unicodedata.normalize("NFKC", zone).casefold()
+
+
 def zones_of(table: Table, name: str = "zone", spelt_as: Sequence[str] = ()) -> pd.Series:
-    """Names that differ only in letter case are one zone. It keeps the spelling that comes first."""
+    """A zone keeps the spelling that comes first."""
     zones = table.text(name).str.removeprefix("'")  # our own tables put one before a name such as =A
     spellings: dict[str, str] = {}
     for zone in [*spelt_as, *zones.dropna()]:
-        spellings.setdefault(zone.casefold(), zone)
-    return zones.str.casefold().map(spellings)
+        spellings.setdefault(zone_key(zone), zone)
+    return zones.map({zone: spellings[zone_key(zone)] for zone in zones.dropna().unique()}).astype("str")
 
 
 def choice_of(table: Table, name: str, choices: Mapping[str, str], optional: bool = False) -> pd.Series:

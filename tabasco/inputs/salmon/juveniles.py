@@ -40,6 +40,7 @@ def read_juveniles(source: Any, zones: pd.DataFrame, notes: list[str]) -> tuple[
     rows["sd"] = cells.errors_of(table) * fish_per_unit
     is_total = (rows.zone == WHOLE_RIVER) & (rows.origin == "wild")
     cells.note_rows(table, rows.index[is_total], "left out, as totals. Wild juveniles are read by zone.", notes)
+    cells.note_rows(table, rows.index[rows.juveniles.isna()], "empty, so taken as not surveyed.", notes)
     return table, rows[~is_total & rows.juveniles.notna()]
 
 

@@ -37,6 +37,10 @@ class MarineSeries:
     """A row for each scale: its `length_mm`, and the places of its `cohort` and of its `sample` among `SAMPLES`."""
     notes: list[str]
 
+    @property
+    def adults_sexed(self) -> bool:
+        return bool(self.sexed[:, 1:].any())
+
 
 def read_marine(abundance: Any, scales: Any, years: cells.Years) -> MarineSeries:
     notes: list[str] = []

@@ -10,7 +10,7 @@ from tabasco.common.ids import list_a_few
 from tabasco.inputs.salmon.cycle import CycleSeries
 from tabasco.salmon.cycle.equations import juvenile_density
 from tabasco.salmon.cycle.model import CycleModel
-from tabasco.salmon.cycle.priors import sd_groups
+from tabasco.salmon.cycle.priors import RELEASE_RATES, sd_groups
 from tabasco.salmon.posterior import Posterior, check
 from tabasco.salmon.sampler import CHAINS, Sampler
 
@@ -114,7 +114,10 @@ class CycleFit:
 
     def warnings(self) -> list[str]:
         series = self.series
-        found = self.posterior.warnings() + series.notes
+        unused = list(RELEASE_RATES) if series.releases.empty else []
+        if not self._draws["juveniles"][..., 1].any():
+            unused.append("stocked_effect")
+        found = self.posterior.warnings(unused) + series.notes
         guessed = (np.isnan(series.eggs.value) & np.isnan(series.density.value)).any(axis=1)
         if guessed.any():
             found.append(

@@ -14,15 +14,23 @@ from scipy import special, stats
 from tabasco.inputs.salmon.marine import MarineSeries
 from tabasco.salmon.marine.model import Effects
 
-VARIANTS = {
-    "full": Effects(),
-    "no size effect on survival": Effects(size_on_survival=0.0),
-    "no size effect on maturation": Effects(size_on_maturation=0.0),
-    "no sex effect on maturation": Effects(sex_on_maturation=0.0),
-    "with a sex effect on survival": Effects(sex_on_survival=1.0),
-}
 _SOURCES = ("abundance", "sexes", "scales")
 _MOST_PENALTY = 0.4  # above this, an observation's WAIC is a poor guide to leaving it out
+
+
+def variants(series: MarineSeries) -> dict[str, Effects]:
+    """The full model comes first. Sex plays no part if no adult was sexed."""
+    full = Effects(sex_on_maturation=float(series.adults_sexed))
+    of_size = {
+        "full": full,
+        "no size effect on survival": full._replace(size_on_survival=0.0),
+        "no size effect on maturation": full._replace(size_on_maturation=0.0),
+    }
+    of_sex = {
+        "no sex effect on maturation": full._replace(sex_on_maturation=0.0),
+        "with a sex effect on survival": full._replace(sex_on_survival=1.0),
+    }
+    return of_size | of_sex if series.adults_sexed else of_size
 
 
 def waic_terms(series: MarineSeries, draws: Mapping[str, np.ndarray]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from tabasco.common.ids import list_a_few
 from tabasco.inputs.salmon.marine import SAMPLES, STAGES, MarineSeries
-from tabasco.salmon.marine.comparison import VARIANTS, compare, waic_terms
+from tabasco.salmon.marine.comparison import compare, variants, waic_terms
 from tabasco.salmon.marine.model import SEXES, MarineModel, SeaAssumptions
 from tabasco.salmon.posterior import Labelled, Posterior, check
 from tabasco.salmon.sampler import Sample, Sampler
@@ -27,8 +27,9 @@ class MarineFit:
         self.series = series
         self.model = MarineModel(series, assumptions, priors)
         self._seed = seed
-        self._sampler = Sampler(self.model, draws, _ACCEPTANCE, VARIANTS["full"])
-        sample = self._sampler.run(seed, VARIANTS["full"])
+        full = variants(series)["full"]
+        self._sampler = Sampler(self.model, draws, _ACCEPTANCE, full)
+        sample = self._sampler.run(seed, full)
         self._draws = sample.draws
         self.posterior = self._posterior(sample, False, self._checks(np.random.default_rng(seed)))
         self.models: pd.DataFrame | None = None
@@ -50,7 +51,7 @@ class MarineFit:
         if self.models is None:
             terms = {"full": waic_terms(self.series, self._draws)}
             posteriors = [self.posterior]
-            for name, effects in list(VARIANTS.items())[1:]:
+            for name, effects in list(variants(self.series).items())[1:]:
                 _log.info("Fitting the model %s", name if name.startswith("with") else f"with {name}")
                 sample = self._sampler.run(self._seed, effects)
                 terms[name] = waic_terms(self.series, sample.draws)
@@ -76,7 +77,8 @@ class MarineFit:
         draws = self._draws
         scales = self.series.scales
         lines = [("survival", "all", draws["logit_survival"])]
-        lines += [("maturation", sex, draws["logit_maturation"][:, k]) for k, sex in enumerate(SEXES)]
+        by_sex = np.broadcast_to(draws["logit_maturation"].T, (len(SEXES), len(draws["logit_survival"])))
+        lines += [("maturation", sex, logits) for sex, logits in zip(SEXES, by_sex, strict=True)]
         tables = []
         for quantity, sex, at_centre in lines:
             mark = int(quantity == "maturation")
@@ -108,8 +110,8 @@ class MarineFit:
         found = self.posterior.warnings() + series.notes
         if len(gaps := series.cohorts[np.isnan(series.abundance).any(axis=1)]):
             found.append(f"An abundance is missing for {list_a_few(gaps)}. Those cohorts lean on the others.")
-        if not series.sexed[:, 1:].any():
-            found.append("No adult was sexed, so nothing tells the maturation of females from that of males.")
+        if not series.adults_sexed:
+            found.append("No adult was sexed, so females and males are taken to mature alike.")
         if self.models is not None and len(unmixed := self.models.model[~self.models.converged]):
             found.append(f"The WAIC of these models is in doubt, as their chains have not mixed: {', '.join(unmixed)}.")
         return [

@@ -84,7 +84,7 @@ class MarineModel:
             "maturation_slope": Parameter(vague, ANY, 0, scatter=1 / self.centre_mm[1]),
             "logit_survival": Parameter(vague, ANY, -2),
             "survival_sd": spread(),
-            "logit_maturation": Parameter(vague, ANY, 1, SEXES),
+            "logit_maturation": Parameter(vague, ANY, 1, SEXES if self.series.adults_sexed else None),
             "maturation_sd": spread(),
             "logit_female_share": Parameter(Prior(normal=(0, 1.5)), ANY, 0),
             "female_share_sd": spread(most=5),

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from tabasco.common.errors import InputError
+from tabasco.inputs.salmon import cells
 from tabasco.inputs.salmon.adults import ABOVE, BELOW
 from tabasco.salmon.projection.settings import Action
 from tabasco.salmon.spawners.shares import log_shares
@@ -51,8 +52,8 @@ class ByRates:
         self._place = spawners["place"]
         females = np.flatnonzero(spawners["sex"] == "F")
         self._class_of_age = females[[matching_age(age, spawners["sea_age"][females]) for age in sea_ages]]
-        whole = {zone.casefold(): whole for zone, whole in zip(cycle["all_zones"], cycle["part_of"], strict=True)}
-        self._to_cycle = np.array([cycle["zones"] == whole.get(zone.casefold(), "") for zone in spawners["zones"]])
+        whole = {cells.zone_key(zone): whole for zone, whole in zip(cycle["all_zones"], cycle["part_of"], strict=True)}
+        self._to_cycle = np.array([cycle["zones"] == whole.get(cells.zone_key(zone), "") for zone in spawners["zones"]])
         self._unknown = ~self._to_cycle.any(axis=1)
 
     def _setting(self, action: Action) -> bool | float:

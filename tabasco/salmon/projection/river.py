@@ -87,13 +87,13 @@ class River:
 
     def _stocked_zones(self, action: Action) -> list[int]:
         zones = self._cycle["all_zones"].tolist()
-        places = {zone.casefold(): place for place, zone in enumerate(zones)}
+        places = {cells.zone_key(zone): place for place, zone in enumerate(zones)}
         for zone in action.stocking:
-            if zone.casefold() not in places:
+            if cells.zone_key(zone) not in places:
                 raise InputError(
                     f"The action '{action.name}' stocks {zone}, which is no zone. {suggestion(zone, zones)}"
                 )
-        return [places[zone.casefold()] for zone in action.stocking]
+        return [places[cells.zone_key(zone)] for zone in action.stocking]
 
     def simulate(self, action: Action) -> Iterator[dict[str, np.ndarray]]:
         """Each year's figures, by draw."""

@@ -12,7 +12,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class Action(Section):
     """One `[[action]]`. It is taken in every year."""
 
-    name: str
+    name: Annotated[str, Field(min_length=1)]
     fish_pass: bool | Share | None = None
     """Open, shut, or the share of the fish at its foot that go up. By default, as in the last year of the counts."""
     stocking: dict[str, Annotated[float, Field(ge=0, le=50)]] = Field(default_factory=dict)
