@@ -74,7 +74,7 @@ def plot_checks(checks: pd.DataFrame) -> Figure:
         ax.plot(own.observed[outside], own.expected[outside], ".", color=ORANGE, label="outside it")
         ends = [own.observed.min(), own.observed.max()]
         ax.plot(ends, ends, color="0.3", linewidth=0.8)
-        if ends[1] > 5 * ends[0]:
+        if ends[1] > 30 * ends[0]:
             for set_scale, axis in ((ax.set_xscale, ax.xaxis), (ax.set_yscale, ax.yaxis)):
                 set_scale("log") if ends[0] > 0 else set_scale("symlog", linthresh=1, linscale=0.4)
                 axis.set_major_formatter("{x:g}")
