@@ -44,26 +44,29 @@ class Posterior:
 
     @cached_property
     def _summaries(self) -> pd.DataFrame:
-        tables = []
+        names, columns, weights = [], [], []
         for name, (draws, axes) in self._listed.items():
-            values = draws.reshape(len(draws), -1).astype(float)
-            weight = prior_weight(self.priors[name], values) if name in self.priors else np.nan
-            r_hat, effective_draws = mixing_of(values)
-            lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
-            columns = {
-                "name": [f"{name}[{','.join(map(str, labels))}]" if labels else name for labels in product(*axes)],
+            own = draws.reshape(len(draws), -1).astype(float)
+            names += [f"{name}[{','.join(map(str, labels))}]" if labels else name for labels in product(*axes)]
+            weights.append(prior_weight(self.priors[name], own) if name in self.priors else np.nan * own[0])
+            columns.append(own)
+        values, weight = np.hstack(columns), np.concatenate(weights)
+        r_hat, effective_draws = mixing_of(values)
+        lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
+        return pd.DataFrame(
+            {
+                "name": names,
                 "estimate": values.mean(axis=0),
                 "median": median,
                 "se": values.std(axis=0),
                 "lower": lower,
                 "upper": upper,
-                "status": np.where(np.broadcast_to(weight, median.shape) > _MOST_PRIOR_WEIGHT, "unidentified", "ok"),
+                "status": np.where(weight > _MOST_PRIOR_WEIGHT, "unidentified", "ok"),
                 "prior_weight": weight,
                 "r_hat": r_hat,
                 "effective_draws": effective_draws,
             }
-            tables.append(pd.DataFrame(columns))
-        return pd.concat(tables, ignore_index=True)
+        )
 
     @property
     def greatest_r_hat(self) -> float:
