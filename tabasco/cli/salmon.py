@@ -107,8 +107,9 @@ def project(
 ) -> None:
     """Simulate stocking, a fish pass and a harvest from a fitted life cycle."""
     projection = tabasco.SalmonProjection(cycle, file, spawners, draws=draws, seed=seed)
-    limit = "Conservation limit: {median:,.0f} spawners ({lower:,.0f} to {upper:,.0f})."
-    terminal.say(limit.format(**projection.conservation_limit))
+    median, lower, upper = projection.conservation_limit.values()
+    doubt = f" ({lower:,.0f} to {upper:,.0f})" if lower < upper else ""
+    terminal.say(f"Conservation limit: {median:,.0f} spawners{doubt}.")
     shown = ["action", "adults", "adults_lower", "adults_upper", "wild_percent", "harvest", "chance_above_limit"]
     _conclude(projection, out, projection.actions()[shown])
 

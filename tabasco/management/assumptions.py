@@ -29,7 +29,10 @@ class _Kind(NamedTuple):
 
 
 _KINDS = {
-    "silvering_rate": _Kind(Rate(value=0.05, range=(0.02, 0.09), source="the rate that EDA has used; the range is our own guess"), "size class"),
+    "silvering_rate": _Kind(
+        Rate(value=0.05, range=(0.02, 0.09), source="the rate that EDA has used; the range is our own guess"),
+        "size class",
+    ),
     "silver_weight_kg": _Kind(Rate.placeholder(0.3, 0.1, 0.8), "unit", "positive"),
     "blocked_mortality": _Kind(Rate.placeholder(0.3, 0.05, 0.8), ""),
     "turbine_share": _Kind(Rate.placeholder(0.5, 0.2, 0.9), _OBSTACLE),

@@ -42,13 +42,18 @@ def decide(
     fit, management = management_of(results, file, year, draws, seed)
     if utility:
         table = tabasco.decide({each.name: management.scenario(each) for each in given.scenario}, preferences)
-        title = "Outcomes in a year, and expected utility:"
+        title = "Median outcomes in a year, and expected utility:"
     else:
         table = management.compare({each.name: dict(each) for each in given.scenario}, dict(given.utility), kg=kg)
         title = f"{measure_words(kg)} that escape in a year, and expected utility:"
     save_results(management, out, "decision", {"plans": table}, {}, in_kg=kg)
-    terminal.frame(table, title)
+    terminal.frame(_brief(table), title)
     conclude_management(management, fit, out)
+
+
+def _brief(table: Any) -> Any:
+    """Without the intervals of named outcomes, which would not fit a terminal."""
+    return table[[name for name in table if name.startswith("utility") or not name.endswith(("_lower", "_upper"))]]
 
 
 def _between_actions(folder: Path, projection: dict[str, Any], utility: Any, out: Path) -> None:
@@ -59,6 +64,6 @@ def _between_actions(folder: Path, projection: dict[str, Any], utility: Any, out
         raise NotConvergedError(f"{folder} rests on a fit that did not converge. Refit it with more draws.")
     table = tabasco.decide(folder / "outcomes.csv", utility)
     save_tables(out, "salmon decision", {"warnings": projection["warnings"]}, {"plans": table})
-    terminal.frame(table, "Outcomes over the last years, and expected utility:")
+    terminal.frame(_brief(table), "Median outcomes over the last years, and expected utility:")
     terminal.say(f"\nResults are in {out}")
     terminal.warn_of(projection["warnings"])

@@ -76,7 +76,7 @@ class Projection:
                 "priors, and see whether the order of the actions changes."
             )
         if self._river.preset == "brun":
-            found.append("Brun's form makes stocking look better than it is. Compare with the recommended preset.")
+            found.append("Brun's form favours stocking, by how it is written. Compare with the recommended preset.")
         if stocks:
             found.append("Stocked fish are taken to do no harm to wild eggs or fry, and their young to be wild.")
         if self.limit["upper"] > _VAGUE_LIMIT * self.limit["lower"]:
@@ -87,7 +87,7 @@ class Projection:
         if self._spawners is None:
             found.append("With no fit of the spawners, females share out between the zones as in recent years.")
         found.append(
-            "No adult dies in the river but by the harvest. A harvest that the returns were counted after goes on, and "
-            "the sea drifts back to its mean over the years fitted."
+            "No adult dies in the river but by the harvest. Fishing at sea goes on as before, and survival there "
+            "drifts back to its long-run mean."
         )
         return found + self._river.notes
