@@ -1,8 +1,9 @@
 """The salmon models on the real series of the Nivelle and the Scorff, and on made-up rivers.
 
-Usage: python benchmarks/salmon.py [spawners] [cycle] [latest] [marine] [recovery] [--rivers N] [--out DIR]
+Usage: python benchmarks/salmon.py [spawners] [cycle] [latest] [marine] [recovery] [--rivers N] [--quick] [--out DIR]
 
-With no part named, all run. Every fit has its default draws. Times are processor seconds, compiling included.
+With no part named, all run. Fits have their default draws, or half with --quick. Times are processor seconds,
+compiling included.
 """
 
 import argparse
@@ -44,7 +45,8 @@ def show(title, table):
 
 def fitted(name, kind, *tables, **options):
     started = time.process_time()
-    fit = kind(*tables, **options)
+    draws = kind.__init__.__kwdefaults__["draws"] // (2 if arguments.quick else 1)
+    fit = kind(*tables, draws=draws, **options)
     table = fit.tidy()
     print(
         f"\n{name}: {time.process_time() - started:.0f} s, R-hat up to {table.r_hat.max():.3f}, at least "
@@ -178,6 +180,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["spawners", "cycle", "latest", "marine", "recovery"])
     parser.add_argument("--rivers", type=int, default=2)
+    parser.add_argument("--quick", action="store_true")
     parser.add_argument("--out", type=Path, help="Save each fit there.")
     arguments = parser.parse_args()
     if {"spawners", "cycle"} & set(arguments.parts):
