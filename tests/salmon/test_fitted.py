@@ -49,7 +49,6 @@ def made(tmp_path_factory):
     """The objects of `simulate_salmon`'s example, in a folder that holds the river's tables."""
     with pytest.MonkeyPatch.context() as patch, contextlib.chdir(tmp_path_factory.mktemp("salmon")):
         remember_samples(patch)
-        patch.setattr("tabasco.salmon.spawners.fish._STEPS", 3)
         # Drawing takes longer than all else here, so only one test below writes real pictures.
         patch.setattr("tabasco.report.figures._Figure.savefig", lambda self, path, dpi: path.touch())
         objects = run_examples("simulate_salmon", tabasco.simulate_salmon, {})
