@@ -1,12 +1,13 @@
 """The salmon models on the real series of the Nivelle and the Scorff, and on made-up rivers.
 
-Usage: python benchmarks/salmon.py [spawners] [cycle] [latest] [marine] [recovery] [--rivers N] [--quick] [--out DIR]
+Usage: python benchmarks/salmon.py [spawners] [cycle] [latest] [marine] [recovery] [small] [options]
 
 With no part named, all run. Fits have their default draws, or half with --quick. Times are processor seconds,
 compiling included.
 """
 
 import argparse
+import tempfile
 import time
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import pandas as pd
 from common import SHARED
 
 import tabasco
+from tabasco.salmon import made_up
 from tabasco.salmon.projection.results import Projection
 from tabasco.salmon.projection.settings import Outlook
 
@@ -53,8 +55,7 @@ def fitted(name, kind, *tables, **options):
         f"{table.effective_draws.min():.0f} effective draws, {fit._posterior.divergences} divergences",
         flush=True,
     )
-    if arguments.out:
-        fit.save(arguments.out / name)
+    fit.save(arguments.out / name)
     return fit
 
 
@@ -153,19 +154,28 @@ def marine():
     show("WAIC with at most 30 fish sexed", tabasco.SalmonMarine(thinned, read("scorff_scales"), draws=250).compare())
 
 
+def saved(name, kind, *tables):
+    """The folder of a fit. One that is there already is kept, so that a long study can be run in parts."""
+    folder = arguments.out / name
+    if not (folder / "summary.json").exists():
+        fitted(name, kind, *tables)
+    return folder
+
+
 def recovery():
     """The cycle is fitted to the spawners' own estimates."""
     tables = []
     for seed in range(arguments.rivers):
         river = tabasco.simulate_salmon(seed=seed)
-        adults = fitted(f"river_{seed}_spawners", tabasco.SalmonSpawners, river["adults"], river["redds"])
-        series = river["zones"], adults.eggs(), river["juveniles"], adults.returns(), river["stocking"]
-        fits = {
+        adults = saved(f"river_{seed}_spawners", tabasco.SalmonSpawners, river["adults"], river["redds"])
+        series = river["zones"], adults / "eggs.csv", river["juveniles"], adults / "returns.csv", river["stocking"]
+        folders = {
             "spawners": adults,
-            "cycle": fitted(f"river_{seed}_cycle", tabasco.SalmonCycle, *series),
-            "marine": fitted(f"river_{seed}_marine", tabasco.SalmonMarine, river["abundance"], river["scales"]),
+            "cycle": saved(f"river_{seed}_cycle", tabasco.SalmonCycle, *series),
+            "marine": saved(f"river_{seed}_marine", tabasco.SalmonMarine, river["abundance"], river["scales"]),
         }
-        tables += [river["truth"].query("model == @model").merge(fit.tidy()) for model, fit in fits.items()]
+        for model, truth in river["truth"].groupby("model", sort=False):
+            tables.append(truth.merge(pd.read_csv(folders[model] / "parameters.csv")))
     table = pd.concat(tables, ignore_index=True)
     table["inside"] = table.true.between(table.lower, table.upper)
     table["z"] = (table.estimate - table.true) / table.se
@@ -174,19 +184,44 @@ def recovery():
     groups = table.assign(model=table.model.mask(is_return, "yearly returns")).groupby("model", as_index=False)
     summary = groups.agg(values=("z", "size"), inside=("inside", "sum"), mean_z=("z", "mean"), sd_z=("z", "std"))
     show("True values within their 95% intervals", summary)
+    print(f"Estimated returns ÷ true ones: {table.estimate[is_return].sum() / table.true[is_return].sum():.3f}")
+
+
+def small():
+    """A run of about 30 fish, where the prior of each year's returns counts for most. Two years are missing."""
+    rng = np.random.default_rng(0)
+    adults, redds, true = [], [], {}
+    for year in sorted(set(range(2001, 2023)) - {2005, 2014}):
+        returns = rng.poisson(np.array([11, 10, 2, 5]) * rng.lognormal(0, 0.4))
+        counts, spawners = made_up.go_upstream(returns, "fishing" if year < 2009 else "pass", rng)
+        adults += [{"year": year} | row for row in counts]
+        redds += made_up.dig_redds(year, spawners[1::2].sum(axis=0), rng)
+        true[f"returns[{year}]"] = returns.sum()
+    redds = pd.DataFrame(redds, columns=["year", "zone", "place", "redds", "flow"])
+    fit = fitted("small", tabasco.SalmonSpawners, pd.DataFrame(adults).sample(frac=1, random_state=0), redds)
+    table = fit.tidy().assign(true=lambda rows: rows.name.map(true | made_up.SPAWNERS)).dropna(subset="true")
+    is_return = table.name.isin(true)
+    show("A small run", table[~is_return][["name", "true", "estimate", "lower", "upper", "status"]])
+    own = table[is_return]
+    print(
+        f"Estimated returns ÷ true ones: {own.estimate.sum() / own.true.sum():.3f}; "
+        f"{own.true.between(own.lower, own.upper).sum()} of {len(own)} years are within their intervals"
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["spawners", "cycle", "latest", "marine", "recovery"])
+    parser.add_argument("parts", nargs="*", default=["spawners", "cycle", "latest", "marine", "recovery", "small"])
     parser.add_argument("--rivers", type=int, default=2)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--out", type=Path, help="Save each fit there.")
+    parser.add_argument("--out", type=Path, help="Keep each fit there. The recovery study reuses those that it finds.")
     arguments = parser.parse_args()
+    scratch = tempfile.TemporaryDirectory()
+    arguments.out = arguments.out or Path(scratch.name)
     if {"spawners", "cycle"} & set(arguments.parts):
         counted = spawners()
     if "cycle" in arguments.parts:
         cycle(counted)
-    for part in (latest, marine, recovery):
+    for part in (latest, marine, recovery, small):
         if part.__name__ in arguments.parts:
             part()

@@ -25,7 +25,8 @@ def read_outcomes(source: Any, names: Sequence[str], has_costs: bool) -> pd.Data
     read = [name for name in names if name != "cost" or not has_costs]
     table = table.view(labels | dict.fromkeys(read, ()))
     table.require(*read)
-    table.refuse_total()
+    if not table.text("plan").duplicated().iloc[-1:].any():  # a plan of many draws may be named "total"
+        table.refuse_total()
     rows = pd.DataFrame({"plan": table.text("plan").str.removeprefix("'")})
     table.refuse(rows.plan.isna(), "plan", "is empty. Give every row its plan.")
     for name in names:

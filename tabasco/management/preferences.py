@@ -102,6 +102,8 @@ def compare_named(outcomes: Mapping[str, np.ndarray], preferences: Preferences) 
     for k, name in enumerate(names):
         given = signs[k] * np.array(preferences.range[name]) if name in preferences.range else None
         grids.append(_axis(name, pooled[:, k], marks[:, k], given, _SIDE if len(names) > 1 else _GRID))
+    if max(map(len, grids)) == 1:
+        raise InputError(f"Every plan has the same {' and '.join(names)}. Choose other outcomes in [utility].")
 
     first, second = grids if len(grids) > 1 else (grids[0], np.zeros(1))
     weights = np.array(
@@ -121,13 +123,18 @@ def compare_named(outcomes: Mapping[str, np.ndarray], preferences: Preferences) 
 
 
 def _axis(name: str, draws: np.ndarray, marks: np.ndarray, ends: np.ndarray | None, size: int) -> np.ndarray:
-    """The bounds' outcomes, and then points up to about `size`: half evenly spaced, and half where the draws lie."""
+    """The bounds' outcomes, and then points up to about `size`: half evenly spaced, and half where the draws lie.
+
+    An outcome that never varies has one point, and so plays no part.
+    """
     seen = np.concatenate([draws, marks])
+    if ends is None and seen.min() == seen.max():
+        return seen[:1]
     worst, best = (seen.min(), seen.max()) if ends is None else ends
     if not worst < best or ((marks < worst) | (marks > best)).any():
         raise InputError(
-            f"[utility] {name} must vary, and its range must go from the worst to the best and hold every bound. "
-            "Check the range, and less_is_better."
+            f"[utility] the range of {name} must go from the worst to the best, and hold every bound. For an outcome "
+            "to keep low, such as cost, write the greater number first."
         )
     grid = np.unique([worst, *marks, best])
     shares = np.linspace(0, 1, max(size - len(grid), 0) // 2 + 2)[1:-1]

@@ -41,10 +41,15 @@ def normal_effect(name: str, mean: Any, sd: Any, seen: Any, information: Any) ->
     return value
 
 
-def wandering_effect(name: str, mean: Any, sd: Any, correlation: Any, seen: Any, information: Any) -> Array:
-    """A stationary series: value[t] ~ Normal(mean + correlation × (value[t − 1] − mean), sd)."""
+def wandering_effect(
+    name: str, mean: Any, sd: Any, correlation: Any, seen: Any, information: Any, level: Any = 0
+) -> Array:
+    """A stationary series: value[t] ~ Normal(mean + correlation × (value[t − 1] − mean), sd).
+
+    A slow one may lie away from its mean in all the years at once. `level` is a rough look at how far.
+    """
     long_run_sd = sd / jnp.sqrt(1 - correlation**2)
-    value = near(name, mean, sd, seen, information)
+    value = near(name, mean + level, sd, seen, information)
     of_first = log_normal(value[0], mean, long_run_sd)
     of_steps = log_normal(value[1:], mean + correlation * (value[:-1] - mean), sd)
     numpyro.factor(f"{name}_prior", of_first + of_steps.sum())

@@ -112,9 +112,9 @@ def _river(years: int, rng: np.random.Generator) -> tuple[dict[str, pd.DataFrame
             (year, *own, *_estimate(fish, 0.1, rng)) for own, fish in zip(_CLASSES, returns, strict=True)
         ]
         method = "fishing" if year < FIRST_YEAR + years // 3 else "pass" if year < FIRST_YEAR + years - 2 else "partial"
-        counts, spawners = _go_upstream(returns, method, rng)
+        counts, spawners = go_upstream(returns, method, rng)
         rows["adults"] += [{"year": year} | row for row in counts]
-        rows["redds"] += _redds(year, spawners[_EGGS > 0].sum(axis=0), rng)
+        rows["redds"] += dig_redds(year, spawners[_EGGS > 0].sum(axis=0), rng)
 
         eggs = _EGGS @ spawners
         egg_year = true["egg_survival_correlation"] * egg_year + rng.normal(0, true["egg_survival_sd"])
@@ -155,7 +155,7 @@ def _returns(
     return int(rng.negative_binomial(size, size / (size + mean)))
 
 
-def _go_upstream(returns: list[int], method: str, rng: np.random.Generator) -> tuple[list[dict[str, Any]], np.ndarray]:
+def go_upstream(returns: list[int], method: str, rng: np.random.Generator) -> tuple[list[dict[str, Any]], np.ndarray]:
     """One year's counts; and the spawners, by class and zone."""
 
     def rate(name: str, label: str = "") -> float:
@@ -187,7 +187,7 @@ def _go_upstream(returns: list[int], method: str, rng: np.random.Generator) -> t
     return rows, np.array(spawners)
 
 
-def _redds(year: int, females: np.ndarray, rng: np.random.Generator) -> list[tuple[Any, ...]]:
+def dig_redds(year: int, females: np.ndarray, rng: np.random.Generator) -> list[tuple[Any, ...]]:
     flow = round(rng.gamma(4, 2), 1)
     seen = {}
     for reach in ("lower", "upper"):

@@ -43,6 +43,14 @@ def test_a_concave_utility_never_prefers_a_gamble_to_its_mean():
     assert tabasco.decide(draws, limits | {"concave": True}).greatest_regret[0] == pytest.approx(0, abs=1e-7)
 
 
+def test_an_outcome_that_never_varies_leaves_the_choice_to_the_other():
+    """With no stocking, every adult is wild."""
+    draws = pd.DataFrame({"action": ["open", "open", "total", "total"], "adults": [2, 3, 1, 2], "wild_percent": 100})
+    assert tabasco.decide(draws)[JUDGED].to_numpy() == pytest.approx(np.array([[0.5, 1, 0], [0, 0.5, 0.5]]))
+    with pytest.raises(InputError, match="Every plan has the same adults and wild_percent"):
+        tabasco.decide(draws.assign(adults=5))
+
+
 def test_eel_scenarios_are_judged_by_escapement_and_cost(cli, tmp_path):
     (tmp_path / "plans.toml").write_text('[[scenario]]\nname = "now"\n[[scenario]]\nname = "more"\nrecruitment = 3\n')
     utility = tmp_path / "utility.toml"

@@ -10,6 +10,7 @@ from tabasco.salmon.projection.settings import Outlook
 
 QUIET = 1e-4
 AREA = {"Low": 1e7, "High": 3e7}
+EGGS_PER_ADULT = (4000 + 8000 * np.exp(-1)) / (2 + np.exp(-2) + np.exp(-1))
 
 
 def cycle(preset="recommended", **changes):
@@ -44,6 +45,7 @@ def cycle(preset="recommended", **changes):
         "resting_on_priors": ["river_capacity", "stocked_effect"],
         "last_year": 2020,
         "past_eggs": [[1, 3]],
+        "past_eggs_per_adult": EGGS_PER_ADULT,
         "zones": list(AREA),
         "all_zones": list(AREA),
         "part_of": list(AREA),
@@ -123,9 +125,17 @@ def test_without_the_spawners_females_go_as_before():
     assert years.adults.to_numpy() == pytest.approx(by_recursion("recommended", [0.75] * 2, 0, [0] * 4)[:, 0], rel=0.01)
 
 
+def test_with_no_fecundity_given_an_adult_leaves_as_many_eggs_as_in_the_past():
+    fit = cycle() | {"past_eggs_per_adult": np.array(1500.0)}
+    found = project({}, fit=fit, spawners=None)
+    assert (found.outcomes.eggs / found.outcomes.adults).mean() == pytest.approx(1500, rel=0.05)
+    assert found.limit["median"] == pytest.approx(7e6 / 0.02 / 1500)
+    assert "An adult left 1,500 eggs in the past" in project({}, fit=fit).warnings()[-1]
+    assert "An adult left" not in project({}).warnings()[-1]
+
+
 def test_the_conservation_limit_half_fills_the_river_and_is_met_by_spawners():
-    eggs_per_adult = (4000 + 8000 * np.exp(-1)) / (2 + np.exp(-2) + np.exp(-1))
-    assert project({}).limit["median"] == pytest.approx(7e6 / 0.02 / eggs_per_adult)
+    assert project({}).limit["median"] == pytest.approx(7e6 / 0.02 / EGGS_PER_ADULT)
     adults = by_recursion("recommended", [0.7, 0.4], 0, [0] * 4)[0, 0]
     given = project({}, {"harvest": 0.2}, conservation_limit=0.9 * adults, years=1, last_years=1)
     assert given.actions().chance_above_limit.tolist() == [1, 0]

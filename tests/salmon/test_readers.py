@@ -8,6 +8,7 @@ from tabasco.inputs.salmon.adults import read_adult_counts
 from tabasco.inputs.salmon.cells import ALL_YEARS
 from tabasco.inputs.salmon.cycle import read_cycle
 from tabasco.inputs.salmon.marine import read_marine
+from tabasco.salmon.cycle.priors import defaults
 from tabasco.salmon.spawners.model import SpawnerModel
 
 RIVER = tabasco.simulate_salmon(10)
@@ -43,6 +44,7 @@ def read(**tables):
         ("juveniles", 1, "juveniles", 1e7, "Check its unit"),
         ("juveniles", 1, "zone", "Moor", "no eggs in the year before"),
         ("returns", 1, "returns", -3, "negative"),
+        ("returns", 6, "sea_age", "MSW", "overlaps the numbered sea ages"),
         ("stocking", 1, "stage", "smolt", "is not egg"),
         ("abundance", 0, "mean", 100, "fewer than the adults"),
         ("abundance", 2, "females", None, "is empty"),
@@ -71,6 +73,71 @@ def test_places_follow_the_order_of_the_zones_if_none_is_given_and_that_is_said(
     counts = read(redds=RIVER["redds"].drop(columns="place"))
     assert counts.place.tolist() == [0, 1, 2, 2, 2]
     assert "Tideway is taken to lie below the trap" in counts.notes[0]
+
+
+@pytest.mark.parametrize("ascending", [True, False])
+def test_zones_sorted_by_name_say_nothing_of_their_places_unless_they_count_upwards(ascending):
+    redds = RIVER["redds"].drop(columns="place")
+    with pytest.raises(InputError, match="sorted by name"):
+        read(redds=redds.sort_values(["year", "zone"], ascending=ascending))
+    numbered = redds.replace(dict(zip(RIVER["zones"].zone, ["Z1", "Z2", "Z3", "Z4", "Z5"], strict=True)))
+    assert read(redds=numbered.sort_values("zone")).place.tolist() == [0, 1, 2, 2, 2]
+
+
+def test_a_misspelt_optional_column_is_not_taken_as_empty():
+    with pytest.raises(InputError, match="Did you mean 'lost_between'"):
+        read(adults=RIVER["adults"].rename(columns={"lost_between": "Lost betwen"}))
+
+
+def test_a_row_that_is_left_out_is_never_read_in_silence():
+    with pytest.raises(InputError, match="no row for 2SW M in 2001"):
+        read(returns=RIVER["returns"].drop(index=2))
+    assert "no row for Town in 2001. " in read(redds=RIVER["redds"].drop(index=[1, 2])).notes[0]  # 2 is above the dam
+
+    late = {name: RIVER[name].query("zone != 'Town' or year > 2004") for name in ("eggs", "juveniles")}
+    late["juveniles"] = late["juveniles"].query("zone != 'Town' or year > 2005")
+    assert "The eggs of Town begin in 2005" in read(**late).notes[0]
+    late["eggs"] = pd.concat([late["eggs"], pd.DataFrame({"year": [2001], "zone": "Town"})])
+    series = read(**late)
+    assert np.isnan(series.eggs.value[series.years <= 2005, series.zones.index("Town")]).all()
+
+
+def test_juveniles_cannot_outnumber_their_eggs():
+    eggs = RIVER["eggs"]
+    one_short = eggs.assign(eggs=eggs.eggs.mask(eggs.index == 0, 50))
+    for wrong in (eggs.assign(eggs=eggs.eggs / 1000), one_short.drop(columns="sd")):
+        with pytest.raises(InputError, match=r"row 1: .* more wild juveniles than there were eggs"):
+            read(eggs=wrong)
+    assert read(eggs=one_short).eggs.log_sd.max() > 1
+
+
+@pytest.mark.parametrize(("zone", "said", "simulated"), [("Town", None, 0), ("all", None, 0), ("Town", "wild", 1)])
+def test_stocked_fish_that_were_surveyed_count_once(zone, said, simulated):
+    release = pd.DataFrame([{"year": 2008, "zone": "Town", "stage": "fry", "released": 20000, "origin": said}])
+    survey = pd.DataFrame([{"year": 2008, "zone": zone, "origin": "stocked", "juveniles": 3000}])
+    series = read(stocking=release, juveniles=pd.concat([RIVER["juveniles"], survey]))
+    assert (len(series.releases), series.hatchery_juveniles.value.sum()) == (simulated, 3000)
+
+
+def test_the_prior_of_the_rivers_capacity_covers_the_zones_that_were_not_surveyed():
+    juveniles = pd.DataFrame({"year": range(2004, 2012), "zone": "Town", "density_m2": 0.01})
+    prior = defaults(read(juveniles=juveniles), "recommended")["river_capacity"].prior
+    assert prior.lognormal[0] == 0.01 * RIVER["zones"].area_m2.sum()
+
+
+def test_the_eggs_per_adult_come_from_the_years_that_have_both():
+    eggs, returns = RIVER["eggs"].query("year != 2003"), RIVER["returns"].query("year != 2005")
+    expected = eggs.query("year != 2005").eggs.sum() / returns.query("year != 2003").returns.sum()
+    assert read(eggs=eggs, returns=returns).eggs_per_adult == pytest.approx(expected)
+
+
+def test_a_lone_site_has_the_error_between_sites_and_stocked_fish_keep_their_own_area():
+    sites = pd.DataFrame({"year": np.repeat(range(2002, 2011), 2), "zone": "Town", "density_100m2": [10, 30] * 9})
+    stocked = pd.DataFrame([{"year": 2003, "zone": "Gorge", "origin": "stocked", "density_100m2": 10}])
+    zones = RIVER["zones"].assign(part_of=[None, None, "Upper", "Upper", None])
+    series = read(juveniles=pd.concat([sites[1:], stocked]).assign(abundance=50, se=1), zones=zones)
+    assert series.density.log_sd[series.years == 2002, 0] == pytest.approx(np.log1p(0.5) ** 0.5)
+    assert series.hatchery_juveniles.value.sum() == pytest.approx(0.1 * 30000)
 
 
 def test_the_cycle_takes_the_tables_of_removal_and_of_a_trap():

@@ -1,5 +1,6 @@
 """Read the adults counted at a trap and a fish pass, and the redds counted in each zone."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tabasco.common.errors import InputError
+from tabasco.common.ids import list_a_few, plain
 from tabasco.gis_io.tables import Table
 from tabasco.inputs.catches import fish
 from tabasco.inputs.salmon import cells
@@ -49,7 +51,9 @@ def read_adult_counts(adults: Any, redds: Any, years: cells.Years) -> AdultCount
     notes: list[str] = []
     adult_table, adult_rows = _read_adults(adults)
     adult_rows = cells.within(adult_table, adult_rows, years, notes)
-    _require_every_class(adult_table, adult_rows)
+    cells.require_every_class(adult_table, adult_rows, "with 0 if none were caught")
+    if not (adult_rows.sex == "F").any():
+        raise InputError(f"{adult_table.name} has no females, and redds tell only of those. Add their rows.")
     if not adult_rows.recaptured_marked.sum():
         raise InputError(f"{adult_table.name} has no marked fish recaptured, so nothing tells the trap's efficiency.")
 
@@ -60,6 +64,7 @@ def read_adult_counts(adults: Any, redds: Any, years: cells.Years) -> AdultCount
     cells.note_rows(redd_table, redd_rows.index[~has_adults], "left out, as no adults are given for the year.", notes)
     redd_rows = redd_rows[has_adults]
     _check_places(adult_table.take(adult_rows.index), adult_rows, redd_table, redd_rows, surveyed_below)
+    _note_absent_redds(redd_table, redd_rows, adult_rows, notes)
 
     by_year = adult_rows.groupby("year").first()
     by_class = adult_rows.pivot(index="year", columns=["sea_age", "sex"], values=[*_COUNTS, "spawners_above"])
@@ -135,15 +140,6 @@ def _share_trapped(table: Table, rows: pd.DataFrame) -> pd.Series:
     return share.where(is_partial, 1.0)
 
 
-def _require_every_class(table: Table, rows: pd.DataFrame) -> None:
-    present = pd.crosstab(rows.year, rows.sea_age + " " + rows.sex).stack()
-    if (present == 0).any():
-        year, name = present.idxmin()
-        raise InputError(f"{table.name} has no row for {name} in {year}. Add one, with 0 if none were caught.")
-    if not (rows.sex == "F").any():
-        raise InputError(f"{table.name} has no females, and redds tell only of those. Add their rows.")
-
-
 def _read_redds(source: Any, notes: list[str]) -> tuple[Table, pd.DataFrame]:
     known = dict.fromkeys(["year", "zone", "redds", "flow", "place"], ())
     table = cells.open_table(source, "redds", known, "year", "zone", "redds")
@@ -177,6 +173,8 @@ def _places_by_order(table: Table, rows: pd.DataFrame, notes: list[str]) -> pd.S
     zones = list(dict.fromkeys([*rows.zone[fullest_year], *rows.zone]))
     if len(zones) < 2:
         raise InputError(f"{table.name} has one zone, and does not say where it lies. {remedy}")
+    if _are_sorted_by_name(zones):
+        raise InputError(f"{table.name} has its zones sorted by name, which may not be the river's order. {remedy}")
     place = rows.zone.map(zones.index).clip(upper=ABOVE)
     goes_back = place.groupby(rows.year).diff() < 0
     table.refuse(goes_back, "zone", f"breaks the order of the zones, which is taken to go upstream. {remedy}")
@@ -186,6 +184,31 @@ def _places_by_order(table: Table, rows: pd.DataFrame, notes: list[str]) -> pd.S
         f"above it{above}. If that is wrong, so is every result. {remedy}"
     )
     return place
+
+
+def _are_sorted_by_name(zones: list[str]) -> bool:
+    """Names that count upwards, such as A and B or Z1 and Z2, are taken to do so along the river."""
+    names = [plain(zone) for zone in zones]
+    below, between = (re.sub(r"\d+$|^.$", "", name) for name in names[:ABOVE])
+    return names == sorted(names, reverse=True) or (names == sorted(names) and below != between)
+
+
+def _females_above(adults: pd.DataFrame) -> pd.Series:
+    """By year; NaN where it is unknown."""
+    return adults[adults.sex == "F"].groupby("year").spawners_above.sum(min_count=1)
+
+
+def _note_absent_redds(table: Table, redds: pd.DataFrame, adults: pd.DataFrame, notes: list[str]) -> None:
+    females_above = _females_above(adults)
+    absent = []
+    for zone, own in redds.groupby("zone", sort=False):
+        is_open = (females_above != 0) | (own.place.iloc[0] != ABOVE)
+        absent += [f"{zone} in {year}" for year in females_above.index[is_open].difference(own.year)]
+    if absent:
+        notes.append(
+            f"{table.name} has no row for {list_a_few(absent)}. Those are taken as not surveyed. If no redd was found "
+            "there, add rows of 0."
+        )
 
 
 def _check_places(
@@ -204,7 +227,6 @@ def _check_places(
         fault = "puts fish above the pass, where there is no zone. Add one to the redds, with empty counts if need be."
         adult_table.refuse(adults.recapture != "fishing", "recapture", fault)
         adult_table.refuse(adults.spawners_above > 0, "spawners_above", fault)
-    females_above = adults[adults.sex == "F"].groupby("year").spawners_above.sum(min_count=1)
-    unexplained = (redds.place == ABOVE) & (redds.redds > 0) & (redds.year.map(females_above) == 0)
+    unexplained = (redds.place == ABOVE) & (redds.redds > 0) & (redds.year.map(_females_above(adults)) == 0)
     fault = "lie above the pass in a year with no female there. Correct spawners_above, or the zone's place."
     redd_table.take(redds.index).refuse(unexplained, "redds", fault)

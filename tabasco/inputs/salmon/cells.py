@@ -1,15 +1,16 @@
 """Cells that several tables on salmon share: years, zones, classes, counts, and estimates with their errors."""
 
+import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tabasco.common.errors import InputError
-from tabasco.common.ids import list_a_few
+from tabasco.common.ids import list_a_few, plain
 from tabasco.gis_io.tables import Table
 from tabasco.inputs.catches import fish
 
@@ -22,6 +23,7 @@ _SEXES |= dict.fromkeys(("m", "male", "males"), "M")
 _SEA_AGES = {"grilse": "1SW", "castillon": "1SW", "msw": "MSW", "phm": "MSW"}
 _WIDTH_OF_95 = 3.92  # in standard deviations
 _LONGEST_GAP_YEARS = 30
+_MISSPELT = 0.85  # the least likeness of two names, from 0 to 1
 
 
 def open_table(source: Any, what: str, known: Mapping[str, Sequence[str]], *required: str) -> Table:
@@ -30,7 +32,19 @@ def open_table(source: Any, what: str, known: Mapping[str, Sequence[str]], *requ
         raise InputError(f"{table.name} has no rows. Check that it is the right file.")
     table.require(*required)
     table.refuse_total()
+    _refuse_misspelt_columns(table, known)
     return table
+
+
+def _refuse_misspelt_columns(table: Table, known: Collection[str]) -> None:
+    """An optional column that is not found would count as empty."""
+    absent = {plain(name): name for name in known if name not in table}
+    for column in table.unused_columns():
+        for near in difflib.get_close_matches(plain(column), absent, 1, _MISSPELT):
+            raise InputError(
+                f"{table.name} has the unknown column '{column}'. Did you mean '{absent[near]}'? Rename it, or take "
+                "it out."
+            )
 
 
 def years_of(table: Table, name: str = "year") -> pd.Series:
@@ -95,6 +109,9 @@ def sea_age(word: str) -> str | None:
 def sea_ages_of(table: Table) -> pd.Series:
     ages = table.words("sea_age").map(sea_age)
     table.refuse(ages.isna(), "sea_age", "is not a sea age. Write 1SW, 2SW, 3SW and so on, or MSW.")
+    if not ages.isin(["1SW", "MSW"]).all():
+        fault = "overlaps the numbered sea ages of other rows. Write MSW for all the older fish, or for none."
+        table.refuse(ages == "MSW", "sea_age", fault)
     return ages
 
 
@@ -131,6 +148,14 @@ def refuse_repeats(table: Table, keys: pd.DataFrame) -> None:
     repeated = keys.duplicated().reindex(table.frame.index, fill_value=False)
     name = next(iter(keys))
     table.refuse(repeated, name, f"repeats the {', '.join(keys)} of an earlier row. Keep one row for each.")
+
+
+def require_every_class(table: Table, rows: pd.DataFrame, remedy: str) -> None:
+    """A row that is left out could mean no fish, or no count."""
+    present = pd.crosstab(rows.year, (rows.sea_age + " " + rows.sex).str.strip()).stack()
+    if (present == 0).any():
+        year, name = present.idxmin()
+        raise InputError(f"{table.name} has no row for {name} in {year}. Add one, {remedy}.")
 
 
 def log_sd(mean: Any, sd: Any) -> Any:

@@ -47,6 +47,8 @@ class CycleSeries:
     """The `sea_age` and `sex` of each class. The sex is empty text if the returns do not give it."""
     returns: Estimates
     """By year and class; or in one column, if only the total is known."""
+    eggs_per_adult: float
+    """Over the years that have all their eggs and returns; NaN if none has."""
     notes: list[str]
 
     @property
@@ -80,6 +82,7 @@ def read_cycle(zones: Any, eggs: Any, juveniles: Any, returns: Any, stocking: An
     wild = young[young.origin == "wild"]
     return_table, return_rows = _read_returns(returns, notes)
     return_rows = cells.within(return_table, return_rows, years, notes)
+    cells.require_every_class(return_table, return_rows, "with 0 if none came back, or empty if that is unknown")
 
     all_zones = with_parts_found(all_zones, egg_rows, set(wild.zone), notes)
     egg_rows = _in_whole_zones(egg_table, egg_rows, all_zones, notes)
@@ -90,13 +93,14 @@ def read_cycle(zones: Any, eggs: Any, juveniles: Any, returns: Any, stocking: An
     last = max(return_years[-1] + 1, egg_rows.year.max() + 1, young.year.max())
     grid = np.arange(first, last + 1)
 
-    laid, laid_sd = _eggs_by_year(egg_rows, grid, spawning)
+    laid, laid_sd = _eggs_by_year(egg_rows, grid, spawning, notes)
+    eggs_per_adult = _eggs_per_adult(laid, return_years, by_class)
     surveyed = young[young.origin != "wild"]
     planted, releases = _releases(stocking, all_zones, laid, surveyed, notes)
     laid += planted
-    fault = "has wild juveniles, but no eggs in the year before. Add the eggs, or an origin for these fish."
-    no_eggs = np.array([laid.at[year, zone] == 0 for year, zone in zip(wild.year, wild.zone, strict=True)])
-    young_table.take(wild.index).refuse((wild.juveniles > 0) & no_eggs, "year", fault)
+    at = wild.year.to_numpy() - first, laid.columns.get_indexer(wild.zone)
+    no_eggs = laid.to_numpy()[at] == 0
+    _refuse_juveniles_without_eggs(young_table.take(wild.index), wild, laid.to_numpy()[at], laid_sd.to_numpy()[at])
 
     area_m2 = all_zones.area_m2[spawning].to_numpy()
     series = CycleSeries(
@@ -110,6 +114,7 @@ def read_cycle(zones: Any, eggs: Any, juveniles: Any, returns: Any, stocking: An
         return_years=return_years,
         classes=classes,
         returns=by_class,
+        eggs_per_adult=eggs_per_adult,
         notes=notes,
     )
     _require_enough(series)
@@ -158,7 +163,9 @@ def _spawning_zones(
     return [zone for zone in spawning if zone not in unsurveyed] + unsurveyed
 
 
-def _eggs_by_year(eggs: pd.DataFrame, grid: np.ndarray, zones: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _eggs_by_year(
+    eggs: pd.DataFrame, grid: np.ndarray, zones: list[str], notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The eggs and their sd, by the year of their juveniles.
 
     A zone had none before its first eggs, unless it has some from the table's first year. Other gaps are unknown.
@@ -167,7 +174,29 @@ def _eggs_by_year(eggs: pd.DataFrame, grid: np.ndarray, zones: list[str]) -> tup
     sd = eggs.pivot(index="year", columns="zone", values="sd").reindex(index=grid - 1, columns=zones)
     opened = eggs[eggs.eggs != 0].groupby("zone").year.min().reindex(zones).fillna(np.inf)
     closed = (grid[:, None] - 1 < opened.to_numpy()) & (opened > eggs.year.min()).to_numpy()
+    first_rows = eggs.groupby("zone").year.min()
+    for zone, year in first_rows[first_rows > eggs.year.min()].items():
+        notes.append(
+            f"The eggs of {zone} begin in {year}, so no salmon is taken to have spawned there before. If some did, "
+            f"give {zone} a row for {eggs.year.min()} with its eggs left empty."
+        )
     return laid.mask(closed, 0).set_axis(grid), sd.set_axis(grid)
+
+
+def _eggs_per_adult(laid: pd.DataFrame, return_years: np.ndarray, returns: Estimates) -> float:
+    eggs = laid.loc[return_years + 1].to_numpy().sum(axis=1)
+    adults = returns.value.sum(axis=1)
+    known = np.isfinite(eggs + adults)
+    return float(eggs[known].sum() / adults[known].sum()) if adults[known].any() else np.nan
+
+
+def _refuse_juveniles_without_eggs(table: Table, wild: pd.DataFrame, eggs: np.ndarray, sd: np.ndarray) -> None:
+    """`eggs` and their `sd` go with the rows. A vague estimate of them may fall short by chance, but not most do."""
+    too_many = wild.juveniles > eggs
+    fault = "has wild juveniles, but no eggs in the year before. Add the eggs, or an origin for these fish."
+    table.refuse(too_many & (eggs == 0), "year", fault)
+    impossible = too_many & (~(sd > 0) | (too_many.sum() > (eggs > 0).sum() / 2))
+    table.refuse(impossible, "year", "has more wild juveniles than there were eggs. Check the units of both.")
 
 
 def _releases(
@@ -192,23 +221,33 @@ def _releases(
     rows["among_wild"] = np.array(
         [zone in laid and laid.at[year, zone] != 0 for year, zone in zip(rows.year, rows.whole, strict=True)], bool
     )
-    what = (
-        "these fish were put among wild ones, and count as wild. Write stocked in a column origin if they should not."
-    )
-    cells.note_rows(table, rows.index[rows.among_wild & rows.origin.isna()], what, notes)
+    rows["said"] = rows.origin.notna()
     rows["origin"] = rows.origin.fillna(rows.among_wild.map({True: "compensation", False: "stocked"}))
-    known = set(zip(surveyed.year, surveyed.zone, surveyed.origin, strict=True))
-    was_surveyed = np.array(
-        [
-            any((row.year, zone, row.origin) in known for zone in (row.zone, row.whole, WHOLE_RIVER))
-            for row in rows.itertuples()
-        ],
-        bool,
+    was_surveyed = _were_surveyed(rows, surveyed, zones)
+    what = (
+        "these fish were put among wild ones, and count as wild. Write stocked in a column origin if they should not. "
+        "They are added to the wild juveniles, so those must not include them."
     )
+    cells.note_rows(table, rows.index[rows.among_wild & ~rows.said & ~was_surveyed], what, notes)
     cells.note_rows(table, rows.index[was_surveyed], "not needed, as the juveniles give their survivors.", notes)
     rows["per_m2"] = rows.released / rows.zone.map(zones.area_m2)
     rows["stocking_effect"] = rows.zone.map(zones.stocking_effect)
     return planted, rows.loc[~was_surveyed, columns]
+
+
+def _were_surveyed(releases: pd.DataFrame, surveyed: pd.DataFrame, zones: pd.DataFrame) -> np.ndarray:
+    """By release: whether a survey of that year and place counted its survivors.
+
+    A survey counts the releases of its origin. If there is none, it counts those whose origin was not `said`.
+    """
+    found = pd.Series(False, releases.index)
+    for survey in surveyed.itertuples():
+        overlaps = (releases.zone == survey.zone) | (releases.whole == survey.zone)
+        overlaps |= releases.zone == zones.part_of.get(survey.zone, "")
+        there = (releases.year == survey.year) & (overlaps | (survey.zone == WHOLE_RIVER))
+        alike = there & (releases.origin == survey.origin)
+        found |= alike if alike.any() else there & ~releases.said
+    return found.to_numpy()
 
 
 def _densities(

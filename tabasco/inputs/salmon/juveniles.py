@@ -45,12 +45,15 @@ def read_juveniles(source: Any, zones: pd.DataFrame, notes: list[str]) -> tuple[
 
 
 def _mean_of_operations(table: Table, rows: pd.DataFrame, zones: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """From `tabasco removal`. A zone's error is that between its sites, or that of the removals if larger."""
+    """From `tabasco removal`. A zone's error is that between its sites, or that of the removals if larger.
+
+    A lone site is taken to differ from its zone as the sites of other years and zones do.
+    """
     unusable = rows.juveniles.isna() | (table.words("flag") == "onepass")
     cells.note_rows(table, rows.index[unusable], "left out, as they give no density, or only a minimum.", notes)
     abundance = cells.amounts_of(table, "abundance")
     relative_error = (cells.amounts_of(table, "sd") / abundance.where(abundance > 0)).fillna(0)
-    whole = rows.zone.map(zones.part_of)
+    whole = rows.zone.map(zones.part_of).where(rows.origin == "wild", rows.zone)
     juveniles = rows.juveniles * whole.map(zones.area_m2) / rows.zone.map(zones.area_m2)
     rows = rows.assign(zone=whole, juveniles=juveniles, variance=(juveniles * relative_error) ** 2, row=rows.index)
     groups = rows[~unusable].groupby(["year", "zone", "origin"], as_index=False)
@@ -65,6 +68,8 @@ def _mean_of_operations(table: Table, rows: pd.DataFrame, zones: pd.DataFrame, n
         f"{table.name}: a zone's density is taken to be the mean of its operations. They must count the young of the "
         "year alone, in the kind of habitat that the zone's area_m2 measures."
     )
+    usual_relative_variance = (means.between / means.juveniles**2).mean()
+    means["between"] = means.between.fillna(usual_relative_variance * means.juveniles**2)
     means["sd"] = np.sqrt(np.fmax(means.between, means.within) / means.sites)
     return means.set_index("row")[["year", "zone", "origin", "juveniles", "sd"]]
 

@@ -82,6 +82,7 @@ class CycleFit:
             "preset": np.array(self.preset),
             "last_year": series.years[-1],
             "past_eggs": series.eggs.value[spawned] * series.area_m2,
+            "past_eggs_per_adult": np.array(series.eggs_per_adult),
             "zones": np.array(series.zones),
             "all_zones": zones.index.to_numpy(str),
             "part_of": zones.part_of.to_numpy(str),

@@ -168,5 +168,8 @@ class CycleModel:
         to_sea_year = self._to_returns[:, : returns.shape[1]].reshape(returns.size, -1)
         information = weight.ravel() @ to_sea_year
         seen = (weight * jnp.log((returns + 0.5) / (usual + 0.5))).ravel() @ to_sea_year / np.maximum(information, 1e-9)
-        correlation = shared.get("year_correlation", 0)
-        return wandering_effect("year_effect", 0, shared["year_sd"], correlation, seen, information)
+        if self.preset == "brun":
+            return wandering_effect("year_effect", 0, shared["year_sd"], 0, seen, information)
+        level = seen @ information / information.sum()
+        correlation = shared["year_correlation"]
+        return wandering_effect("year_effect", 0, shared["year_sd"], correlation, seen, information, level)

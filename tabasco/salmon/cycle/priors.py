@@ -36,10 +36,17 @@ def _class_effects(series: CycleSeries, prior: Prior) -> Parameter:
     return Parameter(Prior(normal=(-1.1, 0.5)) if series.only_totals else prior, ANY, -0.5, series.class_names[1:])
 
 
+def _wild_juveniles(series: CycleSeries) -> np.ndarray:
+    """In each year with a survey. An open zone that had none is given the density of those that had."""
+    surveyed_m2 = np.isfinite(series.density.value) @ series.area_m2
+    open_m2 = (series.eggs.value != 0) @ series.area_m2
+    counted = np.nan_to_num(series.density.value) @ series.area_m2
+    return (counted * open_m2)[surveyed_m2 > 0] / surveyed_m2[surveyed_m2 > 0]
+
+
 def _recommended(series: CycleSeries) -> dict[str, Parameter]:
     """The prior of river_capacity is centred on the juveniles of a good year, so that it suits a river of any size."""
-    wild = np.nansum(series.density.value * series.area_m2, axis=1)
-    good_year = float(f"{np.quantile(wild[wild > 0], 0.8):.2g}")
+    good_year = float(f"{np.quantile(_wild_juveniles(series), 0.8):.2g}")
     high_density = float(np.nanquantile(series.density.value, 0.8))
     return {
         "capacity": Parameter(Prior(lognormal=(0.15, 1)), POSITIVE, high_density),

@@ -15,6 +15,7 @@ from tabasco.salmon.projection.placing import AsBefore, ByRates, Stored, matchin
 from tabasco.salmon.projection.settings import Action, Outlook
 
 _MOST_FISH = 1e12
+_MOST_GAP_IN_EGGS = 1.25  # the ratio of past eggs per adult to those projected, or its inverse
 
 
 class River:
@@ -60,7 +61,7 @@ class River:
             shares = dict(zip(ages, spawners["share_of_age"][alike], strict=True))
         eggs |= by_sea_age(self._outlook.eggs_per_female, ages, "eggs_per_female")
         shares |= by_sea_age(self._outlook.female_share, ages, "female_share")
-        self._fecundity, self.notes = eggs_per_female(eggs, ages)
+        self._fecundity, borrowed = eggs_per_female(eggs, ages)
         self._female_share = (self._cycle["sex"] == "F").astype(float)
         if (self._cycle["sex"] == "").all():
             self._female_share, warnings = female_shares(shares, ages)
@@ -69,6 +70,29 @@ class River:
             raise InputError("female_share is not needed, as the life cycle was fitted by sex. Take it out.")
         if not self._female_share.any():
             raise InputError("The life cycle's returns have no females, so no eggs can follow. Fit it with both sexes.")
+
+        # Egg survival was fitted to the eggs of the past, so those of the future must be counted in the same way.
+        past = float(self._cycle["past_eggs_per_adult"])
+        ratio = past / self._eggs_per_adult().mean()
+        if not eggs and ratio > 0:
+            self._fecundity = self._fecundity * ratio
+            listed = " and ".join(f"{each:,.0f} at {age}" for age, each in zip(ages, self._fecundity, strict=True))
+            self.notes.append(
+                f"eggs_per_female is taken to be {listed}, so that an adult leaves {past:,.0f} eggs, as in the past. "
+                "Any past harvest is then counted in, and that of an action comes on top. Give your river's."
+            )
+            return
+        self.notes += borrowed
+        if ratio > _MOST_GAP_IN_EGGS or ratio < 1 / _MOST_GAP_IN_EGGS:
+            self.notes.append(
+                f"An adult left {past:,.0f} eggs in the past, and one that is not harvested leaves {past / ratio:,.0f} "
+                "here. Unless past harvests explain that, check eggs_per_female, and that the zones cover the river."
+            )
+
+    def _eggs_per_adult(self) -> np.ndarray:
+        """By draw, in a usual run."""
+        eggs_of_class = self._female_share * (self._of_age @ self._fecundity)
+        return self._class_effect @ eggs_of_class / self._class_effect.sum(axis=1)
 
     def _harvest_rates(self, action: Action) -> np.ndarray:
         """By sex, with females first, and sea age. A class's own rate overrides that of its sea age."""
@@ -167,6 +191,5 @@ class River:
         if self.preset != "brun":
             survival = special.expit(self._drawn["logit_egg_survival"])
         eggs_needed = self._drawn["zone_capacity"] @ self._area_m2 / survival
-        eggs_of_class = self._female_share * (self._of_age @ self._fecundity)
-        eggs_per_adult = self._class_effect @ eggs_of_class / self._class_effect.sum(axis=1)
-        return {"conservation_limit": eggs_needed / eggs_per_adult, "times_limit": figures["eggs"] / eggs_needed}
+        limit = eggs_needed / self._eggs_per_adult()
+        return {"conservation_limit": limit, "times_limit": figures["eggs"] / eggs_needed}
