@@ -51,6 +51,7 @@ def test_an_outcome_that_never_varies_leaves_the_choice_to_the_other():
         tabasco.decide(draws.assign(adults=5))
 
 
+@pytest.mark.long
 def test_eel_scenarios_are_judged_by_escapement_and_cost(cli, tmp_path):
     (tmp_path / "plans.toml").write_text('[[scenario]]\nname = "now"\n[[scenario]]\nname = "more"\nrecruitment = 3\n')
     utility = tmp_path / "utility.toml"

@@ -38,7 +38,8 @@ class SpawnerFit:
         self._years = pd.DataFrame({"year": counts.years})
         self._zones = pd.DataFrame({"zone": counts.zones})
         self.posterior = Posterior(sample, model.parameters, self._yearly(), self._checks(rng))
-        self.posterior.priors["expected_returns"] = model.returns_prior
+        if model.returns_prior is not None:
+            self.posterior.priors["expected_returns"] = model.returns_prior
 
     def _yearly(self) -> dict[str, Labelled]:
         model = self._model
@@ -145,8 +146,8 @@ class SpawnerFit:
         totals = self.fish.returns.sum(axis=-1)
         if len(vague := years[totals.std(axis=0) > _MOST_RELATIVE_ERROR * totals.mean(axis=0)]):
             found.append(
-                f"The counts say little of the returns of {list_a_few(vague)}, so those lean on the prior of "
-                "expected_returns, and their means are likely too high. Quote their intervals."
+                f"The counts say little of the returns of {list_a_few(vague)}, so those lean on their prior, and "
+                "their means may be too high. Quote their intervals."
             )
         if len(unknown := years[self._model.unknown_shares]):
             found.append(

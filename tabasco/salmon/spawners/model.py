@@ -35,6 +35,8 @@ REACH_OF_PLACE = np.array([0, 0, 1])
 
 _TINY = 1e-12
 _VAGUE = Prior(gamma=(0.01, 100))
+_AMPLE_RECAPTURES = 10  # of marked fish, for each year and class, on average
+_AMPLE_AT_EACH_AGE = 3
 
 
 def _rate(labels: list[str] | None, start: float = 0.5) -> Parameter:
@@ -56,9 +58,22 @@ class SpawnerModel:
         self.reach_of_place = np.minimum(REACH_OF_PLACE, len(self.reaches) - 1)
 
         given = dict(priors)
-        nearly_flat = Prior(gamma=(1, max(1000, 20 * counts.fish["caught"].max())))
-        self.returns_prior = take_prior(given, "expected_returns", nearly_flat, "gamma", "lognormal")
+        self.returns_prior = self._returns_prior(given)
         self.parameters = with_priors(self._defaults(), given)
+
+    def _returns_prior(self, given: dict[str, Any]) -> Prior | None:
+        """That of λ; or None if λ is exponential about each class's `usual_returns`, which are estimated.
+
+        A flat prior, as Brun's is, favours more fish in every year and class, and so lower chances of seeing one. Only
+        many recaptures hold that in check.
+        """
+        recaptured = self.counts.fish["recaptured_marked"]
+        by_age = [recaptured[:, self.age_of_class == age].mean() for age in range(len(self.sea_ages))]
+        are_ample = recaptured.mean() >= _AMPLE_RECAPTURES and min(by_age) >= _AMPLE_AT_EACH_AGE
+        if "expected_returns" not in given and ("usual_returns" in given or not are_ample):
+            return None
+        nearly_flat = Prior(gamma=(1, max(1000, 20 * self.counts.fish["caught"].max())))
+        return take_prior(given, "expected_returns", nearly_flat, "gamma", "lognormal")
 
     def _spells(self) -> dict[str, np.ndarray]:
         """Each run of years when the pass was trapped in part, as a mask. Effort may then fall at the trap too."""
@@ -76,6 +91,8 @@ class SpawnerModel:
         classes = self.class_names if self.has_pass.any() else []
         zones = [counts.zones[zone] for zone in choosing_zones(counts.place)]
         highest_flow = 1 if counts.flow is None else counts.flow.max()
+        guess = float(f"{2 * counts.fish['caught'].mean():.2g}")
+        estimated = self.class_names if self.returns_prior is None else []
         return {
             "redds_per_female": Parameter(_VAGUE, POSITIVE, 1, self.reaches),
             "redd_shape": Parameter(_VAGUE, POSITIVE, 5, self.reaches),
@@ -92,6 +109,7 @@ class SpawnerModel:
             "share_trapped": _rate(np.array(counts.years, str)[self.unknown_shares].tolist(), 0.7),
             "zone_share": _rate(zones),
             "zone_share_sd": spread(zones),
+            "usual_returns": Parameter(Prior(lognormal=(guess, 2)), POSITIVE, guess, estimated),
         }
 
     def __call__(self, shared: Mapping[str, Array], *_: Any) -> None:
@@ -110,7 +128,11 @@ class SpawnerModel:
         stays = deterministic("yearly_stay_below", self._stay_below(shared))[:, None]
         efficiency = pick(deterministic("yearly_trap_efficiency", self._trap_efficiency(shared)), self.age_of_class)
         returns = caught / ((1 - stays) * efficiency)
-        numpyro.factor("returns", log_prior_of_log(self.returns_prior, jnp.log(returns)).sum())
+        if self.returns_prior is None:
+            times_usual = returns / shared["usual_returns"]
+            numpyro.factor("returns", (jnp.log(times_usual) - times_usual).sum())
+        else:
+            numpyro.factor("returns", log_prior_of_log(self.returns_prior, jnp.log(returns)).sum())
 
         trapped = np.maximum(np.nan_to_num(self.counts.share_trapped), _TINY)
         if self.unknown_shares.any():
