@@ -154,6 +154,11 @@ class SpawnerFit:
                 f"The pass was trapped for an unknown share of {list_a_few(unknown)}. The spawners above it then rest "
                 "on the redds, and on the pass rates of other years. Give share_trapped if you know it."
             )
+        if (prior := self._model.returns_prior) is not None:
+            found.append(
+                f"Each year's returns have the prior {prior}. A flat one, as Brun's is, makes them some percent too "
+                "high. Give a prior for usual_returns instead, and see what moves."
+            )
         if BELOW not in counts.place:
             found.append("No zone lies below the trap, so every fish that returns is taken to reach it.")
         found.append(
