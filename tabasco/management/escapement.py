@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text
@@ -63,7 +64,7 @@ def _accounts(draw: Draw, groups: Groups, years: Sequence[int], b0_years: Sequen
     return {name: values[: len(years)] for name, values in lines.items()} | of_b0
 
 
-def _any_in_group(assessor: Assessor, groups: Groups, by_unit: np.ndarray) -> np.ndarray:
+def _any_in_group(assessor: Assessor, groups: Groups, by_unit: ArrayLike) -> np.ndarray:
     """From a last axis of units to one of groups."""
     unit = pd.Index(assessor.fisheries.units).get_indexer(assessor.segments.basin_units)
     return (groups.weights @ np.atleast_2d(by_unit)[:, unit].T.astype(float)).T > 0
@@ -71,7 +72,7 @@ def _any_in_group(assessor: Assessor, groups: Groups, by_unit: np.ndarray) -> np
 
 def _gaps(assessor: Assessor, year: int) -> dict[str, np.ndarray]:
     """By unit: the causes of death, and the stocking, of which nothing was said. A unit with no obstacle or no turbine
-    in the inputs is such a gap, unless the user has said that they kill no eel."""
+    in the inputs is such a gap, unless the user has said that they kill no eel, or that it has no turbine."""
     obstacles = assessor.network.obstacles
     units = assessor.segments.basin_units[assessor.segments.obstacle_basin]
     present = {
@@ -82,6 +83,10 @@ def _gaps(assessor: Assessor, year: int) -> dict[str, np.ndarray]:
     for name, family in (("obstacles", "blocked_mortality"), ("turbines", "turbine_mortality")):
         is_harmless = family in assessor.assumptions.given and assessor.assumptions.rates[family].ends[1] == 0
         found[name] = ~assessor.fisheries.units.isin(present[name]).to_numpy() & (not is_harmless)
+    no_turbines = assessor.assumptions.no_turbines
+    if wrong := sorted(set(no_turbines).intersection(present["turbines"])):
+        raise InputError(f"[assumptions] no_turbines: the unit {wrong[0]} has a turbine. Take it out of that list.")
+    found["turbines"] &= ~assessor.fisheries.units.isin(no_turbines).to_numpy()
     return found
 
 
@@ -96,9 +101,9 @@ def escapement_table(assessor: Assessor, by: str, years: Sequence[int]) -> pd.Da
     b0_years = assessor.assumptions.b0_years
     drawn = assessor.over_draws(lambda draw: _accounts(draw, groups, years, b0_years))
     unknown, unknown_b0 = np.split(assessor.unknown([*years, *b0_years], groups.weights), [len(years)])
-    by_year = [_gaps(assessor, year) for year in years]
-    gaps = {name: _any_in_group(assessor, groups, np.array([each[name] for each in by_year])) for name in by_year[0]}
-    in_tables = _any_in_group(assessor, groups, np.array([fisheries.gaps_in_tables(y) for y in [*years, *b0_years]]))
+    by_year = {year: _gaps(assessor, year) for year in {*years, *b0_years}}
+    gaps = {name: _any_in_group(assessor, groups, [by_year[y][name] for y in years]) for name in by_year[years[0]]}
+    in_tables = _any_in_group(assessor, groups, [fisheries.gaps_in_tables(by_year[y]) for y in [*years, *b0_years]])
     impossible = drawn["impossible"].estimate >= 0.5
     no_landings = in_tables[: len(years)] | impossible
     no_b0 = in_tables[len(years) :].any(axis=0) | (drawn["b0_impossible"].estimate >= 0.5)
@@ -148,8 +153,7 @@ def escapement_table(assessor: Assessor, by: str, years: Sequence[int]) -> pd.Da
 
 def size_table(assessor: Assessor, by: str, year: int) -> pd.DataFrame:
     sizes = assessor.fit.model.sizes
-    if not sizes.columns:
-        raise InputError("This model has no size classes. Give the surveys lengths, and set size_classes = true.")
+    sizes.require()
     groups = basin_groups(assessor, by)
 
     def by_class(draw: Draw) -> dict[str, np.ndarray]:

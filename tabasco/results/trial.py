@@ -17,7 +17,7 @@ import pandas as pd
 
 from tabasco.common.errors import InputError, NotConvergedError
 from tabasco.fitting.folds import log_scores, measures
-from tabasco.fitting.jobs import Runner, Workers
+from tabasco.fitting.jobs import Workers, run_jobs
 from tabasco.fitting.methods import objective_for
 from tabasco.fitting.whole_fits import fit_from, fitting_job
 from tabasco.inputs.record import Record
@@ -32,12 +32,13 @@ WHOLE = "ensemble"
 """The name of the last row of the scores."""
 _LEAST_ERROR = 0.005
 """Of a mean log score. Two like models can differ surely, and yet by too little to matter."""
-_MOST_ERROR = 0.1
-"""A model that fails utterly at a few sites has an error as large as its gap, which must not excuse it."""
+_MOST_SCATTER = 10.0
+"""Of the gap between sites. A model that fails utterly at a few has an error as large as its gap, which must not excuse
+it. The limit is on the scatter, and not on the error itself, because a small study has large errors with no failure."""
 
 
-def weights_from(gap: pd.Series, error: pd.Series) -> pd.Series:
-    z = -gap / np.minimum(np.hypot(error, _LEAST_ERROR), _MOST_ERROR)
+def weights_from(gap: pd.Series, error: pd.Series, sites: int) -> pd.Series:
+    z = -gap / np.minimum(np.hypot(error, _LEAST_ERROR), _MOST_SCATTER / np.sqrt(sites))
     support = ((3 - z) / 2).clip(0, 1)
     return support / support.sum()
 
@@ -58,17 +59,17 @@ def require_alike(member: Model, own: Model) -> None:
         )
 
 
-def _fitted(models: Mapping[str, Model], record: Record, runner: Runner) -> dict[str, FittedModel]:
+def _fitted(models: Mapping[str, Model], record: Record, workers: Workers) -> dict[str, FittedModel]:
     """The first is fitted alone, and the others start from it."""
     first, *others = objectives = [objective_for(model) for model in models.values()]
     _log.info("Fitting the first of %d members", len(models))
-    found = [fit_from(runner.run([fitting_job(first)])[0][0])]
+    found = [fit_from(run_jobs([fitting_job(first)], workers)[0][0])]
     _log.info("Fitting the others")
     jobs = [fitting_job(objective, (first.model, found[0][0])) for objective in others]
-    found += [fit_from(results[0]) for results in runner.run(jobs)]
+    found += [fit_from(results[0]) for results in run_jobs(jobs, workers)]
     return {
-        name: FittedModel(objective.model, *own, record, objective=objective)
-        for name, objective, own in zip(models, objectives, found, strict=True)
+        name: FittedModel(objective.model, estimate, uncertainty, record, objective=objective, extremes=extremes)
+        for name, objective, (estimate, uncertainty, extremes) in zip(models, objectives, found, strict=True)
     }
 
 
@@ -82,7 +83,7 @@ def _scores(expected: pd.DataFrame, model: Model) -> pd.DataFrame:
     site = model.site[known]
     scores = expected.apply(lambda column: log_scores(count, column.to_numpy()))
     best = scores.mean().idxmax()
-    weights = weights_from(*score_gaps(scores, site, best))
+    weights = weights_from(*score_gaps(scores, site, best), len(np.unique(site)))
     expected[WHOLE] = expected @ weights
     scores[WHOLE] = log_scores(count, expected[WHOLE].to_numpy())
     gap, error = score_gaps(scores, site, best)
@@ -105,13 +106,13 @@ def try_models(
     started = time.perf_counter()
     lead = next(iter(models.values()))
     fold = folds_of(lead, by, folds, seed, block_km)
-    with Runner(workers) as runner:
-        fits = _fitted(models, record, runner)
-        sound = {name: fit for name, fit in fits.items() if fit.estimate.converged}
-        if not sound:
-            raise NotConvergedError("No member converged. Run the study with `tabasco run`, and follow its advice.")
-        _log.info("Cross-validating %d members", len(sound))
-        held_out = dict(zip(sound, runner.run([holding_out(fit, fold) for fit in sound.values()]), strict=True))
+    fits = _fitted(models, record, workers)
+    sound = {name: fit for name, fit in fits.items() if fit.estimate.converged}
+    if not sound:
+        raise NotConvergedError("No member converged. Run the study with `tabasco run`, and follow its advice.")
+    _log.info("Cross-validating %d members", len(sound))
+    jobs = [holding_out(fit, fold, with_stock=False) for fit in sound.values()]
+    held_out = dict(zip(sound, run_jobs(jobs, workers), strict=True))
 
     expected = pd.DataFrame({name: expected_counts(found, fold) for name, found in held_out.items()})
     scores = (
@@ -124,12 +125,11 @@ def try_models(
 
     _log.info("Adding up each member's stock")
     weight = scores.weight
-    columns = ["year", "unit", "eels", "lower", "upper"]
-    stocks = pd.concat(fit.stock()[columns].assign(member=name, weight=weight[name]) for name, fit in sound.items())
+    stocks = pd.concat(fit.surveyed_stock().assign(member=name, weight=weight[name]) for name, fit in sound.items())
     parameters = pd.concat(fit.parameters.assign(member=name) for name, fit in fits.items())
     trial = Trial(
         scores.rename_axis("member").reset_index(),
-        stocks[["member", "weight", *columns]].reset_index(drop=True),
+        stocks[["member", "weight", *stocks.columns[:-2]]].reset_index(drop=True),
         parameters[["member", *parameters.columns[:-1]]].reset_index(drop=True),
     )
     timed = replace(record, seconds=record.seconds | {"compile": 0.0, "fit": time.perf_counter() - started})

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import management_of
+from tabasco.cli.opening import management_of, scenario_file
 from tabasco.cli.options import Draws, Kilograms, OutFolder, SameYear, Seed
 from tabasco.cli.outcome import conclude_management, measure_words
 from tabasco.common.errors import InputError, NotConvergedError
@@ -25,7 +25,6 @@ def decide(
     """Compare a file's scenarios, by one outcome or two, when preferences are known only within bounds."""
     import tabasco
     from tabasco.gis_io.text import read_toml
-    from tabasco.management.settings import ScenarioFile
     from tabasco.output.decisions import save_results
     from tabasco.output.salmon import summary_of
 
@@ -38,8 +37,8 @@ def decide(
         return
     if utility and kg:
         raise InputError("With --utility, leave out --kg, and name escapement_kg among the outcomes.")
-    given = ScenarioFile.read(file)
-    fit, management = management_of(results, file, year, draws, seed)
+    given = scenario_file(file)
+    fit, management = management_of(results, given, year, draws, seed)
     if utility:
         table = tabasco.decide({each.name: management.scenario(each) for each in given.scenario}, preferences)
         title = "Median outcomes in a year, and expected utility:"
