@@ -8,7 +8,7 @@ from manual import notebooks
 ROOT = Path(__file__).parents[1]
 
 
-LONG = ("published_2016", "twenty_obstacles", "field_methods")
+LONG = ("published_2016", "twenty_obstacles", "field_methods", "salmon")
 CASES = [pytest.param(path, id=path.stem, marks=[pytest.mark.long] * (path.stem in LONG)) for path in notebooks.PATHS]
 
 

@@ -16,7 +16,7 @@ from typing import Annotated
 import typer
 
 import tabasco
-from tabasco.cli import commands, terminal
+from tabasco.cli import commands, salmon, terminal
 from tabasco.cli.groups import ByTask
 from tabasco.common import cache
 from tabasco.common.errors import NotConvergedError, TabascoError
@@ -44,6 +44,7 @@ def application() -> typer.Typer:
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         app.command()(getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name))
+    app.add_typer(salmon.app, name="salmon")
     return app
 
 

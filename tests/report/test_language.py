@@ -23,6 +23,7 @@ ALL_FOR_READERS = ("results/checks/*.py", "results/summary.py", "management/cave
 """Every sentence in these files can reach a report. In the others, only those of a warning or of a reason can."""
 NOT_IN_REPORTS = ("cli", "monitoring", "report", "api/trap.py", "results/validation.py", "results/checks/__init__.py")
 NOT_IN_REPORTS += ("inputs/drafting", "inputs/unused_columns.py", "management/placement.py")
+NOT_IN_REPORTS += ("salmon", "api/salmon", "inputs/salmon", "output/salmon.py")
 OF_A_WARNING = re.compile(r"warn|caveat|problems\.add|^(advice|kind)$")
 PASSED_OVER = re.compile(r"(query|refuse|require|_log\.\w+|filterwarnings)$")
 
