@@ -94,5 +94,5 @@ def test_help_lists_each_command_once_under_a_task_and_the_version_is_the_packag
     tasks = cli("--help").out.partition("Commands:")[2]
     assert tasks.startswith("\n\nStart a study:\n  demo ")
     modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    assert sorted(re.findall(r"^  (\w+)  ", tasks, re.MULTILINE)) == modules
+    assert sorted(re.findall(r"^  (\w+)  ", tasks, re.MULTILINE)) == sorted([*modules, "salmon"])
     assert cli("--version").out == f"tabasco {tabasco.__version__}\n"
