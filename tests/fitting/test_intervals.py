@@ -33,6 +33,7 @@ def widths(table):
     return np.log(table.upper / table.lower).to_numpy()
 
 
+@pytest.mark.long
 def test_copies_of_a_survey_narrow_no_clustered_profile_or_bootstrap_interval(fit, copied):
     once = widths(estimates(fit).loc[MAIN])
     np.testing.assert_allclose(widths(estimates(copied).loc[MAIN]), once, rtol=0.15)
@@ -113,6 +114,7 @@ def test_optima_are_told_apart_by_their_value_and_by_what_they_predict():
     assert [[each["value"] for each in group] for group in groups] == [[5, 5.001], [5.002], [7]]
 
 
+@pytest.mark.long
 def test_nuts_agrees_with_maximum_likelihood_on_the_demo_and_heeds_a_prior(cli, tmp_path):
     study = tabasco.write_demo(tmp_path)
     plain = Study.from_file(study).fit()

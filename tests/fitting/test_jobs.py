@@ -48,6 +48,7 @@ def test_the_number_of_threads_changes_nothing(fit, alone):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.long
 def test_a_worker_killed_on_a_real_cluster_changes_nothing(fit, alone, tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "dask"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
@@ -70,6 +71,7 @@ def test_a_worker_killed_on_a_real_cluster_changes_nothing(fit, alone, tmp_path)
     pd.testing.assert_frame_equal(profile, fit.profile("sigma_km"))
 
 
+@pytest.mark.long
 def test_a_command_that_is_killed_resumes_and_gives_the_same(fit, alone, tmp_path, cli, monkeypatch):
     fit.save(tmp_path / "fit")
     monkeypatch.setenv("TABASCO_CACHE", str(tmp_path / "cache"))

@@ -201,6 +201,7 @@ def test_a_row_of_totals_is_no_obstacle():
         read(points((0, 100), (0, 100), obstacle_id=["a", "Total"])[["obstacle_id", "x", "y"]], "obstacle_id")
 
 
+@pytest.mark.long
 def test_the_real_registers_load_onto_france_with_every_row_used_or_explained(shared):
     data = shared / "data"
     france = Study(data / "france" / "reaches.parquet").network

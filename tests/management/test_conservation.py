@@ -199,6 +199,7 @@ def test_a_stored_fit_with_a_smooth_and_branches_keeps_its_recruits_and_has_exac
     np.testing.assert_allclose(log_gradients(population, inland, [2012, 2019]) @ step, (more - fewer) / 2, rtol=1e-5)
 
 
+@pytest.mark.long
 def test_on_brittany_with_every_default_no_removal_loses_eels(shared):
     fit = Study.from_file(shared / "studies" / "brittany.toml", model={"preset": "recommended"}).fit()
     management = Management(fit, draws=0)

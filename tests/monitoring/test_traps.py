@@ -47,6 +47,7 @@ def test_the_oir_posterior_is_that_of_exact_integration(shared):
     np.testing.assert_allclose(found.se, [0.075, 0.366, 0.132], rtol=0.07)
 
 
+@pytest.mark.long
 def test_the_scorff_runs_are_those_of_the_long_reference_run(shared):
     trap = Trap(shared / "data" / "traps" / "scorff_adults.csv", years=(1995, 1999))
     found = trap.tidy().set_index("name")
@@ -82,6 +83,7 @@ def test_an_impossible_fishery_and_an_unknown_prior_are_named(series):
         Trap(series[0], priors={"flowslope": {"normal": [0, 1]}})
 
 
+@pytest.mark.long
 def test_chains_that_did_not_mix_give_no_intervals(series, tmp_path):
     """The arguments are also of the kinds that a data frame hands out."""
     table = series[0]

@@ -107,7 +107,7 @@ def test_the_command_resumes_and_its_folder_loads_whole(ensemble, tmp_path, cli,
     monkeypatch.setenv("TABASCO_CACHE", str(tmp_path / "cache"))
     calls, call = [], jobs._call
 
-    def cut_short(*_):
+    def cut_short(*arguments, **options):
         raise InputError("cut short")
 
     def failing_once(*arguments):
