@@ -53,7 +53,7 @@ def _pull(laplace: Laplace, change: np.ndarray) -> np.ndarray:
 def off_centre(laplace: Laplace) -> float:
     """Half the square of the distance from the centre to the mean, in standard deviations.
 
-    A parameter that is pressed against a bound has none, so its distance counts as it is.
+    A parameter that is pressed against a bound has none, so 0.1 stands in for its standard deviation.
     """
     way = _way_to_the_mean(laplace)
     pressed = way[~laplace.mode.moving[laplace.point.objective.design.moving]]
