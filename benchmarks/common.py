@@ -1,6 +1,8 @@
 """What the benchmarks on real data share. The data are in ../shared, or where TABASCO_SHARED says."""
 
+import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -22,18 +24,23 @@ def timed(function):
     return time.perf_counter() - started, result
 
 
+# A process starts with the peak memory of its parent, so each command gets a small parent of its own.
+MEASURING = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+
+
 def run(*command, **options):
     """Seconds, peak memory in MB, and standard output."""
-    started = time.perf_counter()
-    with subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, **options
-    ) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"{command} failed with status {process.returncode}")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024, output
+    arguments = [sys.executable, "-S", "-c", MEASURING, *map(str, command)]
+    seconds, done = timed(lambda: subprocess.run(arguments, capture_output=True, text=True, **options))
+    if done.returncode:
+        sys.exit(f"{command} failed with status {done.returncode}:\n{done.stderr[-2000:]}")
+    output, _, peak_kb = done.stdout.rstrip().rpartition("\n")
+    return seconds, int(peak_kb) / 1024, output
 
 
 def flatten(first, last, folder):
@@ -48,6 +55,32 @@ def flatten(first, last, folder):
         last,
         folder,
     )
+
+
+def river_field(train, test, folder, spreads=None):
+    """Fit the river field in TMB, which compiles it once for each folder. Its predictions go to predicted.csv there.
+
+    If its `spreads` are given, it does not search for them.
+    """
+    data, baselines = SHARED / "data" / "france", SHARED / "baselines"
+    train.to_csv(folder / "train.csv", index=False)
+    test.to_csv(folder / "test.csv", index=False)
+    tables = data / "reaches.parquet", data / "terrain.parquet", folder / "train.csv", folder / "test.csv"
+    run(sys.executable, baselines / "river_field.py", *tables, folder)
+    script = (baselines / "river_field.R").read_text(encoding="utf-8")
+    if spreads:
+        held = f"c({', '.join(spreads)})"
+        script = re.sub(r"nlminb\(.*", f"list(par = {held}, objective = model$fn({held}))", script)
+    (folder / "fit.R").write_text(script, encoding="utf-8")
+    return run("Rscript", folder / "fit.R", baselines / "river_field.cpp", folder)
+
+
+def stages_of_a_run(study, folder, command="run"):
+    """Seconds by stage, and peak memory. The results and the cache go into `folder`, so a first call compiles."""
+    arguments = sys.executable, "-m", "tabasco", command, study, "--out", folder / "results"
+    seconds, memory, _ = run(*arguments, env=os.environ | {"TABASCO_CACHE": str(folder / "cache")})
+    own = json.loads((folder / "results" / "summary.json").read_text(encoding="utf-8"))["seconds"]
+    return {"start-up": seconds - sum(own.values())} | own | {"whole": seconds, "MB": memory}
 
 
 def spread(values):

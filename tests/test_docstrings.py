@@ -10,6 +10,7 @@ import pytest
 
 import tabasco
 from tabasco import report
+from tabasco.api.init import Draft
 from tabasco.api.management import Plan
 from tabasco.api.removal import Removal
 from tabasco.api.scenario import Scenario
@@ -18,7 +19,7 @@ from tabasco.api.validation import Validation
 INTERNAL = {"Network.locate", "Network.pieces"}  # inherited from the network that the model works on
 EXPORTED = {name: getattr(module, name) for module in (tabasco, report) for name in module.__all__}
 ERRORS = {name: value for name, value in EXPORTED.items() if inspect.isclass(value) and issubclass(value, Exception)}
-RETURNED = {kind.__name__: kind for kind in (Plan, Removal, Scenario, Validation)}
+RETURNED = {kind.__name__: kind for kind in (Draft, Plan, Removal, Scenario, Validation)}
 
 
 def public_objects():
@@ -30,6 +31,8 @@ def public_objects():
         for member in dir(value) if inspect.isclass(value) else []:
             if member.startswith("_") or f"{name}.{member}" in INTERNAL:
                 continue
+            if value is tabasco.Ensemble and member not in vars(value):
+                continue
             found = getattr(value, member)
             if isinstance(found, property):
                 yield f"{name}.{member}", found.fget
@@ -40,6 +43,7 @@ def public_objects():
 
 
 PUBLIC = dict(public_objects())
+ON_SALMON = [name for name in PUBLIC if "salmon" in name.lower()]  # tests/salmon/test_fitted.py runs their examples
 
 
 def docstring(value):
@@ -117,7 +121,7 @@ def test_an_error_is_described_and_the_package_shows_how_to_catch_it(name):
     assert f"tabasco.{name}" in sections(tabasco)["Examples"]
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize("name", [name for name in PUBLIC if name not in ON_SALMON])
 def test_the_examples_give_what_they_show(name, ready):
     folder, objects = ready
     with contextlib.chdir(folder):

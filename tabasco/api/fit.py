@@ -1,6 +1,5 @@
 """A fitted or simulated model, and all that can be asked of it."""
 
-import html
 import logging
 import os
 from collections.abc import Iterable, Mapping
@@ -28,10 +27,13 @@ from tabasco.common.errors import InputError
 from tabasco.fitting.jobs import Workers, as_workers
 from tabasco.numerics.priors import read_priors
 from tabasco.output.export import export
-from tabasco.output.folder import load_folder, save_folder
+from tabasco.output.folder import save_folder
+from tabasco.report.language import language_named
+from tabasco.report.page import notebook_summary
 from tabasco.results import new_surveys, refits, tables
 from tabasco.results.checks import sanity_table
 from tabasco.results.fitted import FittedModel
+from tabasco.results.mixing import mixed
 from tabasco.results.summary import fit_warnings, summary
 from tabasco.results.validation import cross_validate
 
@@ -69,9 +71,7 @@ class Fit:
         return f"<Fit, {kind}: {model.engine.name} engine, {size}>"
 
     def _repr_html_(self) -> str:
-        warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
-        shown = (table.to_html(index=False, na_rep="", max_rows=30) for table in (self.stock().tail(1), self.tidy()))
-        return f"<p>{html.escape(repr(self)[1:-1])}</p><ul>{warnings}</ul>{''.join(shown)}"
+        return notebook_summary(self)
 
     @cached_property
     def network(self) -> Network:
@@ -336,6 +336,8 @@ class Fit:
               the recruits to a basin whose mouth is sealed.
             - `lost`: eels that go past a source.
             - `corrected_for_efficiency`: if false, the figures count only the eels that a survey would catch.
+            - `still_water_eels`, `still_water_lower`, `still_water_upper`: eels in lakes, reservoirs and marshes, if
+              the study has any. They are not among `eels`.
 
         Examples
         --------
@@ -441,6 +443,8 @@ class Fit:
             - `settlement_probability`: the chance that a recruit to its basin settles in it.
             - `obstacles_downstream`, `turbines_downstream`: how many stand below all of its water in that year.
             - With size classes, the eels in each, as `eels_0_150` and so on, and the mass of all, `kg`.
+            - With still water, `still_water_eels`, which are not among `eels`.
+            - For an ensemble, `model_share_of_doubt`: the share of the variance of ln eels that lies between members.
 
         Examples
         --------
@@ -524,7 +528,9 @@ class Fit:
         1.0
         """
         fitted = self._fitted
-        return tables.residual_table(fitted.model, fitted.estimate.x, fitted.surveys, as_generator(seed))
+        uniform = as_generator(seed).random(len(fitted.model.surveys))
+        own = [tables.residual_table(each.model, each.estimate.x, each.surveys, uniform) for each in fitted.members]
+        return mixed(own, fitted.weights, ["expected_count", "residual"])
 
     def calibration(self) -> pd.DataFrame:
         """Set the eels expected beside those caught, by unit, period, size of river and protocol.
@@ -833,6 +839,8 @@ class Fit:
     ) -> gpd.GeoDataFrame:
         """Draw random catches from the model, as a table that a study can fit.
 
+        An ensemble first draws one of its members.
+
         Parameters
         ----------
         seed : int
@@ -859,8 +867,10 @@ class Fit:
         """
         rng = as_generator(seed)
         count = None if sites is None else as_whole(sites, "sites")
+        members = self._fitted.members
+        member = members[rng.choice(len(members), p=self._fitted.weights) if len(members) > 1 else 0]
         return new_surveys.simulate(
-            self._fitted.population, rng, count, as_whole(visits, "visits"), as_number(area_m2, "area_m2")
+            member.population, rng, count, as_whole(visits, "visits"), as_number(area_m2, "area_m2")
         )
 
     def summary(self) -> dict[str, Any]:
@@ -884,7 +894,7 @@ class Fit:
         """
         return summary(self._fitted, self._checks)
 
-    def save(self, folder: str | os.PathLike[str], year: int | None = None) -> None:
+    def save(self, folder: str | os.PathLike[str], year: int | None = None, *, language: str = "en") -> None:
         """Write a results folder, with a report, layers for QGIS, tables, and all that `tabasco.load` needs.
 
         If this fails, earlier results there stay whole.
@@ -895,6 +905,8 @@ class Fit:
             Where to write. It is made if it does not exist.
         year : int, optional
             The year that the maps show. By default, the last.
+        language : {"en", "fr"}, default "en"
+            The language of the report and of the QGIS project. The tables keep their English columns.
 
         Examples
         --------
@@ -904,7 +916,7 @@ class Fit:
         """
         year = self._fitted.year(year)
         _log.info("Writing the results")
-        save_folder(self, self._fitted, as_path(folder, "folder"), year)
+        save_folder(self, self._fitted, as_path(folder, "folder"), year, language_named(language))
 
     def export(
         self,
@@ -954,25 +966,3 @@ def fitted_model(fit: Fit) -> FittedModel:
     if not isinstance(fit, Fit):
         raise InputError(f"A Fit is needed, and not {described(fit)}. Get one from Study.fit() or tabasco.load().")
     return fit._fitted
-
-
-def load(folder: str | os.PathLike[str]) -> Fit:
-    """Open a results folder, without the inputs that it was made from.
-
-    Parameters
-    ----------
-    folder : path
-        One that `Fit.save`, `Scenario.save` or the command line wrote.
-
-    Returns
-    -------
-    Fit
-        The fit as it was saved.
-
-    Examples
-    --------
-    >>> fit.save("kept")
-    >>> tabasco.load("kept")
-    <Fit, converged: gaussian engine, 900 surveys, 1966 reaches>
-    """
-    return Fit(load_folder(as_path(folder, "folder")))

@@ -7,9 +7,11 @@ import geopandas as gpd
 import pandas as pd
 
 from tabasco.api.fit import Fit
+from tabasco.api.loading import as_fit
 from tabasco.common.arguments import as_path, as_word
 from tabasco.management.scenario import Intervention
 from tabasco.output.folder import save_folder
+from tabasco.report.language import language_named
 
 
 class Scenario:
@@ -87,7 +89,7 @@ class Scenario:
         >>> len(fit.obstacles()), len(scenario.fit.obstacles())
         (150, 148)
         """
-        return Fit(self._intervention.altered)
+        return as_fit(self._intervention.altered)
 
     def change(self, by: str = "unit") -> pd.DataFrame:
         """Give the eels, the escapement and the deaths, before and after the actions.
@@ -103,7 +105,8 @@ class Scenario:
             A row for each quantity and group. The group `all` is the total.
 
             - `quantity`: `eels` that settle; `silver eels` that escape in a year, and `silver eels, kg`; and, in silver
-              eels a year, `deaths in turbines` and `deaths below obstacles`.
+              eels a year, `deaths in turbines` and `deaths below obstacles`. With still water, there are
+              `eels in still water` too.
             - `unit` or `basin_id`.
             - `before`, `after`: in the unit of the quantity.
             - `change`, `lower`, `upper`: after − before, with its 95% interval.
@@ -141,13 +144,15 @@ class Scenario:
         """
         return self._intervention.reaches.copy()
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
+    def save(self, folder: str | os.PathLike[str], *, language: str = "en") -> None:
         """Write a results folder of the altered river, with the change in its layer, its report and `change.csv`.
 
         Parameters
         ----------
         folder : path
             Where to write. It is made if it does not exist.
+        language : {"en", "fr"}, default "en"
+            The language of the report and of the QGIS project. The tables keep their English columns.
 
         Examples
         --------
@@ -155,7 +160,8 @@ class Scenario:
         >>> pd.read_csv("two_weirs/change.csv").columns.tolist()
         ['quantity', 'unit', 'before', 'after', 'change', 'lower', 'upper']
         """
-        save_folder(self.fit, self._intervention.altered, as_path(folder, "folder"), self.year, self)
+        words = language_named(language)
+        save_folder(self.fit, self._intervention.altered, as_path(folder, "folder"), self.year, words, self)
 
 
 def actions_of(scenario: Scenario) -> dict[str, object]:

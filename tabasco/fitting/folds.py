@@ -7,15 +7,9 @@ from scipy import special
 from tabasco.common.errors import InputError
 from tabasco.common.ids import as_text
 from tabasco.common.settings import suggestion
-from tabasco.fitting.field.fit import failure, search, uncertainty_of
-from tabasco.fitting.field.objective import FieldObjective
-from tabasco.fitting.field.posterior import field_in_reaches, mean_state
 from tabasco.fitting.jobs import Result
-from tabasco.fitting.methods import AnyObjective
-from tabasco.fitting.optimise import optimise
-from tabasco.fitting.uncertainty import Uncertainty
+from tabasco.fitting.methods import AnyObjective, fit_without
 from tabasco.model.model import Model
-from tabasco.model.population import Population
 
 _KINDS = ("site", "basin", "block")
 
@@ -56,31 +50,22 @@ def assign_folds(
 
 
 def hold_out(
-    objective: AnyObjective, x: np.ndarray, number: int, fold: np.ndarray, spread_hessian: np.ndarray
+    objective: AnyObjective,
+    x: np.ndarray,
+    number: int,
+    fold: np.ndarray,
+    spread_hessian: np.ndarray,
+    with_stock: bool = True,
 ) -> Result:
     """The refit starts from `x`, so along a flat direction it would remember the fold. Such predictions are NaN."""
     model = objective.model
-    reduced = objective.changed(weight=objective.weight * (fold != number))
-    if isinstance(reduced, FieldObjective):
-        found = search(reduced, x, spread_hessian)
-        laplace = found.laplace
-        converged = not failure(found)
-        jacobian = laplace.mode.curvature.jacobian()
-        flat = uncertainty_of(laplace, converged).flat
-        population = Population.of(model, mean_state(laplace)[: len(model.parameters)], field_in_reaches(laplace))
-    else:
-        optimum = optimise(reduced, x)
-        converged = optimum.converged
-        jacobian = optimum.expansion.jacobian
-        flat = Uncertainty.at(reduced, optimum).flat
-        population = Population.of(model, optimum.x)
     held = fold == number
-    unknown = np.abs(jacobian @ flat).max(axis=1, initial=0) > 1e-3
-    return {
-        "converged": converged,
-        "log_expected": np.where(unknown[held], np.nan, population.log_expected(model.surveys[held])),
-        "stock": population.by_year(lambda year: population.eels(year).sum(), model.years),
-    }
+    population, converged, unknown = fit_without(objective, held, x, spread_hessian)
+    log_expected = np.where(unknown[held], np.nan, population.log_expected(model.surveys[held]))
+    found = {"converged": converged, "log_expected": log_expected}
+    if with_stock:
+        found["stock"] = population.by_year(lambda year: population.eels(year).sum(), model.years)
+    return found
 
 
 def log_scores(count: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -49,6 +49,9 @@ class SurveyedEngine:
             slopes[k][np.ix_(rows, places)] += first[self._place[rows]]
         return slopes, curvature
 
+    def slopes(self, movement: np.ndarray) -> np.ndarray:
+        return self.derivatives(movement, None)[0]
+
     def traced(self, movement: Array) -> Array:
         """`log_density` as a JAX expression."""
         by_class = jnp.zeros(len(self._place)) + self._sizes.traced_shares(movement)[:, None]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import linalg
@@ -24,6 +24,7 @@ METHODS = {
     "site bootstrap": "from a bootstrap by site",
     "simulation bootstrap": "from a bootstrap by simulation",
     "posterior": "credible intervals",
+    "ensemble": "over all the members of the ensemble",
 }
 
 _FLAT = 1e-7  # an eigenvalue of the Hessian in correlation form, where the scales of parameters play no part
@@ -59,6 +60,15 @@ class Uncertainty:
         return cls(status, nothing, none, nothing, nothing[:, :0], none, 0.0, np.full(count, -1), "none", nothing[:0])
 
     @classmethod
+    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
+        """As NumPy's files give them back."""
+        plain: dict[str, Any] = {
+            "effective_parameters": float(arrays["effective_parameters"]),
+            "method": str(arrays["method"]),
+        }
+        return cls(**arrays | plain)
+
+    @classmethod
     def at(cls, objective: Objective, optimum: Optimum, method: str = "wald") -> Self:
         model = objective.model
         expansion = _expansion_at(objective, optimum)
@@ -66,10 +76,11 @@ class Uncertainty:
         if optimum.sd_covariance is not None:
             of_spreads[model.sd_at, model.sd_at] = optimum.sd_covariance
         hessian = objective.penalised(optimum.x, expansion)[2]
-        jacobian = expansion.jacobian[objective.weight > 0]
+        jacobian = np.nan_to_num(expansion.jacobian[objective.weight > 0])
+        overlaps = jacobian.T @ jacobian
         widen = partial(_sandwich, objective, expansion) if method == "clustered" else None
         return cls.from_curvature(
-            model, objective.penalty, optimum.x, hessian, jacobian, optimum.converged, method, of_spreads, widen
+            model, objective.penalty, optimum.x, hessian, overlaps, optimum.converged, method, of_spreads, widen
         )
 
     @classmethod
@@ -79,7 +90,7 @@ class Uncertainty:
         penalty: Penalty,
         x: np.ndarray,
         hessian: np.ndarray,
-        jacobian: np.ndarray,
+        overlaps: np.ndarray,
         converged: bool,
         method: str,
         of_spreads: np.ndarray | None = None,
@@ -104,7 +115,7 @@ class Uncertainty:
             covariance = covariance + of_spreads
 
         variance = np.diag(covariance)
-        confounded = confounded_groups(model, jacobian)
+        confounded = confounded_groups(model, overlaps)
         levels = np.array([parameter.is_level for parameter in parameters.items])
         assumed = np.array([parameter.is_assumed for parameter in parameters.items])
         undetermined = (

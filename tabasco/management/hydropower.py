@@ -10,16 +10,20 @@ import shapely
 
 from tabasco.common.arguments import as_ids
 from tabasco.common.errors import InputError
-from tabasco.common.ids import as_text, find, list_a_few
+from tabasco.common.ids import as_text, find, list_a_few, plain
 from tabasco.common.input_problems import InputProblems
 from tabasco.common.settings import suggestion
 from tabasco.inputs.placing import place
 from tabasco.inputs.points import read_obstacles
+from tabasco.inputs.record import left_out
 from tabasco.inputs.sources import ObstacleSource, PointSource
 from tabasco.management.settings import Dam
 from tabasco.network import Network
 
+OF_PLANTS = ["plants_here", "plant_built", "plant_removed"]
+"""Columns that the obstacles gain from plants."""
 _SAME_WORK_M = 500
+_IDLE = ("hors", "horsservice", "closed", "outofservice", "decommissioned")
 
 
 def named(obstacles: pd.DataFrame, ids: Any, where: str) -> np.ndarray:
@@ -61,14 +65,27 @@ def with_plants(network: Network, source: PointSource | None) -> tuple[gpd.GeoDa
     if source is None:
         return obstacles, pd.DataFrame(columns=["table", "id", "reason", "type"], dtype="str")
     plants, excluded = _placed(ObstacleSource(**dict(source), exclude_types=()), network, "plants")
+    states = as_text(plants.get("state", pd.Series(None, plants.index, "str"))).fillna("")
+    is_idle = states.map(plain).isin(_IDLE).to_numpy()
+    idle = left_out("plants", plants.obstacle_id[is_idle], "it is out of service").assign(
+        type=plants["type"].array[is_idle]
+    )
+    excluded = pd.concat([excluded, idle], ignore_index=True)
+    plants = plants[~is_idle].reset_index(drop=True)
     plants = plants.assign(plant_id=as_text(plants.obstacle_id), plant_type=plants["type"], turbine=True)
     host = _nearby(network, plants)
     by_name = find(plants.obstacle_id, obstacles.obstacle_id)
     if not pd.api.types.is_integer_dtype(plants.obstacle_id):  # two lists of numbers would match by chance
         host = np.where(by_name >= 0, by_name, host)
+    # An eel goes through only one of the plants at a dam. Each is kept, and takes an equal part of the eels.
+    plants["plants_here"] = np.where(host < 0, 1, pd.Series(host).groupby(host).transform("size"))
     host[pd.Series(host).duplicated().to_numpy()] = -1
+    plants = plants.assign(plant_built=plants.year_built, plant_removed=plants.year_removed)
     for column in ("plant_id", "plant_type", "turbine"):
         obstacles.loc[host[host >= 0], column] = plants[column][host >= 0].to_numpy()
+    for column in plants.columns.intersection(["turbine_type", "rack_mm", *OF_PLANTS]):
+        of_plants = plants[column][host >= 0].set_axis(host[host >= 0]).reindex(obstacles.index)
+        obstacles[column] = of_plants.fillna(obstacles[column]) if column in obstacles else of_plants
     alone = plants[host < 0].assign(passability=1.0, obstacle_id="plant " + plants.plant_id[host < 0])
     return (_joined(obstacles, alone) if len(alone) else obstacles), excluded
 

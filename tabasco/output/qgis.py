@@ -1,7 +1,9 @@
 """Styles for the layers of a results GeoPackage, and a QGIS project that shows them."""
 
+import math
 import zipfile
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -10,9 +12,14 @@ import geopandas as gpd
 import pandas as pd
 
 from tabasco.gis_io.writing import write_geopackage
+from tabasco.report import legends
+from tabasco.report.language import Language
 from tabasco.report.legends import ALIASES, CHANGE, LOSS, RESIDUAL, SURVIVAL, Legend, density_legend
 
 _VERSION = "3.22.0"
+_CHECKED = {True: "Qt::Checked", False: "Qt::Unchecked"}
+_SCREEN_M = 0.35
+_MOST_POINTS = 5000
 _LINE_WIDTH = 'clamp(0.12, 0.13 * sqrt("width_m"), 1.4)'
 
 
@@ -23,6 +30,8 @@ class View(NamedTuple):
     layer: str
     renderer: Element
     visible: bool = True
+    sized_by: str | None = None
+    """The column whose largest features are shown from afar, if there are too many to show all."""
 
 
 def _add(parent: Element, tag: str, text: str | None = None, **attributes: str) -> Element:
@@ -74,11 +83,15 @@ def _single(colour: str, shape: str, size: str) -> Element:
 def sized_view(title: str, layer: str, values: pd.Series, colour: str = "#d7301f", visible: bool = True) -> View:
     most = float(max(values.fillna(0).to_numpy().max(initial=0), 1e-9))
     size = f'0.5 + 5 * sqrt(max("{values.name}", 0) / {most!r})'
-    return View(title, layer, _single(colour, "triangle", size), visible)
+    return View(title, layer, _single(colour, "triangle", size), visible, str(values.name))
+
+
+def _river_view(title: str, column: str, legend: Legend, visible: bool = True, by: str = "catchment_km2") -> View:
+    return View(title, "reaches", _graduated(column, legend, True), visible, by)
 
 
 def survival_view() -> View:
-    return View(SURVIVAL.title, "reaches", _graduated("survival_to_sea", SURVIVAL, True))
+    return _river_view(SURVIVAL.title, "survival_to_sea", SURVIVAL, by="width_m")  # its layer has no catchments
 
 
 def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
@@ -87,7 +100,7 @@ def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
         return []
     density = density_legend(layers["reaches"].density_100m2)
     changed = "relative_change" in layers["reaches"]
-    change_views = [View(CHANGE.title, "reaches", _graduated("relative_change", CHANGE, True))] if changed else []
+    change_views = [_river_view(CHANGE.title, "relative_change", CHANGE)] if changed else []
     return [
         View("Input problems", "problems", _single("#ff7f00", "diamond", "2.4"), visible=False),
         View(
@@ -98,34 +111,39 @@ def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:
         ),
         sized_view("Obstacles, sized by eels blocked", "obstacles", layers["obstacles"].blocked),
         *change_views,
-        View(f"Eels per 100 m² in {year}", "reaches", _graduated("density_100m2", density, True), not changed),
-        View("Share of eels lost to obstacles", "reaches", _graduated("loss_to_obstacles", LOSS, True), visible=False),
+        _river_view(f"Eels per 100 m² in {year}", "density_100m2", density, not changed),
+        _river_view("Share of eels lost to obstacles", "loss_to_obstacles", LOSS, visible=False),
     ]
 
 
-def _dress(element: Element, view: View, layer: gpd.GeoDataFrame) -> Element:
-    element.append(view.renderer)
+def _dress(element: Element, view: View, layer: gpd.GeoDataFrame, language: Language) -> Element:
+    renderer = deepcopy(view.renderer)
+    for each in renderer.iter("range"):
+        each.set("label", language.message(each.attrib["label"]))
+    element.append(renderer)
     aliases = _add(element, "aliases")
     for index, column in enumerate(layer.columns):
         if column in ALIASES:
-            _add(aliases, "alias", field=column, name=ALIASES[column], index=str(index))
+            _add(aliases, "alias", field=column, name=language(ALIASES[column]), index=str(index))
     return element
 
 
-def write_map(layers: Mapping[str, gpd.GeoDataFrame], views: list[View], path: Path) -> None:
+def write_map(layers: Mapping[str, gpd.GeoDataFrame], views: list[View], path: Path, language: Language) -> None:
     """A GeoPackage; and if it has geometry, its styles, and a project beside it."""
     geometry_columns = write_geopackage(layers, path)
     if layers["reaches"].crs is not None:
-        write_geopackage({"layer_styles": _style_table(views, layers, geometry_columns)}, path)
-        _write_project(views, layers, path.name, path.with_suffix(".qgz"))
+        views = [view._replace(title=language.message(view.title)) for view in views]
+        write_geopackage({"layer_styles": _style_table(views, layers, geometry_columns, language)}, path)
+        _write_project(views, layers, path.name, path.with_suffix(".qgz"), language)
 
 
 def _style_table(
-    views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geometry_columns: Mapping[str, str]
+    views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geometry_columns: Mapping[str, str], language: Language
 ) -> pd.DataFrame:
     """The table `layer_styles`, from which QGIS styles a layer that is opened alone."""
     styles = [
-        tostring(_dress(Element("qgis", version=_VERSION), view, layers[view.layer]), "unicode") for view in views
+        tostring(_dress(Element("qgis", version=_VERSION), view, layers[view.layer], language), "unicode")
+        for view in views
     ]
     names = pd.Series([view.layer for view in views])
     columns = {
@@ -146,7 +164,9 @@ def _style_table(
     )
 
 
-def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geopackage: str, path: Path) -> None:
+def _write_project(
+    views: list[View], layers: Mapping[str, gpd.GeoDataFrame], geopackage: str, path: Path, language: Language
+) -> None:
     crs = layers["reaches"].crs
     west, south, east, north = layers["reaches"].total_bounds
 
@@ -156,7 +176,7 @@ def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], ge
         _add(system, "wkt", crs.to_wkt())
         _add(system, "authid", ":".join(authority or ()))
 
-    project = Element("qgis", version=_VERSION, projectname="Eels")
+    project = Element("qgis", version=_VERSION, projectname=language("Eels"))
     add_crs(_add(project, "projectCrs"))
     tree = _add(project, "layer-tree-group")
     canvas = _add(project, "mapcanvas", name="theMapCanvas")
@@ -171,16 +191,34 @@ def _write_project(views: list[View], layers: Mapping[str, gpd.GeoDataFrame], ge
         _add(extent, side, str(value))
     add_crs(_add(canvas, "destinationsrs"))
     listed = _add(project, "projectlayers")
-    for k, view in enumerate(views):
-        key = f"tabasco_{view.layer}_{k}"
-        source = f"./{geopackage}|layername={view.layer}"
-        checked = "Qt::Checked" if view.visible else "Qt::Unchecked"
-        _add(tree, "layer-tree-layer", id=key, name=view.title, source=source, providerKey="ogr", checked=checked)
-        layer = _add(listed, "maplayer", type="vector", geometry="Line" if view.layer == "reaches" else "Point")
-        for tag, text in {"id": key, "datasource": source, "layername": view.title, "provider": "ogr"}.items():
+
+    def add_layer(group: Element, view: View, title: str, subset: str = "", **scales: str) -> None:
+        key = f"tabasco_{view.layer}_{len(listed)}"
+        source = f"./{geopackage}|layername={view.layer}{subset}"
+        checked = _CHECKED[view.visible or group is not tree]
+        _add(group, "layer-tree-layer", id=key, name=title, source=source, providerKey="ogr", checked=checked)
+        geometry = "Line" if view.layer == "reaches" else "Point"
+        limits = {"hasScaleBasedVisibilityFlag": "1", **scales} if scales else {}
+        layer = _add(listed, "maplayer", None, type="vector", geometry=geometry, **limits)
+        for tag, text in {"id": key, "datasource": source, "layername": title, "provider": "ogr"}.items():
             _add(layer, tag, text)
         add_crs(_add(layer, "srs"))
-        _dress(layer, view, layers[view.layer])
+        _dress(layer, view, layers[view.layer], language)
+
+    for view in views:
+        layer = layers[view.layer]
+        if len(layer) <= legends.MOST_DRAWN:
+            add_layer(tree, view, view.title)
+            continue
+        # From afar only the largest are drawn. Close up, a screen holds few enough for all to be.
+        side_m = max(east - west, north - south) * math.sqrt(legends.MOST_DRAWN / len(layer)) / 3
+        scale = str(round(side_m / _SCREEN_M))
+        group = _add(tree, "layer-tree-group", name=view.title, checked=_CHECKED[view.visible], expanded="1")
+        if view.sized_by:
+            least = legends.least_drawn(layer[view.sized_by], None if view.layer == "reaches" else _MOST_POINTS)
+            largest = f'|subset="{view.sized_by}" > {least!r}'
+            add_layer(group, view, language("The largest, from afar"), largest, minScale="0", maxScale=scale)
+        add_layer(group, view, language("All, close up"), minScale=scale, maxScale="0")
     properties = _add(project, "properties")
     _add(_add(properties, "Paths"), "Absolute", "false", type="bool")
     _add(_add(properties, "SpatialRefSys"), "ProjectionsEnabled", "1", type="int")

@@ -1,19 +1,17 @@
 """A model with its estimates: the record that checks, refits, storage and management all work from."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from tabasco.common.arguments import as_whole
-from tabasco.common.errors import InputError
+from tabasco.common.threads import computed_once
 from tabasco.fitting.estimate import Estimate
-from tabasco.fitting.methods import AnyObjective, objective_for
+from tabasco.fitting.methods import AnyObjective, for_refits, objective_for
 from tabasco.fitting.uncertainty import Uncertainty
-from tabasco.fitting.undetermined import find_extremes, undetermined
+from tabasco.fitting.undetermined import find_extremes
 from tabasco.inputs.record import Record
 from tabasco.model.model import Model
 from tabasco.model.population import Alteration, Latest, Population
@@ -50,10 +48,20 @@ class FittedModel:
         self._extremes = extremes
         self._latest = Latest()
 
-    def altered(self, alteration: Alteration | None) -> "FittedModel":
-        """The same estimates in another river. None stands for the river that the surveys saw."""
+    @property
+    def members(self) -> list["FittedModel"]:
+        """The single models that its figures rest on. Only an ensemble has more than itself."""
+        return [self]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of the members. They add up to 1."""
+        return np.ones(1)
+
+    def altered(self, *alterations: Alteration) -> "FittedModel":
+        """The same estimates in another river, with an alteration for each member; or in the one that was surveyed."""
         return FittedModel(
-            self.model, self.estimate, self.uncertainty, self.record, alteration, extremes=self.doubt.extremes
+            self.model, self.estimate, self.uncertainty, self.record, *alterations, extremes=self.doubt.extremes
         )
 
     @property
@@ -63,60 +71,48 @@ class FittedModel:
     @property
     def as_surveyed(self) -> "FittedModel":
         """Itself, unless it is a scenario."""
-        return self._latest.get("as surveyed", None, lambda: self.altered(None)) if self.is_scenario else self
+        return self._latest.get("as surveyed", None, self.altered) if self.is_scenario else self
 
     @property
     def network(self) -> Network:
         return self.population.network
 
-    @property
+    @computed_once
     def objective(self) -> AnyObjective:
-        if self._objective is None:
-            self._objective = objective_for(self.model)
-        return self._objective
+        return for_refits(self._objective or objective_for(self.model), self.estimate)
 
-    @cached_property
+    @computed_once
     def doubt(self) -> Doubt:
-        extremes = self._find_extremes() if self._extremes is None else self._extremes
+        extremes = self._extremes
+        if extremes is None:
+            extremes = find_extremes(self.model, self.estimate, self.uncertainty, lambda: self.objective)
         if self.estimate.field:
             return FieldDoubt(
                 self.uncertainty, extremes, self.population.fitted or self.population, self.estimate.field
             )
         return Doubt(self.uncertainty, extremes)
 
-    def _find_extremes(self) -> np.ndarray:
-        places = undetermined(self.model, self.uncertainty)
-        if not (self.estimate.converged and len(places)):
-            return np.empty((0, len(self.estimate.state)))
-        return find_extremes(self.objective, self.estimate.state, self.uncertainty, places)
-
     def year(self, year: Any) -> int:
-        """One of the model's years. None stands for the last."""
-        years = self.model.years
-        if year is None:
-            return years[-1]
-        if (whole := as_whole(year, "A year")) not in years:
-            raise InputError(f"The model has no year {whole}. Choose one of {', '.join(map(str, years))}.")
-        return whole
+        return self.model.specification.year(year)
 
     @property
     def aic(self) -> float | None:
         value = self.estimate.neg_log_likelihood
         return None if value is None else 2 * value + 2 * self.uncertainty.effective_parameters
 
-    @cached_property
+    @computed_once
     def parameters(self) -> pd.DataFrame:
         return tables.parameter_table(self.model, self.estimate.x, self.uncertainty)
 
-    @cached_property
+    @computed_once
     def surveys(self) -> gpd.GeoDataFrame:
         return tables.survey_table(self.population.fitted or self.population)
 
-    @cached_property
+    @computed_once
     def calibration(self) -> pd.DataFrame:
         return calibration_table(self.model, self.surveys.expected_count.to_numpy())
 
-    @cached_property
+    @computed_once
     def site_trends(self) -> pd.DataFrame:
         return site_trend_table(self.model, self.surveys.expected_count.to_numpy())
 
@@ -144,16 +140,24 @@ class FittedModel:
     def stock(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
         return self._by_groups(totals.stock_tables, by, reach_ids)[0]
 
+    def surveyed_stock(self) -> pd.DataFrame:
+        """The rivers' eels by year and unit, as they were surveyed. An ensemble has these without any draws."""
+        return self.as_surveyed.stock()[["year", "unit", "eels", "lower", "upper"]]
+
     def trend(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
         return self._by_groups(totals.stock_tables, by, reach_ids)[1]
 
     def size_classes(self, by: str = "unit", reach_ids: Sequence[Any] | None = None) -> pd.DataFrame:
-        if not self.model.sizes.columns:
-            raise InputError("This model has no size classes. Give the surveys lengths, and set size_classes = true.")
+        self.model.sizes.require()
         return self._by_groups(totals.size_table, by, reach_ids)
 
     def reaches(self, year: int) -> gpd.GeoDataFrame:
         return self._latest.get("reaches", year, lambda: tables.reach_table(self.population, self.doubt, year))
+
+    def eels_by_year(self, rows: np.ndarray, years: Sequence[int]) -> np.ndarray:
+        """By year, in the reaches of these rows."""
+        found = [totals.eels_of_reaches(member.population, rows, years) for member in self.members]
+        return np.tensordot(self.weights, found, 1)
 
     def obstacles(self, year: int) -> gpd.GeoDataFrame:
         return tables.obstacle_table(self.population, year)

@@ -31,6 +31,8 @@ _log = logging.getLogger(__name__)
 def require_optimum(fit: FittedModel, converged: bool = True) -> None:
     if fit.model.specification.simulating or fit.is_scenario or fit.uncertainty.method == "posterior":
         raise InputError("This needs the results of `tabasco run`, not those of a simulation, scenario or posterior.")
+    if fit.members[0] is not fit:
+        raise InputError("This needs one model, and these results are an ensemble. Use those of `tabasco run`.")
     if converged and not fit.estimate.converged:
         raise NotConvergedError("The fit did not converge, so nothing can start from it. Try `tabasco search` first.")
 
@@ -76,7 +78,12 @@ def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.D
         notes += [f"the {side} limit is unsure: a refit failed" for side, end in ends.items() if not end["settled"]]
         if max(lower["fall"], upper["fall"]) > SAME_VALUE:
             notes.append("a better fit was passed: run a search")
-        values = parameter.to_natural(np.array([fit.estimate.x[at], lower["limit"], upper["limit"]]))
+        limits = (
+            np.array([lower["limit"], upper["limit"]]) + fit.estimate.x[at] - x[at]
+        )  # from a field's mode to its mean
+        values = parameter.to_natural(
+            np.append(fit.estimate.x[at], limits.clip(parameters.lower[at], parameters.upper[at]))
+        )
         rows.append((parameter.name, *values, "; ".join(notes)))
     return pd.DataFrame(rows, columns=["name", "estimate", "lower", "upper", "note"])
 

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import tabasco
 from tabasco import Management, Study
 from tabasco.model.gradients import log_gradients
+from tests.depth import examples
 from tests.studies import PUBLISHED, TRUTH, coast, known, random_rivers
 
 ENGINES = {
@@ -23,7 +24,7 @@ ENGINES = {
 }
 each_engine = pytest.mark.parametrize("engine", ENGINES)
 seeds = st.integers(0, 10**6)
-few = settings(max_examples=6)
+few = examples(6)
 
 
 def river(engine, seed, turbines=False):
@@ -142,7 +143,7 @@ def test_a_plan_for_any_goal_is_the_best_of_all_sets(engine, seed, turbines, by)
         if by == "habitat_regained_m2":
             return water[obstacles.obstacle_id[chosen]].sum()
         if by == "gain":
-            ledger = management._assessor.central.ledger(2001)
+            ledger = management._assessor.lead.central.ledger(2001)
             return (ledger.without(gone).escaped(False) - ledger.escaped(False)).sum()
         rise = now.with_passability(np.where(gone, 1.0, np.nan)).eels(2001) - now.eels(2001)
         return np.bincount(stretch, rise * (pieces.count_below(gone & (now.passability(2001) < 1)) > 0)).clip(0).sum()
@@ -198,6 +199,7 @@ def test_a_stored_fit_with_a_smooth_and_branches_keeps_its_recruits_and_has_exac
     np.testing.assert_allclose(log_gradients(population, inland, [2012, 2019]) @ step, (more - fewer) / 2, rtol=1e-5)
 
 
+@pytest.mark.long
 def test_on_brittany_with_every_default_no_removal_loses_eels(shared):
     fit = Study.from_file(shared / "studies" / "brittany.toml", model={"preset": "recommended"}).fit()
     management = Management(fit, draws=0)

@@ -1,10 +1,10 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from tabasco.cli import terminal
-from tabasco.cli.opening import listed, management_of
-from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameYear, ScenarioPath, Seed
+from tabasco.cli.opening import language_of, listed, management_of, scenario_file
+from tabasco.cli.options import Draws, Fitted, Goal, Kilograms, OutFolder, SameLanguage, SameYear, ScenarioPath, Seed
 from tabasco.cli.outcome import conclude_management, measure_words
 
 
@@ -20,6 +20,7 @@ def plan(
     year: SameYear = None,
     draws: Draws = 200,
     seed: Seed = 0,
+    language: SameLanguage = None,
 ) -> None:
     """Choose the obstacles whose removal gains most for a budget."""
     from tabasco.management.choices import doubtful_places
@@ -27,10 +28,10 @@ def plan(
     from tabasco.report import plot_budget
     from tabasco.report.legends import gain_words
 
-    fit, management = management_of(results, file, year, draws, seed)
+    fit, management = management_of(results, scenario_file(file), year, draws, seed)
     best = management.plan(budget, cost, among=listed(among) or None, kg=kg, by=by)
     figures = {key: getattr(best, key) for key in ("cost", "gain", "lower", "upper", "most_possible")}
-    known = {key: None if value != value else value for key, value in figures.items()}
+    known: dict[str, Any] = {key: None if value != value else value for key, value in figures.items()}
     picture = {"curve": plot_budget(best.curve, measure_words(kg), by=by)}
     doubts = doubtful_places(best.obstacles)
     save_results(
@@ -44,6 +45,7 @@ def plan(
         budget=budget,
         in_kg=kg,
         by=by,
+        language=language_of(results, language),
         **known,
     )
     terminal.frame(

@@ -5,59 +5,23 @@ node of its reach, so the effects form a tree.
 """
 
 import copy
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
+from tabasco.common.threads import computed_once
 from tabasco.fitting.field.counts import FieldCounts, Local
+from tabasco.fitting.field.design import Design
 from tabasco.fitting.field.priors import EffectPriors, Slope
+from tabasco.fitting.field.stand_ins import AtSurveys, ShiftedEngine, StraightEngine
 from tabasco.fitting.penalty import Penalty
 from tabasco.fitting.surveyed_engine import SurveyedEngine
 from tabasco.model.model import LOG_BASE, Model
-from tabasco.model.population import Latest
 from tabasco.model.sizes import effective
-from tabasco.model.terms.crowding import mean_factor
+from tabasco.model.terms.crowding import log_crowding
 from tabasco.model.terms.term import Role
-from tabasco.numerics.arrays import dense, membership, placed
-
-
-class Design:
-    """How the linear terms reach the surveys. What is the same at every visit to a site is held once, by site."""
-
-    def __init__(self, model: Model) -> None:
-        surveys = model.surveys
-        count = len(model.parameters)
-        tree = model.field.tree
-        self.reaches = model.network.pieces.reach[model.surveyed]
-        # A site that moved to another reach is another site.
-        self.site = pd.factorize(model.site * len(model.network.reaches) + self.reaches)[0]
-        self.first_visit = np.unique(self.site, return_index=True)[1]
-        self.by_site = membership(self.site, len(self.first_visit))
-        self.node = tree.node_of[self.reaches]
-        self.site_node = self.node[self.first_visit]
-        self.nodes = len(tree.parent)
-        self.parent = np.concatenate([tree.parent, self.site_node])
-        """Of every effect."""
-
-        of_density = model.acting_on(Role.RECRUITS, Role.HABITAT)
-        steady = [term for term in of_density if not term.by_year]
-        self.steady_at = np.concatenate([np.arange(count)[term.at] for term in steady])
-        visits = surveys.iloc[self.first_visit]
-        self.steady = np.hstack([dense(term.survey_rows(visits, self.reaches[self.first_visit])) for term in steady])
-
-        def rows_of(terms: list[Any]) -> sparse.csr_array:
-            parts = (placed(term.survey_rows(surveys, self.reaches), term.at, count) for term in terms)
-            return sum(parts, sparse.csr_array((len(surveys), count)))
-
-        # The ceiling is of the eels that surveys count, so that it says nothing of their efficiency.
-        efficiency = sparse.diags_array(model.catch.log_efficiency(np.eye(count)))
-        of_catch = rows_of(model.acting_on(Role.CATCH))
-        self.of_free = rows_of([term for term in of_density if term.by_year]) + of_catch @ efficiency
-        self.of_rest = of_catch - of_catch @ efficiency
-        self.offset = sum(term.survey_offset(surveys) for term in model.linear_terms)
 
 
 class EngineValues(NamedTuple):
@@ -83,12 +47,16 @@ class FieldObjective:
         self.weight = model.weights
         self.site_weight = np.ones(len(design.first_visit))
         self.field_centre = np.zeros(design.nodes)
-        self.engine = SurveyedEngine(model, model.network, model.surveyed)
-        self.free_engine = self.engine
+        self._own_engines: list[AtSurveys] = [SurveyedEngine(model, model.network, model.surveyed)]
         feet = model.free_feet[design.reaches]
         if model.crowding.parameters and (len(model.network.obstacles) or (feet != model.surveyed).any()):
-            self.free_engine = SurveyedEngine(model, model.free_network, feet)
-        self.latest = Latest()
+            self._own_engines.append(SurveyedEngine(model, model.free_network, feet))
+        self.engines = self._own_engines
+        """That of the river as it is; then, if crowding needs it, that of the river with no obstacle."""
+        self.centre = self.start[design.moving]
+        """The movement at which straight engines touch the curved ones."""
+        self.mode_and_mean = np.zeros((2, len(self.centre)))
+        """Of movement in the fit that a `shifted` objective is for."""
         self._prepare()
 
     def _prepare(self) -> None:
@@ -98,7 +66,7 @@ class FieldObjective:
         self.site_shape = self.design.by_site @ (self.weight * self.count / (1 + self.count / 2))
         self.sized = effective(self.measured) * self.weight
 
-    @cached_property
+    @computed_once
     def plain_count(self) -> int:
         """How many parameters of the free density are estimated, and are not held together by an estimated spread."""
         model = self.model
@@ -114,19 +82,33 @@ class FieldObjective:
         other._prepare()
         return other
 
-    def engine_values(self, engine: SurveyedEngine, x: np.ndarray) -> EngineValues:
-        movement = x[self.model.movement.at]
-        return self.latest.get(id(engine), movement.tobytes(), lambda: EngineValues.of(engine.log_density(movement)))
+    def _with(self, engines: list[AtSurveys], stand_in: Callable[[AtSurveys], AtSurveys]) -> "FieldObjective":
+        other = copy.copy(self)
+        other.engines = [stand_in(engine) for engine in engines]
+        return other
+
+    def straightened(self, centre: np.ndarray) -> "FieldObjective":
+        """With each engine replaced by the straight line that touches it at `centre`."""
+        other = self._with(self.engines, lambda engine: StraightEngine(engine, centre))
+        other.centre = centre
+        return other
+
+    def shifted(self, mode_and_mean: np.ndarray) -> "FieldObjective":
+        """For the refits of a fit in which movement has that mode and that mean."""
+        other = self._with(self._own_engines, lambda engine: ShiftedEngine(engine, *mode_and_mean))
+        other.mode_and_mean = mode_and_mean
+        return other
+
+    def curved(self) -> "FieldObjective":
+        """With the model's own engines."""
+        return self._with(self._own_engines, lambda engine: engine)
 
     def at(self, state: np.ndarray) -> "Point":
         return Point(self, state)
 
     def compile(self) -> None:
         """Most of what a fit needs, so that the two can be timed apart."""
-        movement = self.start[self.model.movement.at]
-        self.value(self.start)
-        self.engine.derivatives(movement, None)
-        self.engine.derivatives(movement, np.zeros_like(self.sized))
+        self.straightened(self.centre).value(self.start)
 
     def value(self, state: np.ndarray) -> float:
         return self.at(state).value
@@ -134,7 +116,7 @@ class FieldObjective:
     def predict(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """ln of the count expected at each survey, averaged over the site effect; and ln of each class's share."""
         point = self.at(state)
-        crowding = mean_factor(point.free, None, *point.shape[:2])
+        crowding = log_crowding(point.free, *point.shape[:2])
         return point.free + crowding + point.rest - point.site_effect, point.actual.log_shares
 
 
@@ -148,8 +130,10 @@ class Point:
         self.state = state
         self.x = x = state[: len(model.parameters)]
         self.effects = state[len(x) :]
-        self.actual = objective.engine_values(objective.engine, x)
-        self.unhindered = objective.engine_values(objective.free_engine, x)
+        self.movement = x[model.movement.at]
+        values = [EngineValues.of(engine.log_density(self.movement)) for engine in objective.engines]
+        self.actual = values[0]
+        self.unhindered = values[-1]
         steady = (design.steady @ x[design.steady_at])[design.site]
         self.free = LOG_BASE + self.unhindered.total + steady + design.of_free @ x + self.effects[design.node]
         self.site_effect = self.effects[design.nodes + design.site]
@@ -158,15 +142,15 @@ class Point:
         self.shape = np.concatenate([model.crowding.shape(x), x[self.shape_at]])
         self.priors = EffectPriors(model, x, objective.field_centre, objective.site_weight, objective.site_shape)
 
-    @cached_property
+    @computed_once
     def local(self) -> Local:
         return self.objective.counts.local(self.free, self.rest, self.shape)
 
-    @cached_property
+    @computed_once
     def prior(self) -> Slope:
         return self.priors.about(self.effects)
 
-    @cached_property
+    @computed_once
     def value(self) -> float:
         """Without the priors' normalisers, which change only with the spreads."""
         of_lengths = -float((self.objective.sized * self.actual.log_shares).sum())
