@@ -1,8 +1,8 @@
 """Estimate how many eels live in every river reach of a country.
 
 A `Study` holds the rivers, obstacles and surveys. Fitting it gives a `Fit`, and `Management` answers a manager's
-questions from that. `removal` and `Trap` analyse field counts on their own, and `tabasco.report` has the plots.
-`init` writes a study file from your own files.
+questions from that. `design` and `power` plan the next surveys. `removal` and `Trap` analyse field counts on their
+own, and `tabasco.report` has the plots. `init` writes a study file from your own files.
 
 Examples
 --------
@@ -22,6 +22,8 @@ study with the `2016` preset.
 >>> counts = counts.assign(marked=200, recaptured=[104, 66, 118, 82, 95, 60, 110, 76])
 >>> trap = tabasco.Trap(counts, draws=1000)
 >>> world = tabasco.World(tabasco.Study(study.network.select([1, 2])), {"years": [2019, 2023]})
+>>> default_fit = world.study({"efficiency": "none"}).fit()
+>>> design = tabasco.design(default_fit, 5)
 
 Whatever the user can put right raises a `TabascoError`, whose message names the cause and the remedy. It is an
 `InputError` if a file or an argument is wrong, and an `OutputError` if results cannot be written.
@@ -47,12 +49,14 @@ if TYPE_CHECKING:
     from tabasco.api.compare import compare
     from tabasco.api.decide import decide
     from tabasco.api.demo import write_demo
+    from tabasco.api.design import design
     from tabasco.api.ensemble import Ensemble
     from tabasco.api.fit import Fit
     from tabasco.api.init import init
     from tabasco.api.loading import load
     from tabasco.api.management import Management
     from tabasco.api.network import Network
+    from tabasco.api.power import power
     from tabasco.api.removal import removal
     from tabasco.api.salmon.cycle import SalmonCycle
     from tabasco.api.salmon.made_up import simulate_salmon
@@ -84,8 +88,10 @@ __all__ = [
     "World",
     "compare",
     "decide",
+    "design",
     "init",
     "load",
+    "power",
     "removal",
     "simulate_salmon",
     "write_demo",
@@ -107,8 +113,10 @@ _HOMES = {
     "World": "api.world",
     "compare": "api.compare",
     "decide": "api.decide",
+    "design": "api.design",
     "init": "api.init",
     "load": "api.loading",
+    "power": "api.power",
     "removal": "api.removal",
     "simulate_salmon": "api.salmon.made_up",
     "write_demo": "api.demo",

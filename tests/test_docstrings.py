@@ -10,8 +10,10 @@ import pytest
 
 import tabasco
 from tabasco import report
+from tabasco.api.design import Design
 from tabasco.api.init import Draft
 from tabasco.api.management import Plan
+from tabasco.api.power import Power
 from tabasco.api.removal import Removal
 from tabasco.api.scenario import Scenario
 from tabasco.api.validation import Validation
@@ -19,7 +21,7 @@ from tabasco.api.validation import Validation
 INTERNAL = {"Network.locate", "Network.pieces"}  # inherited from the network that the model works on
 EXPORTED = {name: getattr(module, name) for module in (tabasco, report) for name in module.__all__}
 ERRORS = {name: value for name, value in EXPORTED.items() if inspect.isclass(value) and issubclass(value, Exception)}
-RETURNED = {kind.__name__: kind for kind in (Draft, Plan, Removal, Scenario, Validation)}
+RETURNED = {kind.__name__: kind for kind in (Design, Draft, Plan, Power, Removal, Scenario, Validation)}
 
 
 def public_objects():
@@ -106,7 +108,7 @@ def test_a_docstring_has_a_sentence_its_parameters_what_it_returns_and_an_exampl
         assert ("Returns" in sections(value)) == (signature.return_annotation is not None)
 
 
-@pytest.mark.parametrize("name", ["study", "fit", "management", "scenario", "trap", "fit.network"])
+@pytest.mark.parametrize("name", ["study", "fit", "management", "scenario", "trap", "design", "fit.network"])
 def test_the_attributes_that_an_object_is_given_are_described(name, ready):
     _, objects = ready
     value = eval(name, dict(objects))

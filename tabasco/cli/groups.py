@@ -11,6 +11,7 @@ GROUPS = {
     "Estimate the eels": ["run", "ensemble", "simulate", "stock", "predict", "report", "export"],
     "Judge a fit": ["sanity", "validate", "compare", "profile", "bootstrap", "search", "bayes"],
     "Decide what to do": ["escapement", "scenario", "rank", "plan", "decide"],
+    "Plan the next surveys": ["design", "power"],
     "Analyse field counts": ["removal", "trap", "salmon"],
 }
 """A new command needs its name here. Until then it is listed last, under a heading of its own."""

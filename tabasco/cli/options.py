@@ -30,6 +30,7 @@ Seed = Annotated[int, typer.Option(min=0, help="Another seed gives other random 
 
 Threads = Annotated[int | None, typer.Option("--workers", help="Refits to run at once. Default: one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the refits on this Dask cluster.")]
+Checks = Annotated[int, typer.Option(min=0, help="Check the figures on this many simulations, each fitted in full.")]
 FoldsBy = Annotated[str, typer.Option(help="Leave out by site, basin or block.")]
 Folds = Annotated[int, typer.Option(help="The number of folds.")]
 BlockSide = Annotated[float | None, typer.Option(help="The side of a spatial block, in km.")]

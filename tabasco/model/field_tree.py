@@ -54,8 +54,9 @@ class FieldTree:
         below = find(reaches.downstream_id, reaches.reach_id)
         length = reaches.length_km.to_numpy() / (reaches.width_m.to_numpy() / 10)
         along_below = np.abs(reaches.downstream_position.to_numpy() - 0.5) * length[below]
-        self._step_km = np.where(below < 0, np.inf, np.maximum(length / 2 + along_below, _LEAST_GAP_KM))
-        distance = forest.path_sums(below, np.where(below < 0, 0.0, self._step_km))
+        self.step_km = np.where(below < 0, np.inf, np.maximum(length / 2 + along_below, _LEAST_GAP_KM))
+        """From each reach to the one below. It is infinite at the sea."""
+        distance = forest.path_sums(below, np.where(below < 0, 0.0, self.step_km))
         self._hops = list(forest.hops(below))
 
         is_surveyed = np.bincount(surveyed, minlength=len(reaches)) > 0
@@ -114,7 +115,7 @@ class FieldTree:
 
     def draw(self, shape: FieldShape, rngs: Sequence[np.random.Generator]) -> tuple[np.ndarray, np.ndarray]:
         """Fields that know nothing of the surveys, one from each generator: by reach, and by node."""
-        rho = np.exp(-self._step_km / shape.range_km)[:, None]
+        rho = np.exp(-self.step_km / shape.range_km)[:, None]
         shared, own = np.stack([rng.standard_normal((2, len(rho)), np.float32) for rng in rngs], axis=-1)
         shared *= (shape.sd * np.sqrt(1 - rho**2)).astype(np.float32)
         rho = rho.astype(np.float32)

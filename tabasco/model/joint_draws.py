@@ -84,7 +84,7 @@ def free_slopes(population: Population) -> np.ndarray:
     return population.latest.get("free slopes", None, work)
 
 
-def _piece_slopes(population: Population, year: int) -> np.ndarray:
+def piece_slopes(population: Population, year: int) -> np.ndarray:
     """The same of `population.log_share`, by piece, in the river that was fitted."""
     epoch = population.epoch(year)
 
@@ -98,7 +98,7 @@ def obstacle_slopes(population: Population, year: int) -> np.ndarray:
     """By reach: the part of those that its obstacles add to the free ones."""
 
     def work() -> np.ndarray:
-        by_reach = population.engine.to_reaches @ _piece_slopes(population, year)
+        by_reach = population.engine.to_reaches @ piece_slopes(population, year)
         return (by_reach - free_slopes(population)).astype(np.float32)
 
     return population.latest.get(("obstacle slopes", population.epoch(year)), None, work)
@@ -145,7 +145,7 @@ class JointDraws:
         along_slopes = self._fitted.log_free_share() + self._free_slopes @ change
 
         def straight_obstacles(year: int) -> np.ndarray:
-            log_share = self._fitted.log_share(year) + _piece_slopes(self._fitted, year) @ change
+            log_share = self._fitted.log_share(year) + piece_slopes(self._fitted, year) @ change
             return self._fitted.obstacle_effect(log_share, along_slopes)
 
         x[moving] = np.where(parameters.fixed, x, np.clip(x, parameters.lower, parameters.upper))[moving]

@@ -14,7 +14,7 @@ import pandas as pd
 from tabasco.gis_io.writing import write_geopackage
 from tabasco.report import legends
 from tabasco.report.language import Language
-from tabasco.report.legends import ALIASES, CHANGE, LOSS, RESIDUAL, SURVIVAL, Legend, density_legend
+from tabasco.report.legends import ALIASES, CHANGE, LOSS, RESIDUAL, SURVIVAL, WORTH, Legend, density_legend
 
 _VERSION = "3.22.0"
 _CHECKED = {True: "Qt::Checked", False: "Qt::Unchecked"}
@@ -92,6 +92,10 @@ def _river_view(title: str, column: str, legend: Legend, visible: bool = True, b
 
 def survival_view() -> View:
     return _river_view(SURVIVAL.title, "survival_to_sea", SURVIVAL, by="width_m")  # its layer has no catchments
+
+
+def design_views() -> list[View]:
+    return [View("New sites", "sites", _single("#e66101", "circle", "2.6")), _river_view(WORTH.title, "worth", WORTH)]
 
 
 def views_of(layers: Mapping[str, gpd.GeoDataFrame], year: int) -> list[View]:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         plot_singular_values,
         plot_stock,
     )
+    from tabasco.report.surveying import plot_design, plot_effort, plot_power
 
 __all__ = [
     "plot_budget",
@@ -25,9 +26,12 @@ __all__ = [
     "plot_counts",
     "plot_data",
     "plot_density",
+    "plot_design",
+    "plot_effort",
     "plot_escapement",
     "plot_members",
     "plot_observed",
+    "plot_power",
     "plot_precautionary",
     "plot_ranking",
     "plot_recruitment",
@@ -41,7 +45,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Imported on first use, because a command leaves matplotlib to a second process."""
     if name in __all__:
-        for home in ("plots", "maps", "calibration", "decisions", "assessment"):
+        for home in ("plots", "maps", "calibration", "decisions", "assessment", "surveying"):
             module = importlib.import_module(f"{__name__}.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

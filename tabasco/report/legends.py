@@ -62,6 +62,11 @@ CHANGE = Legend(
 SURVIVAL = Legend(
     "Survival to the sea (0 to 1)", (0.25, 0.5, 0.75, 0.9, 0.999), (*LOSS.colours[:1:-1], "#9ecae1", "#2166ac")
 )
+WORTH = Legend(
+    "Worth of one site (share of the best)",
+    (0.01, 0.03, 0.1, 0.3),
+    ("#d9d9d9", "#9ecae1", "#4292c6", "#08519c", "#081d58"),
+)
 DOUBT = Legend(
     "Factor of uncertainty",
     (1.25, 1.5, 2, 3, 5, 10),

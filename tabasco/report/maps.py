@@ -29,10 +29,10 @@ def _scale_bar(ax: Any, width_m: float) -> None:
     ax.add_artist(AnchoredSizeBar(ax.transData, 1000 * km, f"{km:g} km", "upper left", **below))
 
 
-def _canvas(fit: FitSubject) -> tuple[Figure, Any]:
-    if not fit.network.has_geometry:
+def map_canvas(reaches: Any) -> tuple[Figure, Any]:
+    if reaches.crs is None:
         raise InputError("A map needs reaches with geometry, and this network is a bare table.")
-    west, south, east, north = fit.network.reaches.total_bounds
+    west, south, east, north = reaches.total_bounds
     figure, (ax,) = panels(1, 1, float(np.clip(6 * (east - west + 1) / (north - south + 1), 3, 9)) + 2, 6)
     ax.set_aspect("equal")
     ax.set_axis_off()
@@ -40,12 +40,12 @@ def _canvas(fit: FitSubject) -> tuple[Figure, Any]:
     return figure, ax
 
 
-def _key(figure: Figure, legend: Legend, title: str, **style: Any) -> None:
+def map_key(figure: Figure, legend: Legend, title: str, **style: Any) -> None:
     handles = [Line2D([], [], color=colour, **style) for colour in legend.colours]
     figure.legend(handles[::-1], legend.labels[::-1], title=title, loc="outside right center", frameon=False)
 
 
-def _colour(ax: Any, reaches: Any, column: str, legend: Legend) -> None:
+def colour_rivers(ax: Any, reaches: Any, column: str, legend: Legend) -> None:
     classes = legend.classes(reaches[column])
     widths = line_widths(reaches.width_m)
     lines = reaches.geometry.to_numpy()
@@ -72,9 +72,9 @@ def plot_change(scenario: ScenarioSubject) -> Figure:
     >>> tabasco.report.plot_change(scenario).legends[0].get_title().get_text().splitlines()
     ['Change in eels', '(share of the present)']
     """
-    figure, ax = _canvas(scenario.fit)
-    _colour(ax, scenario.reaches(), "relative_change", CHANGE)
-    _key(figure, CHANGE, CHANGE.title.replace(" (", "\n("), linewidth=4)
+    figure, ax = map_canvas(scenario.fit.network.reaches)
+    colour_rivers(ax, scenario.reaches(), "relative_change", CHANGE)
+    map_key(figure, CHANGE, CHANGE.title.replace(" (", "\n("), linewidth=4)
     return figure
 
 
@@ -103,10 +103,10 @@ def plot_density(fit: FitSubject, year: int | None = None, *, obstacles: bool = 
     >>> figure.legends[0].get_title().get_text().splitlines()
     ['Eels per 100 m²', 'in 2021,', 'without obstacles']
     """
-    figure, ax = _canvas(fit)
+    figure, ax = map_canvas(fit.network.reaches)
     reaches = fit.reaches(year)
     legend = density_legend(reaches.density_100m2)
-    _colour(ax, reaches, "density_100m2" if obstacles else "density_100m2_no_obstacles", legend)
+    colour_rivers(ax, reaches, "density_100m2" if obstacles else "density_100m2_no_obstacles", legend)
     if surveys:
         ax.scatter(
             *shapely.get_coordinates(fit.surveys().geometry).T,
@@ -116,7 +116,7 @@ def plot_density(fit: FitSubject, year: int | None = None, *, obstacles: bool = 
             linewidth=0.5,
             zorder=0.5,
         )
-    _key(
+    map_key(
         figure,
         legend,
         f"{legend.title}\nin {year or fit.years[-1]}" + ("" if obstacles else ",\nwithout obstacles"),
@@ -143,7 +143,7 @@ def plot_residual_map(fit: FitSubject) -> Figure:
     >>> tabasco.report.plot_residual_map(fit).legends[0].get_title().get_text()
     'Mean residual'
     """
-    figure, ax = _canvas(fit)
+    figure, ax = map_canvas(fit.network.reaches)
     surveys = surveys_of(fit)
     reaches = fit.network.reaches
     _draw(ax, reaches.nlargest(8000, "catchment_km2").geometry.to_numpy(), "#c9d6e2", 0.5)
@@ -151,5 +151,5 @@ def plot_residual_map(fit: FitSubject) -> Figure:
     sites = sites.sort_values("residual", key=abs)
     colours = np.array(RESIDUAL.colours)[RESIDUAL.classes(sites.residual)]
     ax.scatter(sites.x, sites.y, s=16, c=colours, edgecolor="#555555", linewidth=0.3, zorder=3)
-    _key(figure, RESIDUAL, "Mean residual", marker="o", linestyle="", markeredgecolor="#555555")
+    map_key(figure, RESIDUAL, "Mean residual", marker="o", linestyle="", markeredgecolor="#555555")
     return figure

@@ -58,3 +58,23 @@ class ManagementSubject(AssumingSubject, Protocol):
     def obstacles(self) -> gpd.GeoDataFrame: ...
     @property
     def excluded(self) -> pd.DataFrame: ...
+
+
+class DesignSubject(Protocol):
+    target: str
+    sites: gpd.GeoDataFrame
+    curve: pd.DataFrame
+    units: pd.DataFrame
+    protocols: pd.DataFrame
+    reaches: gpd.GeoDataFrame
+    excluded: pd.DataFrame
+    warnings: list[str]
+
+
+class PowerSubject(Protocol):
+    change: float
+    years: int
+    units: pd.DataFrame
+    curve: pd.DataFrame
+    excluded: pd.DataFrame
+    warnings: list[str]

@@ -19,7 +19,7 @@ from tabasco.results.checks import _CHECKS
 
 PACKAGE = Path(tabasco.__file__).parent
 FRENCH = language_named("fr")
-ALL_FOR_READERS = ("results/checks/*.py", "results/summary.py", "management/caveats.py", "network/tree.py")
+ALL_FOR_READERS = ("results/checks/*.py", "results/summary.py", "*/caveats.py", "network/tree.py")
 """Every sentence in these files can reach a report. In the others, only those of a warning or of a reason can."""
 NOT_IN_REPORTS = ("cli", "monitoring", "report", "api/trap.py", "results/validation.py", "results/checks/__init__.py")
 NOT_IN_REPORTS += ("inputs/drafting", "inputs/unused_columns.py", "management/placement.py")

@@ -1,0 +1,1 @@
+"""Where new surveys are worth most, and what change in the stock surveys can detect."""

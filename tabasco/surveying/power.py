@@ -1,0 +1,135 @@
+"""The chance that the 95% interval of a trend will leave out 0, if the stock changes at a steady rate.
+
+power = Φ(|rate| / error − 1.96) + Φ(−|rate| / error − 1.96),     rate = ln(1 + change) / years
+"""
+
+import logging
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from tabasco.common.errors import InputError
+from tabasco.common.threads import in_threads, plain_algebra
+from tabasco.fitting.jobs import Workers
+from tabasco.inputs.planned_sites import read_sites
+from tabasco.inputs.record import left_out
+from tabasco.numerics.normal import Z95
+from tabasco.surveying import caveats, refits
+from tabasco.surveying.future import Future
+from tabasco.surveying.present import Present
+from tabasco.surveying.programme import planned
+from tabasco.surveying.protocols import completed, offered, usual_areas, with_unsuited
+from tabasco.surveying.trend import Monitoring
+
+_log = logging.getLogger(__name__)
+
+ENOUGH = 0.8
+"""The power at which a change counts as detectable."""
+HORIZON = 30
+"""Years."""
+
+
+class Question(NamedTuple):
+    change: float
+    years: int
+    sites: Any
+    every: int
+    goes_on: bool
+    """Whether the present surveys do."""
+
+    @property
+    def rate(self) -> float:
+        return float(np.log1p(self.change) / self.years)
+
+
+class Answer(NamedTuple):
+    units: pd.DataFrame
+    curve: pd.DataFrame
+    surveys: pd.DataFrame
+    """Those planned, up to the years asked about."""
+    excluded: pd.DataFrame
+    warnings: list[str]
+
+
+def _new_sites(present: Present, source: Any) -> tuple[pd.DataFrame | None, pd.DataFrame]:
+    """A site with no protocol gets the first that suits its river, and one with no area gets the usual one."""
+    if source is None:
+        return None, left_out("design", pd.Series([]), "")
+    given, excluded = read_sites(source, "design", present.reaches, present.model.catch.known)
+    visits = completed(present, given, offered(present, None)).drop_duplicates("candidate").sort_values("candidate")
+    if visits.empty:
+        raise InputError("No protocol suits the width of any site of the design. Give it a column protocol.")
+    sites = given.iloc[visits.candidate].assign(protocol=visits.protocol.array, area_m2=visits.area_m2.array)
+    width = present.reaches.width_m.to_numpy()[present.rows_of(sites)]
+    for protocol in sites.second_protocol.dropna().unique():
+        lacks_area = ((sites.second_protocol == protocol) & sites.second_area_m2.isna()).to_numpy(bool)
+        sites.loc[lacks_area, "second_area_m2"] = usual_areas(present, protocol, width[lacks_area])
+    return sites, with_unsuited(excluded, given, visits, "design")
+
+
+def _counted(present: Present, surveys: pd.DataFrame) -> np.ndarray:
+    """By unit, and then in all."""
+    return np.append(np.bincount(present.unit[present.rows_of(surveys)], minlength=len(present.units)), len(surveys))
+
+
+def _errors(future: Future, surveys: pd.DataFrame, rate: float, spans: np.ndarray) -> np.ndarray:
+    """By span of years and unit. A unit has none until it has been fished in two years, or if it has no eels."""
+    present = future.present
+    monitoring = Monitoring(future, surveys, future.path(rate, spans.max()))
+    errors = np.array(in_threads(monitoring.errors, spans.tolist()))
+    fished = np.array(
+        [_counted(present, surveys[surveys.year == present.year + t]) > 0 for t in range(spans.max() + 1)]
+    )
+    can_tell = (fished.cumsum(axis=0)[spans] >= 2) & (np.append(future.stocks, 1) > 0)
+    return np.where(can_tell, errors, np.nan)
+
+
+def _power(rate: float, errors: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(ndtr(abs(rate) / errors - Z95) + ndtr(-abs(rate) / errors - Z95))
+
+
+@plain_algebra()
+def power(present: Present, question: Question) -> Answer:
+    sites, excluded = _new_sites(present, question.sites)
+    years = question.years
+    spans = np.arange(1, max(HORIZON, years) + 1)
+    future = Future(present)
+    surveys = planned(present, spans[-1], sites, question.every, question.goes_on)
+    _log.info("Weighing %s surveys to come", f"{len(surveys):,}")
+    errors = _errors(future, surveys, question.rate, spans)
+    chances = _power(question.rate, errors)
+
+    names = [*present.units, "all"]
+    curve = pd.DataFrame({"unit": np.repeat(names, len(spans)), "years": np.tile(spans, len(names))})
+    curve = curve.assign(change=np.expm1(question.rate * curve.years), power=chances.T.ravel())
+    surveys = surveys[surveys.year <= present.year + years]
+    is_enough = chances >= ENOUGH
+    least_rate = (Z95 + ndtri(ENOUGH)) * errors[years - 1] * (1 if question.change > 0 else -1)
+    units = pd.DataFrame(
+        {
+            "unit": names,
+            "sites": _counted(present, surveys.drop_duplicates("site_id")),
+            "surveys_a_year": _counted(present, surveys) / (years + 1),
+            "power": chances[years - 1],
+            "years_needed": pd.Series(spans[is_enough.argmax(axis=0)], dtype="Int64").where(is_enough.any(axis=0)),
+            "detectable_change": np.expm1(least_rate * years),
+            "trend_se": errors[years - 1],
+        }
+    )
+    if sites is not None:
+        without = _errors(future, planned(present, years), question.rate, np.array([years]))
+        units.insert(4, "present_power", _power(question.rate, without[0]))
+    unsurveyed = units.unit[(units.sites == 0) & (units.unit != "all")].tolist()
+    warnings = caveats.of_inputs(excluded) + caveats.of_unsurveyed(unsurveyed) + caveats.of_the_future(present)
+    return Answer(units, curve, surveys, excluded, warnings)
+
+
+def checked(present: Present, question: Question, found: Answer, count: int, seed: int, workers: Workers) -> Answer:
+    """With the share of `count` refits whose interval leaves out 0, and the standard error of that share."""
+    ends = refits.trend_ends(Future(present), found.surveys, question.rate, question.years, count, seed, workers)
+    share = pd.DataFrame((ends[:, 0] > 0) | (ends[:, 1] < 0)).mean()
+    shrunk = (share * len(ends) + 2) / (len(ends) + 4)  # Agresti and Coull's, whose error is not 0 at a share of 0 or 1
+    units = found.units.assign(refit_power=share, refit_power_se=np.sqrt(shrunk * (1 - shrunk) / (len(ends) + 4)))
+    return found._replace(units=units, warnings=found.warnings + caveats.of_refits(len(ends), count))
