@@ -9,7 +9,7 @@ from tabasco.fitting.field.centring import mean_state
 from tabasco.fitting.field.gauss_newton import factored
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
-from tabasco.fitting.field.spreads import Doubts, upper_shares
+from tabasco.fitting.field.spreads import Doubts, steep_side_shares
 from tabasco.model.joint_draws import Draws, free_slopes, obstacle_slopes, steady_terms
 from tabasco.model.population import Field, Population
 from tabasco.numerics.arrays import dense, dot_rows
@@ -126,7 +126,8 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
     # So few sets would by chance give some spreads too little doubt, and others too much.
     changes *= (np.linalg.norm(doubts.root[: len(x)], axis=1) / np.maximum(changes.std(axis=1), 1e-300))[:, None]
     if not is_large:
-        changes *= np.where(changes > 0, upper_shares(laplace, doubts, free)[:, None], 1)
+        downwards, upwards = steep_side_shares(laplace, doubts, free)
+        changes *= np.where(changes > 0, upwards[:, None], downwards[:, None])
 
     def draw_set(number: int) -> np.ndarray:
         own = np.random.default_rng([0, 1, number])

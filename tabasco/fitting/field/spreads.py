@@ -103,11 +103,13 @@ def measure_doubts(laplace: Laplace, searched: np.ndarray, free: np.ndarray, rou
     return Doubts(hessian, root, is_sound)
 
 
-def upper_shares(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> np.ndarray:
-    """By parameter: the share of two standard errors that a spread can rise by, before −ln L has risen by 2.
+def steep_side_shares(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> np.ndarray:
+    """Downwards and upwards, by parameter: the share of two standard errors that it can move by, before −ln L has
+    risen by 2.
 
-    Few surveys leave a spread free to be next to nothing, but not to be huge, so its doubt is lopsided. A normal curve
-    would draw spreads that the surveys rule out, and the stock's upper limit would rest on them.
+    Few surveys leave a spread free to be next to nothing, but not to be huge, so its doubt is lopsided. That of
+    `nb_size` is lopsided the other way. A normal curve would draw values that the surveys rule out, and the stock's
+    upper limit would rest on them.
     """
     model = laplace.point.objective.model
     x = laplace.point.x
@@ -115,8 +117,11 @@ def upper_shares(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> np.ndarr
     root = doubts.root[: len(x)] * is_spread[:, None]
     errors = np.linalg.norm(root, axis=1)
 
+    is_steep_upwards = np.array([parameter.is_spread for parameter in model.parameters.items])
+    is_steep_downwards = np.array([parameter.harmless_bound == "upper" for parameter in model.parameters.items])
+
     def share_of(k: int) -> float:
-        two_errors = 2 * root @ root[k] / errors[k]  # with the others following
+        two_errors = (2 if is_steep_upwards[k] else -2) * root @ root[k] / errors[k]  # with the others following
         shares = [0.0]
         roots = [0.0]
         for share in _TRIED_SHARES:
@@ -129,9 +134,9 @@ def upper_shares(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> np.ndarr
         return 1.0
 
     found = np.ones(len(x))
-    loose = np.flatnonzero((errors > _LOOSE) & [parameter.name.endswith("_sd") for parameter in model.parameters.items])
+    loose = np.flatnonzero((errors > _LOOSE) & (is_steep_upwards | is_steep_downwards))
     found[loose] = in_threads(share_of, loose.tolist())
-    return found
+    return np.where([is_steep_downwards, is_steep_upwards], found, 1)
 
 
 def _following(laplace: Laplace, change: np.ndarray) -> np.ndarray:

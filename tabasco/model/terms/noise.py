@@ -9,7 +9,7 @@ from pydantic import Field
 from tabasco.common.settings import AS_TYPED, Section, one_of
 from tabasco.model.likelihoods import LIKELIHOODS
 from tabasco.model.terms.term import MANY_SITES, Context, Stored, Term
-from tabasco.numerics.parameters import sd_parameter
+from tabasco.numerics.parameters import Parameter, sd_parameter
 
 
 class _Keys(Section):
@@ -17,6 +17,11 @@ class _Keys(Section):
     site_effects: bool | None = None
     visit_correlation: Annotated[float, Field(ge=0, le=1)] | None = None
     intervals: Annotated[Literal["wald", "clustered", "joint"], AS_TYPED] | None = None
+
+
+def _never_below_zero(parameter: Parameter) -> Parameter:
+    """With a negative `nb_size_exponent`, a huge density explains an empty survey, and a field can then drift there."""
+    return replace(parameter, lower=0, harmless_bound="lower") if parameter.name == "nb_size_exponent" else parameter
 
 
 class NoiseTerm(Term):
@@ -62,6 +67,8 @@ class NoiseTerm(Term):
         self.likelihood = next(kind() for kind in LIKELIHOODS if kind.name == settings.likelihood)
         self.site_effects: bool = settings.site_effects
         self.parameters = self.likelihood.parameters(weak_priors=not settings.is_published)
+        if settings.field:
+            self.parameters = [_never_below_zero(each) for each in self.parameters]
         if self.site_effects:
             self.parameters.append(replace(sd_parameter("site_sd", 0.8, upper=3.0), needs_value=True))
 
