@@ -1,12 +1,17 @@
 """Assess made-up worlds on the Breton rivers with each model, and set the results beside the truth.
 
     python benchmarks/worlds.py assess FOLDER [--worlds 100] [--first 0] [--models 2016 default] [--again] [--draws 200]
+    python benchmarks/worlds.py ceiling FOLDER [--worlds 100] [--first 0]
     python benchmarks/worlds.py summary FOLDER
     python benchmarks/worlds.py realism [--worlds 10]
 
 Each world has a file in FOLDER, which gains each model as it ends. So the same command resumes, and a model can be
-added later. `--again` replaces the results of the models named. To use several cores, start a process for each, with
-its own `--first`. Every world has the same rivers and surveyed places, so a process compiles each model once.
+added later. An ensemble resumes from its last refit. `--again` replaces the results of the models named. To use several
+cores, start a process for each, with its own `--first`. Every world has the same rivers and surveyed places, so each
+model is compiled once, and kept in tabasco's cache.
+
+`ceiling` adds, to the worlds in FOLDER, the gain of an agency that knew all of its world but how each obstacle differs
+from others of its height. No model can be expected to beat that, unless surveys tell obstacles apart.
 """
 
 import argparse
@@ -18,14 +23,22 @@ import numpy as np
 import pandas as pd
 from common import SHARED
 
-from tabasco import Management, Study, TabascoError, World
+from tabasco import Management, Study, TabascoError, Workers, World
+from tabasco.api.fit import fitted_model
+from tabasco.common.cache import keep_compilations
+from tabasco.fitting.jobs import keeping_checkpoints
+from tabasco.results.mixing import mixed
+from tabasco.results.totals import groups_of
 
 MODELS = {
-    "2016": lambda world: world.study({"preset": "2016"}).fit(),
-    "2026": lambda world: world.study({"preset": "2026"}).fit(),
-    "default": lambda world: world.study().fit(),
-    "ensemble": lambda world: world.study().ensemble(),
+    "2016": lambda world, _: world.study({"preset": "2016"}).fit(),
+    "2026": lambda world, _: world.study({"preset": "2026"}).fit(),
+    "default": lambda world, _: world.study().fit(),
+    "ensemble": lambda world, workers: world.study().ensemble(workers=workers),
 }
+TRIALS = {"taller is harder": lambda world, _: with_parameters(world.study(), NEVER_EASIER).fit()}
+"""Changes to the default, which run only if they are named."""
+NEVER_EASIER = {"passability_height": {"start": -1, "bounds": [-10, 0]}}
 VARIED = {
     "wide_habitat_exponent": (-1.0, 0.0),
     "wide_capture_exponent": (-0.6, 0.0),
@@ -39,6 +52,7 @@ VARIED = {
 }
 """What surveys see badly or not at all. Each world draws each, evenly within its range."""
 CHOSEN = 20
+GAINS = {"gain": "ranking", "gain_by_plan": "plan", "gain_by_habitat": "habitat alone", "ceiling": "ceiling"}
 WIDE_M = 15
 DATA = SHARED / "data"
 
@@ -69,9 +83,27 @@ def varied(number):
     return {name: round(rng.uniform(*ends), 3) for name, ends in VARIED.items()}
 
 
-def make_world(study, number):
+def make_world(study, number, **settings):
     index = pd.read_csv(DATA / "checks/recruitment_index.csv").query("area == 'Elsewhere Europe'")
-    return World(study, varied(number) | {"recruitment_index": index.set_index("year")["index"].to_dict()}, seed=number)
+    settings["recruitment_index"] = index.set_index("year")["index"].to_dict()
+    return World(study, varied(number) | settings, seed=number)
+
+
+def with_parameters(study, parameters):
+    surveys = {"source": pd.DataFrame(study.surveys.drop(columns="geometry")), "layout": "tabasco"}
+    return Study(study.network, surveys=surveys, parameters=parameters)
+
+
+def last_stock_by_size(fit):
+    """The last year's rows of `fit.stock("size")`, without the cost of drawing every other year."""
+    fitted = fitted_model(fit)
+    groups = groups_of(fitted.network, "size")
+    tables = []
+    for member in fitted.members:
+        found = member.doubt.summed(member.population, groups.weights, fit.years[-1:])
+        lower, upper = member.doubt.limits(found)
+        tables.append(groups.table("year", fit.years[-1:], {"eels": found.values, "lower": lower, "upper": upper}))
+    return mixed(tables, fitted.weights, ["eels"], {"lower": "upper"}).query("size != 'all'")
 
 
 def beside(figure, estimates, truth, column, limits=("lower", "upper")):
@@ -82,15 +114,14 @@ def beside(figure, estimates, truth, column, limits=("lower", "upper")):
     return both[[*keys, column, *limits, f"{column}_true"]].rename(columns=names).assign(figure=figure)
 
 
-def assess(world, model, draws):
+def assess(world, model, draws, workers):
     started = time.process_time()
-    fit = MODELS[model](world)
+    fit = (MODELS | TRIALS)[model](world, workers)
     fitted = time.process_time()
     last = fit.years[-1]
-    by_size = fit.stock("size").query("year == @last and size != 'all'")
     figures = [
         beside("stock", fit.stock(), world.stock(), "eels"),
-        beside("stock by size", by_size, world.stock("size"), "eels"),
+        beside("stock by size", last_stock_by_size(fit), world.stock("size"), "eels"),
         beside("trend", fit.trend(), world.trend(), "yearly_change"),
     ]
     failed_checks = fit.sanity().query("~passed").check.tolist()
@@ -98,7 +129,9 @@ def assess(world, model, draws):
     escapement = Management(fit, draws=draws).escapement(years=last)
     figures.append(beside("escapement", escapement, world.escapement(), "escaped", ("escaped_lower", "escaped_upper")))
     escaped = time.process_time()
-    ranking = Management(fit, draws=0).rank(CHOSEN)
+    management = Management(fit, draws=0)
+    ranking = management.rank(CHOSEN)
+    plan = management.plan(CHOSEN, dict.fromkeys(ranking.obstacle_id, 1))
     parameters = fit.tidy().query("~name.str.contains('[', regex=False)").set_index("name")
     chosen = ranking.obstacle_id.head(CHOSEN).tolist()
     return {
@@ -106,9 +139,11 @@ def assess(world, model, draws):
         "failed_checks": failed_checks,
         "efficiency": parameters.estimate.get("efficiency"),
         "parameters": json.loads(parameters.to_json(orient="index")),
+        "neg_log_likelihood": fit.neg_log_likelihood,
         "draws": draws,
         "chosen": chosen,
         "gain": world.gain(chosen),
+        "gain_by_plan": world.gain(plan.obstacles),
         "gain_by_habitat": world.gain(ranking.nlargest(CHOSEN, "habitat_regained_m2")),
         "seconds": {
             "fit": fitted - started,
@@ -156,13 +191,29 @@ def assess_worlds(folder, numbers, models, again, draws):
         if "best" not in result:
             result |= describe(world) | {"varied": varied(number)}
             result["seconds"] = {"world": made - started, "best": time.process_time() - made}
-        for model in wanted:
-            try:
-                result["models"][model] = assess(world, model, draws)
-            except TabascoError as error:
-                result["models"][model] = {"error": str(error)}
             save(result, path)
+        for model in wanted:
+            with keeping_checkpoints(Workers(checkpoint=folder / "refits")) as workers:
+                try:
+                    result["models"][model] = assess(world, model, draws, workers)
+                except TabascoError as error:
+                    result["models"][model] = {"error": str(error)}
+                save(result, path)
             print(f"world {number}, {model}: {time.process_time() - started:.0f} s so far", flush=True)
+
+
+def add_ceilings(folder, numbers):
+    """The twin has the same rates, habitat and glass eels. Its obstacles are as hard as is usual for their height."""
+    study = brittany()
+    obstacles = pd.DataFrame(study.network.obstacles.drop(columns="geometry"))
+    obstacles["height_m"] = obstacles.height_m.fillna(obstacles.height_m.mean())
+    as_listed = Study(study.network.reaches, obstacles, pd.DataFrame(study.surveys.drop(columns="geometry")))
+    for path in sorted(folder.glob("world_*.json")):
+        result = json.loads(path.read_text())
+        if result["world"] in numbers and "ceiling" not in result:
+            twin = make_world(as_listed, result["world"], obstacle_sd=0)
+            save(result | {"ceiling": make_world(study, result["world"]).gain(twin.best(CHOSEN))}, path)
+            print(f"world {result['world']} has its ceiling", flush=True)
 
 
 def read(folder):
@@ -171,7 +222,7 @@ def read(folder):
     for path in sorted(folder.glob("world_*.json")):
         result = json.loads(path.read_text())
         models = result.pop("models")
-        best = max([result["best_gain"], *(found.get("gain", 0) for found in models.values())])
+        best = max([result["best_gain"], *(found.get(key, 0) for found in models.values() for key in GAINS)])
         for model, found in models.items():
             figures += [row | {"world": result["world"], "model": model} for row in found.pop("figures", [])]
             seconds = result["seconds"] | found.get("seconds", {})
@@ -220,8 +271,8 @@ def summary(folder):
     }
     show("In percent; for a trend, in points a year. `held` is by the 95% interval.", pd.concat(scores))
 
-    shares = runs.assign(chosen=runs.gain / runs.best_gain, by_habitat_alone=runs.gain_by_habitat / runs.best_gain)
-    shares = shares.groupby("model")[["chosen", "by_habitat_alone"]].agg(["median", "min", "max"])
+    shares = runs.filter(GAINS).rename(columns=GAINS).div(runs.best_gain, axis=0)
+    shares = shares.groupby(runs.model).agg(["median", "min", "max"])
     show(f"The share of the best gain found that {CHOSEN} obstacles achieve", shares)
 
     # estimate / truth = (estimate × efficiency / catchable) × (catchable share / efficiency)
@@ -276,11 +327,11 @@ def realism(numbers):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("task", choices=["assess", "summary", "realism"])
+    parser.add_argument("task", choices=["assess", "ceiling", "summary", "realism"])
     parser.add_argument("folder", type=Path, nargs="?", default=Path("results/worlds"))
     parser.add_argument("--worlds", type=int, help="how many; by default 100, or 10 for realism")
     parser.add_argument("--first", type=int, default=0, help="the number of the first, which is its seed")
-    parser.add_argument("--models", nargs="+", choices=list(MODELS), default=list(MODELS))
+    parser.add_argument("--models", nargs="+", choices=[*MODELS, *TRIALS], default=list(MODELS))
     parser.add_argument("--again", action="store_true")
     parser.add_argument("--draws", type=int, default=200, help="for the interval of escapement")
     given = parser.parse_args()
@@ -288,6 +339,9 @@ if __name__ == "__main__":
     if given.task == "realism":
         realism(numbers)
     else:
-        if given.task == "assess":
+        keep_compilations()
+        if given.task == "ceiling":
+            add_ceilings(given.folder, numbers)
+        elif given.task == "assess":
             assess_worlds(given.folder, numbers, given.models, given.again, given.draws)
         summary(given.folder)

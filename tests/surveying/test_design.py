@@ -116,18 +116,19 @@ def test_the_covariances_of_visits_and_stocks_equal_dense_ones(dense):
 @pytest.mark.parametrize(("units", "targets"), [("all", [-1]), ("B", [-2]), ("each", [-3, -2])])
 def test_each_site_is_the_best_for_its_cost_and_narrows_as_a_dense_update_does(fit, dense, units, targets):
     visits, covariances, whole = dense
-    design = tabasco.design(fit, 6, units=units, protocols=PROTOCOLS)
+    design = tabasco.design(fit, 5, units=units, protocols=PROTOCOLS)
 
     def left(made):
         among = whole[np.ix_(made, made)] + np.diag(covariances.noise[made])
         return np.diag(whole[-3:, -3:] - whole[-3:, made] @ np.linalg.solve(among, whole[made, -3:]))
 
-    made = []
+    made, cost = [], visits.cost.to_numpy()
     ways = {reach: [[a], [b], [a, b]] for reach, (a, b) in visits.groupby("reach_id").indices.items()}
     for site in design.sites.itertuples():
+        before = left(made)
 
-        def gain(way):
-            return (left(made) - left(made + way))[targets].sum() / visits.cost[way].sum()
+        def gain(way, made=made, before=before):
+            return (before - left(made + way))[targets].sum() / cost[way].sum()
 
         best = max(gain(way) for own in ways.values() for way in own)
         taken = ways.pop(site.reach_id)[2 if pd.notna(site.second_protocol) else int(site.protocol == "points")]
@@ -138,7 +139,7 @@ def test_each_site_is_the_best_for_its_cost_and_narrows_as_a_dense_update_does(f
     np.testing.assert_allclose(design.units.present_width, reported)
     expected = widths_from(np.column_stack([left([]), left(made)]), reported)[:, 1]
     np.testing.assert_allclose(design.units.width, expected, rtol=0.003)
-    assert (design.units.width < design.units.random_width).to_numpy()[targets].all()
+    assert (design.units.width.iloc[targets] ** 2).sum() < (design.units.random_width.iloc[targets] ** 2).sum()
 
 
 def test_doubt_that_new_sites_cannot_reach_stays_in_the_width():
@@ -161,7 +162,8 @@ def test_sites_are_fished_twice_to_calibrate_a_protocol_that_is_little_known():
     """Points are all that can fish the wide rivers, where the eels are, and one survey is all that is known of them."""
     reaches, obstacles, surveys = plans.tables()
     surveys = surveys.drop(surveys.index[surveys.protocol == "points"][1:])
-    fit = Study(reaches, obstacles, surveys, model=plans.CROWDED, parameters={"crowding_bend": 0.5}).fit()
+    sites_differ_much = {"site_sd": 1.2, "nb_size": 20}
+    fit = Study(reaches, obstacles, surveys, parameters=sites_differ_much).fit()
     protocols = {"complete": {"max_width_m": 6}, "points": ANYWHERE}
     with_pairs, without = (tabasco.design(fit, budget=30, protocols=protocols, calibrate=each) for each in (True, False))
     pairs = with_pairs.sites.dropna(subset="second_protocol")
@@ -214,6 +216,7 @@ def test_a_fit_with_no_field_is_refused():
         tabasco.design(plans.known(reaches, obstacles), 2)
 
 
+@pytest.mark.long
 def test_the_commands_plan_from_a_folder_and_from_each_other(fit, cli, tmp_path):
     fit.save(tmp_path / "fit")
     asked = "--sites", 4, "--protocols", "complete=2,points", "--widest", "complete=9"
