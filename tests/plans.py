@@ -22,7 +22,9 @@ def tables(seed=0, basins=4, per=25, sites=40, units="AB"):
     row = rng.choice(len(reaches), sites, p=weight / weight.sum())
     places = pd.DataFrame({"site_id": range(sites), "reach_id": reaches.reach_id.to_numpy()[row], "position": 0.3})
     places = places.assign(operation_id=places.site_id, year=2020, area_m2=400.0)
-    mean = known(reaches, obstacles).predict(places).expected_count * np.exp(along_the_river(reaches, rng, 0.8, 20))[row]
+    mean = (
+        known(reaches, obstacles).predict(places).expected_count * np.exp(along_the_river(reaches, rng, 0.8, 20))[row]
+    )
     by_points = reaches.width_m.to_numpy()[row] > 6
     places = places.assign(
         protocol=np.where(by_points, "points", "complete"),

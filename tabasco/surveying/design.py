@@ -110,7 +110,7 @@ def _site_table(
         cost=options.cost[chosen],
         expected_count=np.exp(present.population.log_expected(first)),
     )
-    table = table.join(of_reaches.reset_index(drop=True))
+    table = table.join(of_reaches.reset_index(drop=True)).round({"expected_count": 2, "sea_distance_km": 3})
     unplaced = gpd.GeoDataFrame(table, geometry=gpd.GeoSeries([None] * len(table), crs=reaches.crs))
     sites = put_on(reaches, unplaced, row).drop(columns="snap_distance_m")
     if reaches.crs and reaches.crs.geodetic_crs:

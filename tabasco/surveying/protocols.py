@@ -16,7 +16,8 @@ from tabasco.surveying.greedy import Options
 from tabasco.surveying.present import Present
 
 _IN_USE = 0.05  # of the recent surveys
-_USUAL_WIDTHS = 0.05, 0.95  # quantiles over a protocol's sites
+_USUAL_WIDTHS = 0.25, 0.95
+"""Quantiles over a protocol's sites. The first is high, because sites of large rivers are often snapped to brooks."""
 
 _Positive = Annotated[float, Field(gt=0)]
 

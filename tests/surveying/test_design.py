@@ -104,13 +104,17 @@ def test_the_covariances_of_visits_and_stocks_equal_dense_ones(dense):
     close = {"rtol": 0.005, "atol": 3e-4}
     np.testing.assert_allclose(covariances.variance, np.diag(whole)[:-3], **close)
     first = np.arange(len(visits) // 2)
-    np.testing.assert_allclose(covariances.between(first, first + len(first)), whole[first, first + len(first)], **close)
+    np.testing.assert_allclose(
+        covariances.between(first, first + len(first)), whole[first, first + len(first)], **close
+    )
     for visit in range(0, len(visits), 13):
         found = covariances.with_visits(np.array([visit]), np.ones(1), None)
         np.testing.assert_allclose(found, whole[visit, :-3], **close)
     for target in range(3):
         variance, with_visits = covariances.with_target(target, None)
-        np.testing.assert_allclose([*with_visits, variance], whole[target - 3, [*range(len(visits)), target - 3]], **close)
+        np.testing.assert_allclose(
+            [*with_visits, variance], whole[target - 3, [*range(len(visits)), target - 3]], **close
+        )
 
 
 @pytest.mark.parametrize(("units", "targets"), [("all", [-1]), ("B", [-2]), ("each", [-3, -2])])
@@ -165,7 +169,9 @@ def test_sites_are_fished_twice_to_calibrate_a_protocol_that_is_little_known():
     sites_differ_much = {"site_sd": 1.2, "nb_size": 20}
     fit = Study(reaches, obstacles, surveys, parameters=sites_differ_much).fit()
     protocols = {"complete": {"max_width_m": 6}, "points": ANYWHERE}
-    with_pairs, without = (tabasco.design(fit, budget=30, protocols=protocols, calibrate=each) for each in (True, False))
+    with_pairs, without = (
+        tabasco.design(fit, budget=30, protocols=protocols, calibrate=each) for each in (True, False)
+    )
     pairs = with_pairs.sites.dropna(subset="second_protocol")
     assert len(pairs) and (pairs.cost == 2).all() and (pairs.width_m <= 6).all()
     assert without.sites.second_protocol.isna().all()
@@ -246,3 +252,34 @@ def test_refits_on_a_cluster_equal_those_in_threads(fit, tmp_path):
         for plan in (lambda **how: tabasco.design(fit, 5, **how), lambda **how: tabasco.power(fit, -0.3, 3, **how)):
             there = plan(refits=2, workers=Workers(scheduler=cluster.scheduler_address))
             pd.testing.assert_frame_equal(there.units, plan(refits=2, workers=2).units, rtol=1e-3)
+
+
+@pytest.mark.long
+def test_a_study_with_lines_lengths_and_passes_gets_a_map_and_takes_points(tmp_path):
+    rivers = Study(Study.from_file(tabasco.write_demo(tmp_path / "demo")).network.select([1, 2]))
+    study = tabasco.World(rivers, {"years": [2021, 2023], "sites": 40}).study({"size_classes": [300]}, lengths=True)
+    fit = study.fit()
+    design = tabasco.design(fit, 6, refits=1)
+    design.save(tmp_path / "design", language="fr")
+    assert {"map.png", "design.qgz"} < {path.name for path in (tmp_path / "design").iterdir()}
+    assert design.units.refit_width.iloc[-1] == pytest.approx(design.units.width.iloc[-1], rel=0.35)
+
+    points = pd.read_csv(tmp_path / "design/sites.csv")[["lon", "lat"]]
+    points.loc[6] = points.loc[0] + 3
+    again = tabasco.design(fit, 6, candidates=points)
+    assert again.sites.reach_id.tolist() == design.sites.reach_id.tolist()
+    assert again.excluded.reason.tolist() == ["it is farther than max_snap_m from any reach"]
+    assert tabasco.power(fit, -0.95, 2, design=points, refits=1).units.refit_power.iloc[-1] == 1
+
+
+@pytest.mark.long
+def test_one_year_of_surveys_in_an_ensemble_is_planned_from_with_warnings():
+    reaches, obstacles, surveys = plans.tables()
+    rivals = {"no field": {"model": {"preset": "2026"}}, "as given": {}}
+    ensemble = Study(reaches, obstacles, surveys.query("year == 2020")).ensemble(rivals, folds=2)
+    design = tabasco.design(ensemble, 5)
+    stock = ensemble.stock()
+    np.testing.assert_allclose(design.units.present_width, np.log(stock.upper / stock.lower))
+    assert design.units.width.iloc[-1] < design.units.present_width.iloc[-1]
+    assert any("one member of the ensemble" in warning for warning in design.warnings)
+    assert "under three years" in tabasco.power(ensemble).warnings[0]

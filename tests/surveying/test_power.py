@@ -69,7 +69,9 @@ def test_the_error_of_a_trend_is_that_of_a_dense_regression_on_uneven_visits(fut
     catches += np.diag(noise) + of_sites * np.equal.outer(site, site)
     weights = np.polyfit(centred, np.diag(path.slope[0]), 1)[0]
     with_catches = weights @ (levels[:, time] + of_stock @ at_sites.T) * slope
-    variance = weights @ (levels + of_stock @ of_stock.T) @ weights - with_catches @ np.linalg.solve(catches, with_catches)
+    variance = weights @ (levels + of_stock @ of_stock.T) @ weights - with_catches @ np.linalg.solve(
+        catches, with_catches
+    )
     assert monitoring.errors(years)[0] == pytest.approx(np.sqrt(variance), rel=1e-3)
 
 
