@@ -8,6 +8,7 @@ import logging
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from tabasco.common.progress import progress
@@ -24,13 +25,27 @@ NEAR_ENOUGH = 0.0033
 One that stalls within three times that has converged all the same.
 """
 _MOST_ROUNDS = 80
-_FAR = 30.0  # in −ln L
+_FAR = 30.0
+"""In −ln L, for up to 1,500 sites with eels. From further off, steps teach nothing about the curvature at the end."""
 _MOST_CENTRINGS = 20
 _STRIDE = 0.8  # in any parameter on the optimiser's scale
 _NUDGE = 0.15  # standard errors, with the other spreads held
 _LONGEST_NUDGE = 0.03
 _LOOSE = 0.3  # the standard error of ln of a spread, above which its doubt may be lopsided
 _TRIED_SHARES = 0.5, 1.0
+_OF_SITES = ["field_sd", "field_range_km", "crowding_bend", "crowding_ceiling", "site_sd"]
+_USUAL_CURVATURE = pd.DataFrame(
+    [
+        [0.5, -0.05, -0.2, 0.1, 0.2],
+        [-0.05, 0.025, 0.0, -0.01, -0.03],
+        [-0.2, 0.0, 2.0, -0.2, -0.15],
+        [0.1, -0.01, -0.2, 0.12, 0.07],
+        [0.2, -0.03, -0.15, 0.07, 0.5],
+    ],
+    _OF_SITES,
+    _OF_SITES,
+)
+"""Roughly what each site with eels adds to the Hessian. It guides the first steps, and has no say in where they end."""
 
 
 class Found(NamedTuple):
@@ -161,19 +176,20 @@ def _curving_up(measured: np.ndarray, rough: np.ndarray) -> tuple[np.ndarray, bo
     return (directions * np.where(is_wrong, 1, ratios)) @ directions.T, not is_wrong.any()
 
 
+def _sites_with_eels(laplace: Laplace) -> int:
+    objective = laplace.point.objective
+    return len(np.unique(objective.design.site[objective.count > 0]))
+
+
 def _guessed_hessian(laplace: Laplace, searched: np.ndarray) -> np.ndarray:
-    """For the field, the sites and crowding, it is in proportion to the number of sites that have eels."""
     objective = laplace.point.objective
     model = objective.model
-    sites = len(np.unique(objective.design.site[objective.count > 0]))
     guess = np.diag(np.maximum(objective.penalty.prior_precision, 1))
     guess[model.sd_at, model.sd_at] += laplace.information.safe
     guess[np.ix_(laplace.point.shape_at, laplace.point.shape_at)] += laplace.noise_information
-    guess[model.field.at, model.field.at] += sites * np.array([[0.5, -0.05], [-0.05, 0.03]])
-    if model.noise.site_effects:
-        guess[model.noise.at.stop - 1, model.noise.at.stop - 1] += sites / 2
-    if model.crowding.parameters:
-        guess[model.crowding.at, model.crowding.at] += sites * np.diag([2, 0.2])
+    names = [name for name in _USUAL_CURVATURE if name in model.parameters.index]
+    places = [model.parameters.index[name] for name in names]
+    guess[np.ix_(places, places)] += _sites_with_eels(laplace) * _USUAL_CURVATURE.loc[names, names].to_numpy()
     return guess * np.outer(searched, searched)
 
 
@@ -220,6 +236,7 @@ def search_spreads(
     hessian = np.zeros_like(guess) if hessian is None else hessian
     is_guessed = not hessian.any()
     hessian = guess if is_guessed else hessian + np.diag(np.diag(guess) * (np.diag(hessian) == 0))
+    far = _FAR * max(_sites_with_eels(laplace) / 1500, 1)
     centrings = 0
     pace = Pace()
     stride = _STRIDE
@@ -239,6 +256,7 @@ def search_spreads(
         pace = Pace()
         if remaining < enough or stride < 1e-4:
             break
+        is_guessed = is_guessed and remaining > far
         progress(_log, "Round %d of the spreads: −ln L may still fall by %.3g", number + 1, remaining)
         step = _step(laplace, hessian, searched, stride)
         step = np.where(step != 0, np.clip(x + step, parameters.lower, parameters.upper) - x, 0.0)
@@ -252,13 +270,13 @@ def search_spreads(
         rise_by_slopes = (laplace.gradient + turn / 2) @ step
         rise = trial.value - laplace.value
         if min(rise, rise_by_slopes) < 0 and rise < 0.5:
-            if is_guessed and remaining > _FAR:
+            if is_guessed:
                 hessian = _guessed_hessian(trial, searched)
             laplace = trial
             stride = min(_STRIDE, 2 * stride)
         else:
             stride = np.abs(step).max() / 2
-        if not (is_guessed and remaining > _FAR):
+        if not is_guessed:
             hessian = _updated(hessian, step, turn)
     if laplace.mode.remaining > NEAR_ENOUGH:  # a good start may have needed no step, and have only a rough mode
         laplace = moved(laplace, np.zeros(len(searched)), free)
