@@ -15,7 +15,7 @@ from tests import worlds
 
 WORLDS = [
     *("opposite_units", "noisy_years", "few_index_sites", "random_walk"),
-    *("unsurveyed_basins", "patchy_rivers", "scarce_eels", "crowded_coast", "thirty_surveys"),
+    *("unsurveyed_basins", "patchy_rivers", "scarce_eels", "crowded_coast", "thirty_surveys", "many_weirs"),
 ]
 
 
@@ -34,7 +34,8 @@ def one_study(name, seed):
     found |= {"surveyed basins": basins.held[surveyed].mean(), "other basins": basins.held[~surveyed].mean()}
     if world.obstacles is not None:
         passability = fit.tidy().query("name == 'passability'")
-        found |= {"passability": worlds.held(passability, 0.7).mean(), "its estimate": passability.estimate.item()}
+        truth = 0.8 if name == "many_weirs" else 0.7
+        found |= {"passability": worlds.held(passability, truth).mean(), "its estimate": passability.estimate.item()}
     return found, fit.sanity().query("~passed").check.tolist()
 
 

@@ -161,9 +161,10 @@ def quantile_residuals(model: Model, x: np.ndarray, log_expected: np.ndarray, un
     if model.settings.site_effects:
         shape = np.exp(-2 * noise[-1])
         effects = np.log(np.maximum(special.gammaincinv(shape, np.arange(0.5, 100)[:, None] / 100) / shape, 1e-300))
-    below, upto = (
-        (model.noise.likelihood.at_most(log_expected + effects, noise, np.maximum(n, 0)) * (n >= 0)).mean(axis=0)
-        for n in (count - 1, count)
-    )
+    at_most = model.noise.likelihood.at_most
+    upto = at_most(log_expected + effects, noise, count).mean(axis=0)
+    caught = count >= 1
+    below = np.zeros(len(count))
+    below[caught] = at_most(log_expected[caught] + effects, noise, count[caught] - 1).mean(axis=0)
     chance = below + (upto - below) * uniform
     return special.ndtri(np.clip(chance, 1e-12, 1 - 1e-12))

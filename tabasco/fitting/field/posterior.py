@@ -17,6 +17,8 @@ from tabasco.numerics.arrays import dense, dot_rows
 _AT_ONCE = 12_000  # reaches
 _MANY_REACHES = 20_000
 _MANY_SURVEYS = 3000
+_LOOSE = 0.3  # the standard error of ln of a spread, above which its doubt may be lopsided
+_VERY_LOOSE = 1.0
 
 
 def field_in_reaches(laplace: Laplace) -> Field:
@@ -58,7 +60,9 @@ def field_in_reaches(laplace: Laplace) -> Field:
         yearly = [model.yearly_rows(reaches, year) for year in model.years]
         met = np.flatnonzero(sum(np.bincount(own.indices, minlength=count) for own in yearly))
         columns = np.concatenate([places, model.of_catch, met])
-        through_field = bridge.weights[reaches] @ with_nodes[:, columns]
+        weights = bridge.weights[reaches]
+        near = np.unique(weights.indices)
+        through_field = weights[:, near] @ with_nodes[np.ix_(near, columns)]
         with_parameters = rows @ covariance[np.ix_(places, columns)]
         with_parameters += through_field
         steady = whole_field[reaches] + dot_rows(rows, with_parameters[:, : len(places)])
@@ -109,7 +113,7 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
     """Draw the spreads, find the mode at each, and draw the rest about it. Draws come in opposite pairs.
 
     A large study tells its spreads well and is slow to refit, so it takes fewer sets of them, takes their doubt as
-    normal, and starts each where the mode is expected to go.
+    normal unless it is very wide, and starts each where the mode is expected to go.
     """
     model = laplace.point.objective.model
     parameters = model.parameters
@@ -125,9 +129,8 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
     is_spread = model.held_in_refits & ~parameters.fixed
     # So few sets would by chance give some spreads too little doubt, and others too much.
     changes *= (np.linalg.norm(doubts.root[: len(x)], axis=1) / np.maximum(changes.std(axis=1), 1e-300))[:, None]
-    if not is_large:
-        downwards, upwards = steep_side_shares(laplace, doubts, free)
-        changes *= np.where(changes > 0, upwards[:, None], downwards[:, None])
+    downwards, upwards = steep_side_shares(laplace, doubts, free, _VERY_LOOSE if is_large else _LOOSE)
+    changes *= np.where(changes > 0, upwards[:, None], downwards[:, None])
 
     def draw_set(number: int) -> np.ndarray:
         own = np.random.default_rng([0, 1, number])

@@ -31,7 +31,6 @@ _MOST_CENTRINGS = 20
 _STRIDE = 0.8  # in any parameter on the optimiser's scale
 _NUDGE = 0.15  # standard errors, with the other spreads held
 _LONGEST_NUDGE = 0.03
-_LOOSE = 0.3  # the standard error of ln of a spread, above which its doubt may be lopsided
 _TRIED_SHARES = 0.5, 1.0
 _OF_SITES = ["field_sd", "field_range_km", "crowding_bend", "crowding_ceiling", "site_sd"]
 _USUAL_CURVATURE = pd.DataFrame(
@@ -118,9 +117,9 @@ def measure_doubts(laplace: Laplace, searched: np.ndarray, free: np.ndarray, rou
     return Doubts(hessian, root, is_sound)
 
 
-def steep_side_shares(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> np.ndarray:
+def steep_side_shares(laplace: Laplace, doubts: Doubts, free: np.ndarray, least_error: float) -> np.ndarray:
     """Downwards and upwards, by parameter: the share of two standard errors that it can move by, before −ln L has
-    risen by 2.
+    risen by 2. Only those with a standard error above `least_error` are tried.
 
     Few surveys leave a spread free to be next to nothing, but not to be huge, so its doubt is lopsided. That of
     `nb_size` is lopsided the other way. A normal curve would draw values that the surveys rule out, and the stock's
@@ -149,7 +148,7 @@ def steep_side_shares(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> np.
         return 1.0
 
     found = np.ones(len(x))
-    loose = np.flatnonzero((errors > _LOOSE) & (is_steep_upwards | is_steep_downwards))
+    loose = np.flatnonzero((errors > least_error) & (is_steep_upwards | is_steep_downwards))
     found[loose] = in_threads(share_of, loose.tolist())
     return np.where([is_steep_downwards, is_steep_upwards], found, 1)
 
