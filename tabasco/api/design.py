@@ -170,7 +170,7 @@ def design(
     if as_word(target, "target") not in ("stock", "trend"):
         raise InputError('target must be "stock" or "trend".')
     request = designing.Request(
-        count=np.inf if sites is None else as_whole(sites, "The number of sites", 1),
+        sites=np.inf if sites is None else as_whole(sites, "The number of sites", 1),
         budget=np.inf if budget is None else as_number(budget, "budget"),
         target=target,
         units=[str(name) for name in as_list(units)],

@@ -32,7 +32,7 @@ _RANDOM_SETS = 5
 
 
 class Request(NamedTuple):
-    count: float
+    sites: float
     budget: float
     """Either may be infinite."""
     target: str
@@ -162,7 +162,7 @@ def design(present: Present, request: Request) -> Designed:
         monitoring = Monitoring(future, planned(present, request.years), future.path(0, request.years))
         covariances = TrendCovariances(monitoring, visits, request.years)
 
-    chosen, gains = greedy.choose(covariances, options, targets, request.count, request.budget)
+    chosen, gains = greedy.choose(covariances, options, targets, request.sites, request.budget)
     sites = _site_table(present, candidates, visits, options, chosen)
     _log.info("Comparing them with random sites")
     everyone = list(range(len(names)))
@@ -176,7 +176,7 @@ def design(present: Present, request: Request) -> Designed:
     new_sites = np.bincount(present.unit[present.rows_of(sites)], minlength=len(present.units))
     units = pd.DataFrame({"unit": names, "new_sites": np.append(new_sites, len(sites))})
     units = units.assign(present_width=widths[:, 0], width=widths[:, -1], random_width=at_random[:, -1])
-    warnings = caveats.of_inputs(excluded) + caveats.of_too_few(len(chosen), request.count)
+    warnings = caveats.of_inputs(excluded) + caveats.of_too_few(len(chosen), request.sites)
     warnings += caveats.of_widths(present, protocols) if request.candidates is None else []
     warnings += caveats.of_the_model(present) + ([] if is_of_stock else caveats.of_the_future(present))
     worth = _worth(present, visits, options, gains)
