@@ -22,7 +22,8 @@ study with the `2016` preset.
 >>> counts = counts.assign(marked=200, recaptured=[104, 66, 118, 82, 95, 60, 110, 76])
 >>> trap = tabasco.Trap(counts, draws=1000)
 >>> world = tabasco.World(tabasco.Study(study.network.select([1, 2])), {"years": [2019, 2023]})
->>> default_fit = world.study({"efficiency": "none"}).fit()
+>>> brook = tabasco.World(tabasco.Study(study.network.select(2)), {"years": [2021, 2023], "sites": 15})
+>>> default_fit = brook.study({"efficiency": "none"}).fit()
 >>> design = tabasco.design(default_fit, 5)
 
 Whatever the user can put right raises a `TabascoError`, whose message names the cause and the remedy. It is an

@@ -79,7 +79,9 @@ def dense(present):
     moves = step * np.eye(len(x))[free]
     of_free, of_rest = np.moveaxis([(uncrowded(x + move) - now) / step for move in moves], 0, -1)
     of_stocks = [log_stocks(x + move, field.values) for move in moves]
-    of_stocks += [log_stocks(x, field.values + move) for move in step * np.eye(count)]
+    richer = Population.of(model, x, field._replace(values=field.values + step)).eels(year)
+    gained = np.bincount(model.network.pieces.reach, richer - present.eels)  # a reach's field moves only its own eels
+    of_stocks += [stocks + np.log1p(gain * np.array([u == 0, u == 1, 1]) / np.exp(stocks)) for gain, u in zip(gained, present.unit, strict=True)]
 
     point = present.fit.objective.at(present.fit.estimate.state)
     slope = np.append(point.local.slope, covariances._slope)[:, None]
@@ -117,7 +119,7 @@ def test_the_covariances_of_visits_and_stocks_equal_dense_ones(dense):
         )
 
 
-@pytest.mark.parametrize(("units", "targets"), [("all", [-1]), ("B", [-2]), ("each", [-3, -2])])
+@pytest.mark.parametrize(("units", "targets"), [("all", [-1]), pytest.param("B", [-2], marks=pytest.mark.long), pytest.param("each", [-3, -2], marks=pytest.mark.long)])
 def test_each_site_is_the_best_for_its_cost_and_narrows_as_a_dense_update_does(fit, dense, units, targets):
     visits, covariances, whole = dense
     design = tabasco.design(fit, 5, units=units, protocols=PROTOCOLS)
@@ -162,6 +164,7 @@ def test_the_information_in_a_count_is_that_of_the_negative_binomial(present):
     np.testing.assert_allclose(information.over_sites(np.log(mean)), (1 / (1 / at_sites + 1 / 3)).mean(1), rtol=0.01)
 
 
+@pytest.mark.long
 def test_sites_are_fished_twice_to_calibrate_a_protocol_that_is_little_known():
     """Points are all that can fish the wide rivers, where the eels are, and one survey is all that is known of them."""
     reaches, obstacles, surveys = plans.tables()

@@ -26,6 +26,7 @@ def future(fit):
     return Future(present_of(fit))
 
 
+@pytest.mark.long
 def test_a_yearly_panel_has_the_power_of_a_straight_line_through_its_means():
     """With plenty of eels, each ln catch has the variance 1 / size. So the slope has 1 / (size × sites × Σ t²)."""
     reaches, obstacles, surveys = plans.tables()
