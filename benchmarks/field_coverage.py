@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from tabasco.common.threads import cores
 from tests import worlds
 
 WORLDS = [
     *("opposite_units", "noisy_years", "few_index_sites", "random_walk"),
-    *("unsurveyed_basins", "patchy_rivers", "scarce_eels", "crowded_coast", "thirty_surveys", "many_weirs"),
+    *("unsurveyed_basins", "patchy_rivers", "scarce_eels", "crowded_coast", "thirty_surveys", "nearly_empty"),
 ]
 
 
@@ -34,14 +35,14 @@ def one_study(name, seed):
     found |= {"surveyed basins": basins.held[surveyed].mean(), "other basins": basins.held[~surveyed].mean()}
     if world.obstacles is not None:
         passability = fit.tidy().query("name == 'passability'")
-        truth = 0.8 if name == "many_weirs" else 0.7
+        truth = 0.8 if name == "nearly_empty" else 0.7
         found |= {"passability": worlds.held(passability, truth).mean(), "its estimate": passability.estimate.item()}
     return found, fit.sanity().query("~passed").check.tolist()
 
 
 if __name__ == "__main__":
     studies = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with ProcessPoolExecutor(cores(), mp_context=get_context("spawn")) as pool:
         for name in sys.argv[2:] or WORLDS:
             rows, failed = zip(*pool.map(one_study, [name] * studies, range(studies)), strict=True)
             means = pd.DataFrame(rows).astype(float).mean().dropna()

@@ -134,13 +134,28 @@ def thirty_surveys(seed):
     return _world(rivers, rng, rng.choice(80, 30), factors)
 
 
-def many_weirs(seed, sites=300, per=300):
-    """Two long rivers with a strong field, and a weir of passability 0.8 for each reach. Most sites have no eel."""
-    rng, (reaches, obstacles) = np.random.default_rng(seed), coast(basins=2, per=per, units="A", barriers=2 * per)
+@cache
+def _rivers_with_weirs(per):
+    reaches, obstacles = coast(basins=2, per=per, units="A", barriers=2 * per)
     reaches["length_km"] *= 8
-    rivers = reaches, obstacles, known(reaches, obstacles, passability=0.8, sigma_km=3000)
-    factors = _factors(reaches, [2020], np.exp(along_the_river(reaches, rng, 1.5, 200))[:, None])
-    return _world(rivers, rng, rng.choice(2 * per, sites), factors, site_sd=0.7)
+    return reaches, obstacles, known(reaches, obstacles, passability=0.8, sigma_km=3000)
+
+
+def _strong_field(reaches, rng):
+    return _factors(reaches, [2020], np.exp(along_the_river(reaches, rng, 1.5, 200))[:, None])
+
+
+def many_weirs(seed, sites=300):
+    """Two long rivers with a strong field, and 600 weirs of passability 0.8. Most sites are far above the last eel."""
+    rng, rivers = np.random.default_rng(seed), _rivers_with_weirs(300)
+    factors = _strong_field(rivers[0], rng)
+    return _world(rivers, rng, rng.choice(600, sites), factors, site_sd=0.7)
+
+
+def nearly_empty(seed):
+    """The same with rivers twice as long, so that nine surveys in ten catch no eel."""
+    rng, rivers = np.random.default_rng(seed), _rivers_with_weirs(600)
+    return _world(rivers, rng, rng.choice(1200, 300), _strong_field(rivers[0], rng), site_sd=0.7)
 
 
 def held(table, truth):

@@ -105,7 +105,7 @@ def test_a_mean_that_is_held_back_by_a_bound_is_marked():
 
 def test_no_upper_limit_rests_on_an_nb_size_that_the_surveys_rule_out():
     """The field can take up all the scatter here, so the size may be huge. It cannot be tiny."""
-    world = worlds.many_weirs(1, per=600)
+    world = worlds.nearly_empty(1)
     stock = worlds.stock_beside_truth(world, world.fit()).iloc[-1]
     assert stock.held
     assert stock.upper < 5 * stock.eels  # a normal curve for ln nb_size gives 95
@@ -113,7 +113,7 @@ def test_no_upper_limit_rests_on_an_nb_size_that_the_surveys_rule_out():
 
 def test_poor_catches_are_not_explained_by_huge_densities():
     """With a negative exponent this fit expects 7.5 times the catch."""
-    fit = worlds.many_weirs(3, per=600).fit()
+    fit = worlds.nearly_empty(3).fit()
     assert fit.tidy().set_index("name").estimate["nb_size_exponent"] >= 0
     assert fit.calibration().predicted_over_caught[0] < 4
     assert not fit.sanity().set_index("check").passed["predicted against caught"]
