@@ -14,7 +14,10 @@ def plain(name: str) -> str:
 
 
 def as_text(ids: Any) -> pd.Series:
-    return pd.Series(ids).astype("str").str.strip().str.replace(r"^(-?\d+)\.0*$", r"\1", regex=True).replace("", None)
+    ids = pd.Series(ids)
+    if pd.api.types.is_integer_dtype(ids):
+        return ids.astype("str")
+    return ids.astype("str").str.strip().str.replace(r"^(-?\d+)\.0*$", r"\1", regex=True).replace("", None)
 
 
 def tidy_ids(ids: pd.Series) -> pd.Series:

@@ -63,6 +63,7 @@ class Turbines:
         of_plants = obstacles.reindex(columns=OF_PLANTS).astype(float)
         self._plants_here = of_plants.plants_here.fillna(1).to_numpy()
         self._plant_years = of_plants.rename(columns={"plant_built": "year_built", "plant_removed": "year_removed"})
+        self._turning: dict[int, np.ndarray] = {}
         self.have_own_years = bool(of_plants[["plant_built", "plant_removed"]].notna().any(axis=None))
         self.in_use = set(default[obstacles.turbine.to_numpy(bool) & given.isna()])
         """The names of the defaults that play a part."""
@@ -73,9 +74,10 @@ class Turbines:
 
     def turning(self, year: int) -> np.ndarray:
         """By obstacle."""
-        return (
-            self._obstacles.turbine.to_numpy(bool) & standing(self._obstacles, year) & standing(self._plant_years, year)
-        )
+        if year not in self._turning:  # every draw asks
+            is_standing = standing(self._obstacles, year) & standing(self._plant_years, year)
+            self._turning[year] = self._obstacles.turbine.to_numpy(bool) & is_standing
+        return self._turning[year]
 
     def by_obstacle(self, values: Values, family: str) -> np.ndarray:
         place, names = self._places[family]

@@ -21,7 +21,9 @@ OWN_TERMS = ("height", "type", "fish_pass", "eel_pass")
 
 def standing(obstacles: pd.DataFrame, year: int) -> np.ndarray:
     """An obstacle counts from the year it was built until the year before it was removed."""
-    return ~((obstacles.year_built > year) | (obstacles.year_removed <= year)).to_numpy(bool)
+    built = obstacles["year_built"].to_numpy(float)
+    removed = obstacles["year_removed"].to_numpy(float)
+    return ~((built > year) | (removed <= year))
 
 
 def _log_height(obstacles: pd.DataFrame) -> pd.Series:
