@@ -1,4 +1,5 @@
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -14,11 +15,12 @@ from tests import depth  # noqa: F401  it registers the profiles
 
 settings.load_profile("seeded")
 
-# Compiling takes most of the tests' time. So the compiler is told to hurry, and all processes share what it makes.
+# On small rivers, compiling outlasts a fit. So the compiler is told to hurry, and all processes share what it makes.
 os.environ["XLA_FLAGS"] = " ".join(
     [
         "--xla_cpu_use_fusion_emitters=false",
-        "--xla_backend_optimization_level=1",
+        "--xla_backend_optimization_level=1",  # 0 halves the time to compile, but doubles the time to run
+        "--xla_cpu_parallel_codegen_split_count=1",
         "--xla_llvm_disable_expensive_passes=true",
     ]
 )
@@ -26,11 +28,16 @@ if "PYTEST_XDIST_WORKER" not in os.environ:
     os.environ["TABASCO_CACHE"] = tempfile.mkdtemp(prefix="tabasco-tests-")
     atexit.register(shutil.rmtree, os.environ["TABASCO_CACHE"], ignore_errors=True)
 cache.keep_compilations()
+gc.set_threshold(100_000)  # as the commands do
 
-pytest_plugins = ["tests.postgis_server"]
+pytest_plugins = ["tests.drawn_once", "tests.postgis_server"]
 
 ROOT = Path(__file__).resolve().parents[1]
-SLOWEST_FILES = ("test_notebooks.py", "test_real_data.py", "test_conservation.py", "test_traps.py", "test_example.py")
+SLOWEST_FILES = (
+    *("test_notebooks.py", "test_real_data.py", "test_conservation.py", "test_traps.py", "test_example.py"),
+    *("test_docstrings.py", "test_folder.py", "test_limits_of_the_model.py", "test_field_commands.py"),
+    *("test_fitted.py", "test_ensemble.py"),
+)
 
 
 def pytest_collection_modifyitems(items):
