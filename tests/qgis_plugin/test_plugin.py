@@ -1,4 +1,7 @@
-"""The packed plugin, in a real QGIS, on layers in memory. One session serves every test."""
+"""The packed plugin, in a real QGIS, on layers in memory. One session serves every test.
+
+Each of the session's commands starts Python anew, so it stops after the first fit unless a long test is to run.
+"""
 
 import json
 import os
@@ -17,7 +20,6 @@ import tabasco
 from qgis_plugin.pack import pack
 
 ROOT = Path(__file__).parents[2]
-pytestmark = pytest.mark.long  # each of the session's commands starts Python anew
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +36,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def seen(folder, need):
+def seen(folder, need, request):
     need(Path("/usr/lib/python3/dist-packages/qgis").exists(), "no QGIS: apt-get install python3-qgis")
     pack(folder / "plugin.zip")
     with zipfile.ZipFile(folder / "plugin.zip") as archive:
@@ -45,9 +47,13 @@ def seen(folder, need):
     )
     program.chmod(0o700)
     environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(folder), "PATH": "/usr/bin", "LANG": "C.UTF-8"}
-    environment |= {"OMP_NUM_THREADS": "1", "TABASCO_CACHE": os.environ["TABASCO_CACHE"]}
+    environment |= {
+        "OMP_NUM_THREADS": "1",
+    } | {key: os.environ[key] for key in ("TABASCO_CACHE", "XLA_FLAGS")}
     script = Path(__file__).with_name("use_in_qgis.py")
-    command = ["/usr/bin/python3", script, folder / "plugins", program, folder, folder / "out"]
+    is_long = any(item.path == request.path and item.get_closest_marker("long") for item in request.session.items)
+    extent = "whole" if is_long else "fit"
+    command = ["/usr/bin/python3", script, folder / "plugins", program, folder, folder / "out", extent]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
@@ -67,6 +73,7 @@ def test_it_says_how_to_install_tabasco_and_what_else_must_come_first(seen, fold
     assert f"version={tabasco.__version__}\n" in (folder / "plugins" / "tabasco_qgis" / "metadata.txt").read_text()
 
 
+@pytest.mark.long
 def test_check_maps_the_survey_at_sea(seen):
     _, layers = newest(seen["check"])
     assert layers["Rows left out"]["rows"] == 1
@@ -91,6 +98,7 @@ def test_fit_uses_the_layers_values_shows_progress_and_loads_the_styled_maps_und
     assert (progress == sorted(progress), len(set(progress)) > 3, progress[-1]) == (True, True, 100)
 
 
+@pytest.mark.long
 def test_cancelling_ends_the_process_and_keeps_the_earlier_results(seen, folder):
     cancelled = seen["cancelled"]
     assert (len(cancelled["running"]), cancelled["left running"], cancelled["ok"]) == (1, [], False)
@@ -99,6 +107,7 @@ def test_cancelling_ends_the_process_and_keeps_the_earlier_results(seen, folder)
         assert "in 2022" in project.read("results.qgs").decode()
 
 
+@pytest.mark.long
 def test_a_scenario_removes_the_selected_obstacles(seen, folder):
     _, layers = newest(seen["scenario"])
     assert layers["Change in eels (share of the present)"]["shown"]
@@ -106,12 +115,14 @@ def test_a_scenario_removes_the_selected_obstacles(seen, folder):
     assert {f"W{k}" for k in range(1, 41)} - set(left.obstacle_id[left.passability < 1]) == {"W11", "W13"}
 
 
+@pytest.mark.long
 def test_rank_starts_from_the_projects_fit(seen):
     title, layers = newest(seen["rank"])
     assert (title, layers["Gain if it alone went"]["rows"]) == ("Eels: ranking", 40)
     assert "No obstacle has a turbine" in seen["rank"]["outputs"]["WARNINGS"]
 
 
+@pytest.mark.long
 def test_a_study_file_is_fitted_in_french(seen):
     _, layers = newest(seen["in French"])
     assert layers["Anguilles pour 100 m² en 2023"]["shown"]

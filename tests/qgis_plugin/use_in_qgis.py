@@ -103,7 +103,8 @@ def in_memory(path):
     return QgsProject.instance().addMapLayer(layer)
 
 
-def main(plugins, program, data, out):
+def main(plugins, program, data, out, extent):
+    """`extent` is "whole", or "fit" to stop after the first fit."""
     data, out = Path(data), Path(out)
     sys.path += ["/usr/share/qgis/python/plugins", plugins]
     from processing.core.ProcessingConfig import ProcessingConfig
@@ -120,27 +121,29 @@ def main(plugins, program, data, out):
     seen = {"not installed": run("check", **layers, OUTPUT=str(out / "check"))}
     ProcessingConfig.setSettingValue("TABASCO_COMMAND", program)
     seen["no fit"] = run("rank", OUTPUT=str(out / "rank"))
-    seen["check"] = run("check", **layers, COUNT="Catch 2", OUTPUT=str(out / "check"))
+    if extent == "whole":
+        seen["check"] = run("check", **layers, COUNT="Catch 2", OUTPUT=str(out / "check"))
     seen["fit"] = run("fit", **layers, COUNT="Catch 2", MODEL=2, YEAR=2022, OUTPUT=str(out / "fit"))
     draw(out / "fit.png")
     obstacles = next(node.layer() for node in newest_layers() if node.name().startswith("Obstacles"))
+    seen["no selection"] = run("scenario", OBSTACLES=obstacles, ID=NULL, OUTPUT=str(out / "scenario"))
+    if extent == "fit":
+        return seen
+
     study = str(out / "fit" / "inputs-1" / "study.toml")
     seen["cancelled"] = run("fit", "tabasco run", STUDY=study, OUTPUT=str(out / "fit"))
-    seen["no selection"] = run("scenario", OBSTACLES=obstacles, ID=NULL, OUTPUT=str(out / "scenario"))
     obstacles.selectByExpression("obstacle_id in ('W11', 'W13')")
     seen["scenario"] = run("scenario", OBSTACLES=obstacles, ID=NULL, DRAWS=0, OUTPUT=str(out / "scenario"))
     draw(out / "scenario.png")
     seen["rank"] = run("rank", DRAWS=0, OUTPUT=str(out / "rank"))
     draw(out / "rank.png")
-    seen["in French"] = run(
-        "fit", STUDY=str(out / "fit" / "inputs-1" / "study.toml"), LANGUAGE=1, OUTPUT=str(out / "fr")
-    )
+    seen["in French"] = run("fit", STUDY=study, LANGUAGE=1, OUTPUT=str(out / "fr"))
     draw(out / "fr.png")
-    print(json.dumps(seen), flush=True)
-    QgsProject.instance().clear()
+    return seen
 
 
 application = QgsApplication([], False)
 application.initQgis()
-main(*sys.argv[1:])
+print(json.dumps(main(*sys.argv[1:])), flush=True)
+QgsProject.instance().clear()
 application.exitQgis()
