@@ -23,7 +23,7 @@ docs: .venv/installed
 plugin:
 	$(PYTHON) qgis_plugin/pack.py dist/tabasco_qgis.zip
 
-# A wheel, and an install from the git URL of the last commit, must each run the demo outside the checkout.
+# A wheel of the last commit must run the demo outside the checkout, and its git URL must install the same files.
 install-check:
 	PYTHON=$(PYTHON) sh .ci/install-check
 
