@@ -47,9 +47,8 @@ def seen(folder, need, request):
     )
     program.chmod(0o700)
     environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(folder), "PATH": "/usr/bin", "LANG": "C.UTF-8"}
-    environment |= {
-        "OMP_NUM_THREADS": "1",
-    } | {key: os.environ[key] for key in ("TABASCO_CACHE", "XLA_FLAGS")}
+    environment["OMP_NUM_THREADS"] = "1"
+    environment |= {key: os.environ[key] for key in ("TABASCO_CACHE", "XLA_FLAGS")}
     script = Path(__file__).with_name("use_in_qgis.py")
     is_long = any(item.path == request.path and item.get_closest_marker("long") for item in request.session.items)
     extent = "whole" if is_long else "fit"
