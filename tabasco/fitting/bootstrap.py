@@ -13,25 +13,35 @@ from tabasco.fitting.uncertainty import unseen_by_resampling
 from tabasco.model.sizes import draw_classes
 
 
-def resampled_fit(objective: AnyObjective, x: np.ndarray, number: int, by_site: bool, seed: int) -> Result:
-    """The spreads of the random effects stay as they were estimated. The centres of all priors are drawn anew."""
+def resampled_fit(
+    objective: AnyObjective, x: np.ndarray, number: int, by_site: bool, seed: int, mean: np.ndarray
+) -> Result:
+    """`x` is the state that the fit ended at, and `mean` is the state of its estimates.
+
+    The spreads of the random effects stay as they were estimated. The centres of all priors are drawn anew.
+    """
     model = objective.model
     rng = np.random.default_rng([seed, number])
+    if isinstance(objective, FieldObjective):
+        objective = objective.straightened(x[model.movement.at])  # as the engine is wherever these draws are used
     times = np.ones(len(model.site))
     if by_site:
         sites = model.site.max() + 1
         times = np.bincount(rng.integers(sites, size=sites), minlength=sites)[model.site]
         changes = {"weight": model.weights * times}
     else:
-        log_expected, log_shares = objective.predict(x)
+        log_expected, log_shares = objective.predict(mean)
         count = model.noise.draw_counts(x[model.noise.at], log_expected, model.site, rng)
         measured = np.minimum(objective.measured.sum(axis=0), count).astype(int)
         changes = {"count": count, "measured": draw_classes(measured, log_shares, rng)}
     penalty = objective.penalty.redrawn(x, rng)
     if isinstance(objective, FieldObjective):
-        objective = objective.straightened(x[model.movement.at])  # as the engine is wherever these draws are used
-        changes["field_centre"] = model.field.tree.draw(model.field_shape(x[: len(model.parameters)]), [rng])[1][:, 0]
+        parameters, effects = np.split(mean, [len(model.parameters)])
+        changes["field_centre"] = model.field.tree.draw(model.field_shape(parameters), [rng])[1][:, 0]
         changes["site_weight"] = np.maximum(times[objective.design.first_visit], 1)
+        if not by_site:  # the field that was simulated from is shrunk already, and must not be shrunk twice
+            changes["field_centre"] = changes["field_centre"] + effects[: objective.design.nodes]
+            penalty.centre += parameters - objective.penalty.centre
     found = refit(objective.changed(penalty=penalty, **changes), x)
     return {"x": found.x, "converged": found.converged}
 

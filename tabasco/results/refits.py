@@ -101,12 +101,13 @@ def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Worker
     require_optimum(fit)
     if by not in ("site", "simulation"):
         raise InputError("A bootstrap is by 'site' or by 'simulation'.")
-    found = run_job(resampled_fit, fit.objective, fit.estimate.state, refits, (by == "site", seed), workers)
+    field = fit.estimate.field
+    mean = field.mean_state if field else fit.estimate.x
+    found = run_job(resampled_fit, fit.objective, fit.estimate.state, refits, (by == "site", seed, mean), workers)
     draws = np.array([each["x"] for each in found if each["converged"]])
     if len(draws) < 2:
         raise InputError(f"{len(draws)} of {refits} refits converged. Fix the parameters that are least sure.")
     objective = fit.objective
-    field = fit.estimate.field
     if by == "site":
         draws = with_thin_parts(objective, fit.estimate.state, draws, seed)
     if field:  # refits give modes, which lie as far from the means as the fit's own mode does

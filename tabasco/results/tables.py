@@ -26,6 +26,8 @@ def parameter_table(model: Model, x: np.ndarray, uncertainty: Uncertainty) -> pd
     if len(draws := uncertainty.draws):
         varied = (np.ptp(draws, axis=0) > 0) & (uncertainty.status == "ok")
         ends = np.where(varied, np.quantile(draws, [0.025, 0.975], axis=0), ends)
+    if model.has_field:  # as its draws are
+        ends = np.clip(ends, model.parameters.lower, model.parameters.upper)
     not_given = model.missing_values() if model.specification.simulating else []
     rows = [
         (p.name, p.start if p.fixed else p.to_natural(at), se * p.slope(at), *p.to_natural(limits), status)

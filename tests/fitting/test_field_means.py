@@ -117,3 +117,22 @@ def test_poor_catches_are_not_explained_by_huge_densities():
     assert fit.tidy().set_index("name").estimate["nb_size_exponent"] >= 0
     assert fit.calibration().predicted_over_caught[0] < 4
     assert not fit.sanity().set_index("check").passed["predicted against caught"]
+
+
+def test_a_study_may_still_start_or_bound_that_exponent_as_it_likes():
+    world = worlds.thirty_surveys(0)
+    started, bounded = (
+        Study(world.reaches, surveys=world.surveys, parameters={"nb_size_exponent": given}).fit()
+        for given in ({"start": -0.2}, {"bounds": (0.9, 1)})
+    )
+    assert started.converged
+    assert any("nb_size_exponent" in warning for warning in bounded.warnings)
+    assert not world.fit().tidy().set_index("name").lower["nb_size_exponent"] < 0
+
+
+def test_a_bootstrap_by_simulation_does_not_shrink_the_field_a_second_time():
+    fit = worlds.scarce_eels(1).fit()
+    joint, simulated = (each._fitted.estimate.field.draws.nodes for each in (fit, fit.bootstrap(30, by="simulation")))
+    slope = np.polyfit(joint.mean(axis=0), simulated.mean(axis=0), 1)[0]
+    assert slope == pytest.approx(1, abs=0.1)
+    assert np.median(simulated.std(axis=0) / joint.std(axis=0)) == pytest.approx(1, abs=0.2)

@@ -9,7 +9,7 @@ from pydantic import Field
 from tabasco.common.settings import AS_TYPED, Section, one_of
 from tabasco.model.likelihoods import LIKELIHOODS
 from tabasco.model.terms.term import MANY_SITES, Context, Stored, Term
-from tabasco.numerics.parameters import Parameter, sd_parameter
+from tabasco.numerics.parameters import Override, Parameter, sd_parameter
 
 
 class _Keys(Section):
@@ -19,9 +19,14 @@ class _Keys(Section):
     intervals: Annotated[Literal["wald", "clustered", "joint"], AS_TYPED] | None = None
 
 
-def _never_below_zero(parameter: Parameter) -> Parameter:
-    """With a negative `nb_size_exponent`, a huge density explains an empty survey, and a field can then drift there."""
-    return replace(parameter, lower=0, harmless_bound="lower") if parameter.name == "nb_size_exponent" else parameter
+def _never_below_zero(parameter: Parameter, given: Override) -> Parameter:
+    """With a negative `nb_size_exponent`, a huge density explains an empty survey, and a field can then drift there.
+
+    A study that gives it bounds, or a negative start, has its way.
+    """
+    if parameter.name != "nb_size_exponent" or given.bounds or (given.start or 0) < 0:
+        return parameter
+    return replace(parameter, lower=0, harmless_bound="lower")
 
 
 class NoiseTerm(Term):
@@ -68,7 +73,7 @@ class NoiseTerm(Term):
         self.site_effects: bool = settings.site_effects
         self.parameters = self.likelihood.parameters(weak_priors=not settings.is_published)
         if settings.field:
-            self.parameters = [_never_below_zero(each) for each in self.parameters]
+            self.parameters = [_never_below_zero(p, study.overrides.get(p.name, Override())) for p in self.parameters]
         if self.site_effects:
             self.parameters.append(replace(sd_parameter("site_sd", 0.8, upper=3.0), needs_value=True))
 
