@@ -13,6 +13,7 @@ from tabasco.common.errors import InputError, OutputError
 from tabasco.common.settings import suggestion
 from tabasco.gis_io.text import read_toml
 from tabasco.gis_io.writing import replace_file
+from tabasco.inputs.drafting import unused
 from tabasco.inputs.drafting.opening import Item, open_all
 from tabasco.inputs.drafting.roles import SECTION_OF, assign, used
 from tabasco.inputs.drafting.study_text import StudyText
@@ -42,6 +43,8 @@ class Draft:
         The other guesses that you should confirm.
     missing : list of str
         What must be put right before the study can run. It is empty if the inputs could be read.
+    warnings : list of str
+        Those of the notes that tell of a file, a column or many rows that go unused.
 
     Examples
     --------
@@ -56,6 +59,7 @@ class Draft:
     counts: pd.DataFrame | None
     notes: list[str]
     missing: list[str]
+    warnings: list[str]
 
 
 def init(
@@ -131,19 +135,9 @@ def init(
             counts = _trial_counts(path)
         except InputError as error:
             missing = [str(error)]
-    notes = [*study.notes, *_mostly_left_out(counts)]
-    return Draft(path, _files_table(items), _columns_table(study), counts, notes, missing)
-
-
-def _mostly_left_out(counts: pd.DataFrame | None) -> list[str]:
-    """A file of another region, or one in the wrong coordinate system, is read with no error."""
-    rows = [] if counts is None else counts[counts.used < counts.read / 2].itertuples()
-    return [
-        f"Only {row.used:,} of the {row.read:,} {row.table} can be used. `tabasco check` says why. See that they are "
-        "of the same region as the rivers."
-        for row in rows
-        if row.table in ("obstacles", "surveys")
-    ]
+    warnings = unused.files_passed_over(items) + unused.columns_in_doubt(study.mappings)
+    warnings += unused.obstacles_that_are_gone(items) + unused.mostly_left_out(counts)
+    return Draft(path, _files_table(items), _columns_table(study), counts, study.notes + warnings, missing, warnings)
 
 
 def _opened(files: Any, roles: Mapping[str, Any]) -> list[Item]:

@@ -146,7 +146,7 @@ def test_layers_sheets_and_companions_find_their_keys(files):
 def test_parts_of_a_table_are_joined_but_a_copy_is_not_counted_twice(files):
     shutil.copy("2.csv", "2 (copy).csv")
     shutil.copy("3.csv", "later.csv")
-    change("later.csv", lambda table: table.assign(**{"Id opération": ["p3", "p4"]}))
+    change("later.csv", lambda table: table.assign(**{"Id opération": ["p3", "p4"], "Date de pêche": "2003"}))
     assert tabasco.init(".").counts.set_index("table").used.to_dict() == {"reaches": 3, "obstacles": 2, "surveys": 4}
 
 

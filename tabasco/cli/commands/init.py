@@ -49,7 +49,7 @@ def init(
         terminal.frame(draft.counts, "A trial reading used these rows:")
     terminal.say()
     for note in draft.notes:
-        terminal.say(note)
+        (terminal.warn if note in draft.warnings else terminal.say)(note)
     study = f'"{out}"' if " " in str(out) else str(out)
     if draft.missing:
         lacks = "".join(f"\n- {sentence}" for sentence in draft.missing)

@@ -9,11 +9,12 @@ import pandas as pd
 import shapely
 
 from tabasco.common.errors import InputError
-from tabasco.common.ids import plain
+from tabasco.common.ids import as_text, plain
 from tabasco.gis_io.places import in_metres, read_points, with_crs
 from tabasco.gis_io.tables import Table
 from tabasco.inputs.drafting.columns import Match
 from tabasco.inputs.drafting.opening import Item
+from tabasco.inputs.drafting.values import numbers
 from tabasco.inputs.units import UNIT_COLUMNS
 
 SECTION_OF = {
@@ -164,32 +165,46 @@ def _merit(item: Item) -> tuple[bool, bool, int, int]:
 
 
 def _choose(items: Sequence[Item], role: str) -> None:
-    """Files with the same columns are parts of one table, unless one repeats the other."""
+    """Files whose role is stated are all used. Others are, if they are further parts of the best one's table."""
     rivals = sorted((item for item in items if item.role == role), key=_merit, reverse=True)
     for item in rivals:
-        best = rivals[0]
-        is_part = (
-            item is not best and item.is_stated == best.is_stated and item.header == best.header and item.path.is_file()
-        )
-        copied = next((other for other in used(rivals, role) if is_part and _repeats(item, other)), None)
-        item.is_used = item is best or (is_part and copied is None)
+        objection = "" if item is rivals[0] or item.is_stated else _why_no_part(item, used(rivals, role))
+        item.is_used = not objection
+        item.why = objection or item.why
         item.layout = matched(item).layout if role in ("network", "attributes", "obstacles", "surveys") else None
-        if copied:
-            item.why = f"most of its rows are also in {copied.name}"
-        elif not item.is_used:
-            item.why = f"it could be the {role} too, but a study has one source of them, and {best.name} was chosen"
 
 
-def _repeats(item: Item, other: Item) -> bool:
-    """Whether it is another version of the same file."""
-    return bool(_fingerprints(item).isin(_fingerprints(other)).mean() > 0.9)
+def _why_no_part(item: Item, parts: Sequence[Item]) -> str:
+    best = max(parts, key=_merit)
+    if best.is_stated or item.header != best.header or not item.path.is_file():
+        return f"it could be the {item.role} too, but {best.name} was chosen"
+    for other in parts:
+        if _fingerprints(item).isin(_fingerprints(other)).mean() > 0.9:
+            return f"most of its rows are also in {other.name}"
+    for proposal in matched(item).proposals:
+        if not proposal.is_used and matched(best).has(proposal.name):
+            return f"its column {proposal.column} does not seem to hold what that of {best.name} does"
+    return ""
 
 
 def _fingerprints(item: Item) -> pd.Series:
-    assert item.table is not None
-    if item.table.geometry is not None and item.role != "surveys":  # sites are fished again
-        return item.table.geometry.to_wkb()
-    return pd.util.hash_pandas_object(item.table.frame.astype("str"), index=False)
+    """What a row keeps in another version of its file, whose other cells, format or projection may differ.
+
+    That is its place, and for a survey also its date and species, since sites are fished again.
+    """
+    table = matched(item).table
+    pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if matched(item).has(*pair)]
+    cells = table.frame.apply(as_text)
+    if item.role == "surveys" and "date" not in table:
+        return pd.util.hash_pandas_object(cells, index=False)
+    if table.geometry is not None:
+        is_on_earth = table.geometry.crs and (table.geometry.crs.is_projected or table.geometry.crs.is_geographic)
+        cells = (table.geometry.to_crs(4326) if is_on_earth else table.geometry).bounds.round(5)
+    elif pairs:
+        cells = pd.DataFrame({name: numbers(table, name).astype(float).round(5) for name in pairs[0]})
+    if item.role == "surveys":
+        cells = cells.assign(date=table.text("date"), species=table.text("species"))
+    return pd.util.hash_pandas_object(cells, index=False)
 
 
 def _choose_raster(items: Sequence[Item]) -> None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tabasco.common.errors import InputError
+from tabasco.common.ids import plain
 from tabasco.gis_io.tables import Table
 from tabasco.inputs.drafting.columns import Match, Proposal, meaning_of
 from tabasco.inputs.drafting.opening import Item
@@ -145,6 +146,14 @@ class StudyText:
             if raster.is_used:
                 self._lines += ["# Each reach's altitude in metres is read from this raster."]
                 self._lines += [f"rasters.altitude_m = {quoted(self._path(raster))}"]
+        for extra in used(self._items, "attributes")[:1]:
+            ids = [each.table.found.get("reach_id", "") for each in (found, matched(extra))]
+            is_mapped = any(each.name == "reach_id" for each in [*found.proposals, *matched(extra).proposals])
+            if is_mapped and all(ids) and plain(ids[0]) != plain(ids[1]):
+                self._lack(
+                    f"The reaches' ids are called {ids[0]} in {item.name}, and {ids[1]} in {extra.name}. "
+                    "Give them one name in both."
+                )
         geometry = found.table.geometry
         if geometry is None:
             return

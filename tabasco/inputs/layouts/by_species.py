@@ -17,6 +17,20 @@ _COLUMNS: dict[str, list[str]] = {
 _NATIONAL_GRID_M = 1_300_000
 
 
+def _refuse_ids_of_rows(table: Table) -> None:
+    """If each species of a visit had an id of its own, every other species would count as a survey with no eel."""
+    if not table.ids("operation_id").is_unique:
+        return
+    visits = pd.DataFrame({name: table.text(name) for name in _OF_THE_SURVEY})
+    if table.geometry is not None:
+        visits["place"] = table.geometry.to_wkb()
+    species_of_visit = table.text("species").groupby([visits[name] for name in visits], dropna=False)
+    is_shared = species_of_visit.transform("nunique") > 1
+    if species_of_visit.ngroups > 1 and is_shared.mean() > 0.5:
+        fault = "numbers a row, since another species has the same date, place and area under another id."
+        table.refuse(is_shared, "operation_id", f"{fault} Give all the rows of a survey one id.")
+
+
 def _one_row_each(table: Table, request: Request) -> Conversion:
     """A survey is a zero if it has other species and not the one that is counted, or says that it caught nothing."""
     table.require("operation_id", "species")
@@ -27,6 +41,7 @@ def _one_row_each(table: Table, request: Request) -> Conversion:
         cells = table.text(name)
         differs = cells.notna() & (cells != cells.groupby(survey).transform("first"))
         table.refuse(differs, name, "is not that of an earlier row of the same survey. Give each survey its own id.")
+    _refuse_ids_of_rows(table)
     names = table.text("species")
     is_wanted = species.is_wanted(names, request.species)
     if request.needs_counts:

@@ -1,0 +1,63 @@
+"""Whether a column's values suit the meaning that its name suggests.
+
+A cell that is no number is left for the reader, which names its row.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from tabasco.common.errors import InputError
+from tabasco.gis_io.tables import Table
+
+Check = Callable[[Table, str], bool]
+
+
+def numbers(table: Table, name: str) -> pd.Series:
+    text = table.text(name).str.replace(",", ".").str.replace(r"\s", "", regex=True)
+    return pd.to_numeric(text.str.extract(r"(-?\d*\.?\d+)")[0])  # also from "1.5 m"
+
+
+def anything(table: Table, name: str) -> bool:
+    return True
+
+
+def typically(least: float, most: float) -> Check:
+    """The median betrays another unit."""
+    return lambda table, name: bool(least <= numbers(table, name).median() <= most)
+
+
+def metres(least: float, most: float, greatest: float = np.inf) -> Check:
+    """Zeros and negatives are alike in every unit. Many rows with a few small whole numbers hold codes of classes."""
+
+    def check(table: Table, name: str) -> bool:
+        sizes = numbers(table, name)
+        sizes = sizes[sizes > 0]
+        are_classes = len(sizes) >= 30 and sizes.isin(range(1, 8)).all()
+        return bool(least <= sizes.median() <= most and sizes.max() <= greatest and not are_classes)
+
+    return check
+
+
+def counts(table: Table, name: str) -> bool:
+    """Many rows of only 0 and 1 say whether there were eels, and not how many."""
+    caught = numbers(table, name).dropna()
+    return not (len(caught) >= 10 and set(caught[caught >= 0]) == {0, 1})
+
+
+def unique(table: Table, name: str) -> bool:
+    return bool(table.text(name).notna().all() and table.text(name).is_unique)
+
+
+def true_or_false(table: Table, name: str) -> bool:
+    try:
+        table.flags(name)
+    except InputError:
+        return False
+    return True
+
+
+def words(table: Table, name: str) -> bool:
+    """Codes such as 1.2 would not say which obstacles are bridges."""
+    return bool(table.text(name).str.contains("[A-Za-z]{3}").any())

@@ -1,0 +1,117 @@
+"""Files that `tabasco init` could misread: each gives the clean files' study, or is named."""
+
+import re
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import tabasco
+from tabasco.gis_io.tables import Table
+from tabasco.inputs.drafting.columns import match
+from tabasco.inputs.points import read_surveys
+from tabasco.inputs.sources import SurveySource
+
+ROW = np.arange(40)
+EAST = 400_050 + 100 * ROW
+LINES = shapely.linestrings([[(x + 50, 6_700_000), (x - 50, 6_700_000)] for x in EAST])
+RIVERS = gpd.GeoDataFrame({"Largeur": 9 - ROW / 10}, geometry=LINES, crs=2154)
+WEIRS = pd.DataFrame({"X": EAST, "Y": 6_700_000, "Chute": ROW / 10})
+VISITS = pd.DataFrame({"Survey": ROW, "Date": "2020-08-05", "Area": 400, "X": EAST, "Y": 6_700_000})
+SURVEYS = VISITS.assign(Eels=ROW)
+
+
+@pytest.fixture
+def save(tmp_path, monkeypatch):
+    """The three clean files, and those that replace them or join them."""
+    monkeypatch.chdir(tmp_path)
+
+    def write(**tables):
+        for name, table in ({"rivers_gpkg": RIVERS, "weirs_csv": WEIRS, "surveys_csv": SURVEYS} | tables).items():
+            method = {"gpkg": "to_file", "csv": "to_csv", "xlsx": "to_excel"}[name.partition("_")[2]]
+            getattr(table, method)(name.replace("_", "."), index=False)
+
+    return write
+
+
+def matched(section, frame):
+    return match(Table(frame, section, {}), section, {})
+
+
+@pytest.mark.parametrize(
+    ("section", "frame", "column"),
+    [
+        ("surveys", VISITS.assign(Eels=ROW % 2), "Eels"),
+        ("surveys", VISITS.assign(**{"Eels (%)": ROW}), "Eels (%)"),
+        ("surveys", VISITS.assign(Eels=ROW, Elvers=5), "Eels"),
+        ("surveys", VISITS.assign(Trout=7, Catch=ROW + 7), "Catch"),
+        ("surveys", VISITS.assign(**{"Eels pass 1": ROW, "Eels 2nd pass": 1}), "Eels pass 1"),
+        ("surveys", SURVEYS.assign(C1=3, C2=4), "C1"),
+        ("obstacles", WEIRS.assign(Chute=np.where(ROW < 25, 0, 5 * ROW)), "Chute"),
+        ("obstacles", WEIRS.assign(Chute=np.where(ROW < 5, 9999, ROW / 10)), "Chute"),
+        ("network", RIVERS.assign(Largeur=1 + ROW % 3), "Largeur"),
+        ("network", RIVERS.assign(LEN_KM=100), "LEN_KM"),
+        ("network", RIVERS.assign(LEN_M=0.1), "LEN_M"),
+    ],
+)
+def test_a_column_that_belies_its_name_is_only_offered(section, frame, column):
+    found = matched(section, frame)
+    assert [each.is_used for each in found.proposals if each.column == column] == [False]
+    assert column not in found.table.found.values()
+
+
+@pytest.mark.parametrize(
+    ("frame", "name", "column"),
+    [
+        (VISITS.assign(**{"A. anguilla": ROW, "Trout": 7, "Total catch": ROW + 7}), "count", "A. anguilla"),
+        (VISITS.assign(P1=ROW - ROW // 3, P2=ROW // 3), "pass_2", "P2"),
+        (SURVEYS.assign(P1=ROW - ROW // 3, P2=ROW // 3), "pass_2", "P2"),
+        (SURVEYS.drop(columns="Date").assign(Jour=5, Mois=8, Annee=2020), "year", "Annee"),
+    ],
+)
+def test_the_right_column_is_found_among_others(frame, name, column):
+    assert matched("surveys", frame).table.found[name] == column
+
+
+def test_a_table_that_passes_for_a_published_one_keeps_its_own_columns(save):
+    save(rivers_gpkg=RIVERS.assign(surf_bv=90 - ROW), weirs_csv=WEIRS.assign(Etat="Existant"))
+    network = tabasco.Study.from_file(tabasco.init(".").path).network
+    assert sorted(network.obstacles.height_m) == WEIRS.Chute.tolist()
+    assert sorted(network.reaches.width_m) == sorted(RIVERS.Largeur)
+
+
+def test_other_species_with_ids_of_their_own_are_not_surveys_without_eels():
+    visits = VISITS.rename(columns={"Area": "area_m2"})
+    rows = pd.concat([visits.assign(species=name, count=5) for name in ("eel", "trout")])
+    with pytest.raises(tabasco.InputError, match="Give all the rows of a survey one id"):
+        read_surveys(SurveySource(source=rows.assign(operation_id=range(80))), RIVERS.geometry)
+
+
+def test_other_versions_of_a_table_are_not_added_to_it(save):
+    save(
+        weirs_xlsx=WEIRS,
+        weirs2_csv=WEIRS.assign(Chute=WEIRS.Chute.where(ROW % 4 > 0)),
+        wgs84_gpkg=RIVERS.to_crs(4326),
+        trout_csv=SURVEYS.assign(Survey=ROW + 100, Eels=3),
+        hectares_csv=SURVEYS.assign(Survey=ROW + 100, Date="2021-08-05", Area=0.04),
+    )
+    draft = tabasco.init(".")
+    assert draft.counts.used.tolist() == [40, 40, 40]
+    assert [" is not used: " in warning for warning in draft.warnings] == [True] * 5
+
+
+def test_stated_files_are_all_read_and_the_command_warns_of_what_is_not(save, cli):
+    later = SURVEYS.assign(Survey=ROW + 100, Date="2021-08-05", Notes="dry")
+    save(later_csv=later, weirs_csv=WEIRS.assign(Chute=10 * ROW, Status=np.where(ROW < 3, "Removed", "Standing")))
+    outcome = cli("init", ".", "--role", "surveys=surveys.csv", "--role", "surveys=later.csv")
+    assert re.search(r"surveys +tabasco +80 +80", outcome.out)
+    assert "Warning: The column Status of weirs.csv says that 3 of" in outcome.err
+    assert "Warning: These columns of weirs.csv are in doubt, and are not used: Chute" in outcome.err
+
+
+def test_ids_under_two_names_get_a_remedy_that_works(save):
+    save(rivers_gpkg=RIVERS.assign(reach_id=ROW), more_csv=pd.DataFrame({"Troncon": ROW, "BV_KM2": 50}))
+    (missing,) = tabasco.init(".").missing
+    assert missing.endswith("reach_id in rivers.gpkg, and Troncon in more.csv. Give them one name in both.")
