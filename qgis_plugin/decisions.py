@@ -18,6 +18,7 @@ from qgis.core import (
 
 from . import command, loading
 from .algorithm import Algorithm, Parameters
+from .selection import selected_ids
 from .studies import LAST_FIT
 
 _ACTIONS = {
@@ -47,7 +48,8 @@ class _FromFit(Algorithm):
         fit = self.parameterAsFile(parameters, "FIT", context) or latest
         if not fit or not Path(fit).is_dir():
             raise QgsProcessingException("There is no fit to start from. Fit the model first, or choose its folder.")
-        self.arguments = [Path(fit).absolute(), "--out", self.folder]
+        self.fit = Path(fit).absolute()
+        self.arguments = [self.fit, "--out", self.folder]
         self.arguments += ["--draws", self.parameterAsInt(parameters, "DRAWS", context)]
         if assumptions := self.parameterAsFile(parameters, "ASSUMPTIONS", context):
             self.arguments += ["--file", assumptions]
@@ -80,13 +82,7 @@ class Scenario(_FromFit):
         super().read_inputs(parameters, context)
         layer = self.parameterAsVectorLayer(parameters, "OBSTACLES", context)
         field = self.parameterAsString(parameters, "ID", context) or "obstacle_id"
-        if not layer.selectedFeatureCount():
-            raise QgsProcessingException(f"Nothing is selected in {layer.name()}. Select obstacles on the map first.")
-        if layer.fields().indexOf(field) < 0:
-            raise QgsProcessingException(f"{layer.name()} has no field {field}. Choose the one with the ids.")
-        ids = [str(feature[field]) for feature in layer.getSelectedFeatures()]
-        if with_comma := [each for each in ids if "," in each]:
-            raise QgsProcessingException(f"The id {with_comma[0]} has a comma. Give the obstacle an id without one.")
+        ids = selected_ids(layer, field, self.fit, context)
         flag = list(_ACTIONS)[self.parameterAsEnum(parameters, "ACTION", context)]
         self.arguments.append(f"{flag}={','.join(ids)}")
 

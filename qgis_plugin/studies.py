@@ -74,11 +74,17 @@ class _FromLayers(Algorithm):
         self.study = self.parameterAsFile(parameters, "STUDY", context)
         self.aspe = self.parameterAsFile(parameters, "ASPE", context)
         fields = {key: self.parameterAsString(parameters, _field_parameter(key), context) for key in _FIELDS}
+        self.init_warnings: list[str] = []
         self.init_options = [f"--column={key}={field}" for key, field in fields.items() if field]
         if self.study and (self.sources or self.aspe):
             raise QgsProcessingException("Choose either layers or a study file, and leave the other empty.")
         if not self.study and ("network" not in self.sources or ("surveys" in self.sources) == bool(self.aspe)):
             raise QgsProcessingException("Choose the rivers, and either a layer of surveys or ASPE's folder.")
+
+    def run_on_study(self, name: str, options: list[object], feedback: QgsProcessingFeedback) -> command.Outcome:
+        """What `init` left unused changes the numbers too, so its warnings stay with the results."""
+        outcome = command.run(self.program, [name, self.study_file(feedback), *options], feedback)
+        return outcome._replace(warnings=list(dict.fromkeys(outcome.warnings + self.init_warnings)))
 
     def study_file(self, feedback: QgsProcessingFeedback) -> Path:
         """The layers are saved as they are now, with their filters and unsaved edits. No earlier copy is replaced."""
@@ -96,7 +102,8 @@ class _FromLayers(Algorithm):
                 feedback.setProgressText(f"Saving the {role}")
                 self._save(source, inputs / f"{role}.gpkg", feedback)
                 roles.append(f"--role={role}={inputs / role}.gpkg")
-            command.run(self.program, ["init", *roles, *self.init_options, "--out", inputs / "study.toml"], feedback)
+            arguments = ["init", *roles, *self.init_options, "--out", inputs / "study.toml"]
+            self.init_warnings = command.run(self.program, arguments, feedback).warnings
         except command.Cancelled:
             shutil.rmtree(inputs, ignore_errors=True)
             raise
@@ -134,8 +141,7 @@ class Check(_FromLayers):
     group_title = "Eels: check of the inputs"
 
     def work(self, feedback: QgsProcessingFeedback) -> command.Outcome:
-        arguments = ["check", self.study_file(feedback), "--out", self.folder / "tabasco-check.gpkg"]
-        return command.run(self.program, arguments, feedback)
+        return self.run_on_study("check", ["--out", self.folder / "tabasco-check.gpkg"], feedback)
 
     def layers(self) -> list[tuple[QgsVectorLayer, bool]]:
         return loading.checked_layers(self.folder / "tabasco-check.gpkg")
@@ -170,7 +176,7 @@ class Fit(_FromLayers):
 
     def work(self, feedback: QgsProcessingFeedback) -> command.Outcome:
         options = ["--out", self.folder, "--language", self.language, *(["--year", self.year] if self.year else [])]
-        return command.run(self.program, ["run", self.study_file(feedback), *options], feedback)
+        return self.run_on_study("run", options, feedback)
 
     def layers(self) -> list[tuple[QgsVectorLayer, bool]]:
         return loading.styled_layers(self.folder / "results.qgz")
