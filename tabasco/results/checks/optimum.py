@@ -39,7 +39,8 @@ def hessian(fit: FittedModel) -> Verdict:
 def bounds(fit: FittedModel) -> Verdict:
     parameters = fit.model.parameters
     found = []
-    for row in fit.parameters.query("status == 'at_bound'").itertuples():
+    at_bound = fit.parameters.query("status == 'at_bound'")
+    for row in at_bound.itertuples():
         parameter = parameters.items[parameters.index[row.name]]
         side = "lower" if np.isclose(row.estimate, parameter.lower) else "upper"
         if parameter.harmless_bound not in (side, "either"):
@@ -52,6 +53,8 @@ def bounds(fit: FittedModel) -> Verdict:
             f"Figures that rest on it have none either. `tabasco profile` gives a one-sided limit. {_FROM_ELSEWHERE}"
         )
         return Verdict(" ".join(found), advice)
+    if len(at_bound):
+        return Verdict(f"These are at a bound, which is no fault for them: {list_a_few(at_bound.name)}.")
     return Verdict("No parameter ran to a bound.")
 
 
