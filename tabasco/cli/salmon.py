@@ -56,7 +56,7 @@ def _conclude(result: Any, out: Path, *tables: "pd.DataFrame") -> None:
 @app.command()
 def spawners(
     adults: Annotated[Path, _table("Fish caught, marked and recaptured, by year and class.")],
-    redds: Annotated[Path, _table("Redds by year and zone.")],
+    redds: Annotated[Path, _table("Redds by year and zone, with each zone's place.")],
     out: OutFolder,
     years: Years = None,
     eggs_per_female: Annotated[str | None, typer.Option(metavar="1SW=N,MSW=N", help="Default: the Nivelle's.")] = None,

@@ -28,7 +28,7 @@ class SalmonSpawners(SalmonFit):
         `recaptured_marked` and `recaptured_unmarked`. It may have `released_unmarked`, `lost_below`, `lost_between`,
         `spawners_above` and `share_trapped`.
     redds : path or DataFrame
-        By `year` and `zone`: `redds`. It may have `flow`, and each zone's `place`: `below`, `between` or `above`.
+        By `year` and `zone`: `redds`, and the zone's `place`: `below`, `between` or `above`. It may have `flow`.
     years : int or (int, int), optional
         The first and the last year to use. By default, all.
     eggs_per_female : dict, optional
