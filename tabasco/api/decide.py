@@ -52,7 +52,8 @@ def decide(plans: Any, utility: Mapping[str, Any] | None = None) -> pd.DataFrame
 
         - Each outcome: its median, with its 95% interval in columns that add `_lower` and `_upper` to its name.
         - `utility_lower`, `utility_upper`: the range of its expected utility, from 0 to 1.
-        - `may_be_best`: whether some allowed utility makes it the best, or equal best.
+        - `may_be_best`: whether some allowed utility puts it ahead of all the others. Plans that every such utility
+          values alike count as one.
         - `greatest_regret`: the most expected utility that choosing it could lose.
 
     Examples

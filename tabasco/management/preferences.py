@@ -18,6 +18,8 @@ from tabasco.management.settings import Utility
 
 _GRID = 201
 _SIDE = 20  # of the grid of two outcomes
+_ROUNDING = 1e-9  # in expected utility
+_LEAST_LEAD = 1e-6  # as a share of the largest difference between two plans' weights
 _LOSSES = ("cost", "turbine_deaths", "blocked_deaths")
 
 
@@ -155,10 +157,22 @@ def _judge(
         limits[at] = max(limits[at, 0], least), min(limits[at, 1], most)
     shape = sparse.csr_array(shape)
 
-    def greatest(goal: np.ndarray, more: np.ndarray = weights[:0]) -> float:
-        rows = sparse.vstack([shape, sparse.csr_array(more)])
-        found = optimize.linprog(-goal, rows, np.zeros(rows.shape[0]), bounds=limits, method="highs")
+    def greatest(goal: np.ndarray) -> float:
+        found = optimize.linprog(-goal, shape, np.zeros(shape.shape[0]), bounds=limits, method="highs")
         return -found.fun if found.success else np.nan
+
+    def may_be_best(own: np.ndarray, rivals: np.ndarray) -> bool:
+        """Whether some utility puts it ahead of every rival.
+
+        A tie is not enough: under a utility that is flat where two plans differ, the worse ties with the better.
+        The lead is one more unknown, which is at most (own − rival) · utility for each rival.
+        """
+        gaps = rivals - own
+        gaps /= np.abs(gaps).max(axis=1, keepdims=True)
+        rows = sparse.block_array([[shape, None], [gaps, np.ones((len(gaps), 1))]])
+        goal = np.append(np.zeros(len(own)), 1)
+        found = optimize.linprog(-goal, rows, np.zeros(rows.shape[0]), bounds=[*limits, (None, 1)], method="highs")
+        return bool(-found.fun > _LEAST_LEAD)
 
     def greatest_regret(own: np.ndarray) -> float:
         """A plan that could not gain more even on a utility of no shape needs no programme."""
@@ -175,12 +189,22 @@ def _judge(
             f"[utility] no {'rising and concave' if concave else 'rising'} utility goes {ends} within these bounds. "
             "Widen the bounds, or give a range."
         )
+    ranges = np.array([(-greatest(-own), greatest(own)) for own in weights])
+
+    def rivals_of(plan: int) -> np.ndarray:
+        """All but the plans that every utility values as it does this one."""
+        differs = np.abs(ranges - ranges[plan]).max(axis=1) > _ROUNDING
+        for other in np.flatnonzero(~differs):
+            gap = weights[other] - weights[plan]
+            differs[other] = gap.any() and max(greatest(gap), greatest(-gap)) > _ROUNDING
+        return weights[differs]
+
     return pd.DataFrame(
         {
             "plan": plans,
-            "utility_lower": [-greatest(-own) for own in weights],
-            "utility_upper": [greatest(own) for own in weights],
-            "may_be_best": [not np.isnan(greatest(own, weights - own)) for own in weights],
+            "utility_lower": ranges[:, 0],
+            "utility_upper": ranges[:, 1],
+            "may_be_best": [may_be_best(own, rivals_of(plan)) for plan, own in enumerate(weights)],
             "greatest_regret": [greatest_regret(own) for own in weights],
         }
     )

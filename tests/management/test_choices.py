@@ -199,7 +199,7 @@ def test_utility_bounds_contain_and_are_approached_by_sampled_utilities(concave)
     assert gaps.min() > -1e-7
     assert gaps.max() < 0.06
     assert table.may_be_best[["safe", "bold"]].all()
-    assert not table.may_be_best["poor"] or not concave  # a utility may be flat where the two differ
+    assert not table.may_be_best["poor"]
     with pytest.raises(InputError, match="no rising"):
         compare_outcomes(outcomes, Utility(bounds=[(40, 0.8, 1), (60, 0, 0.5)]))
 

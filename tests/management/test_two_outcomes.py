@@ -27,6 +27,23 @@ def test_the_programmes_agree_with_every_rising_step_utility():
     assert mirrored[JUDGED].to_numpy() == pytest.approx(exact, abs=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("plans", "utility", "best"),
+    [
+        ({"worst": [(1, 1)], "fair": [(2, 2)], "good": [(3, 2)], "other": [(1, 3)]}, {}, ["good", "other"]),
+        ({"low": [(0, 0), (1000, 9)], "a hair more": [(0.001, 0), (1000, 9)]}, {}, ["a hair more"]),
+        ({"one": [(2, 2)], "twin": [(2, 2)], "less": [(1, 2)]}, {}, ["one", "twin"]),
+        ({"x": [(1, 0)], "y": [(0, 1)], "a toss": [(1, 0), (0, 0.9)]}, {}, ["x", "y"]),
+        ({"sure": [(5, 5)], "gamble": [(0, 5), (10, 5)]}, {}, ["sure", "gamble"]),
+        ({"sure": [(5, 5)], "gamble": [(0, 5), (10, 5)]}, {"concave": True}, ["sure"]),
+        ({"few": [(1, 1)], "enough": [(5, 1)], "more": [(9, 1)]}, {"bounds": [(5, 1, 1, 1)]}, ["enough", "more"]),
+    ],
+)
+def test_a_plan_that_can_at_most_tie_with_a_better_one_is_ruled_out(plans, utility, best):
+    draws = pd.DataFrame([(plan, *draw) for plan, own in plans.items() for draw in own], columns=["plan", "x", "y"])
+    assert tabasco.decide(draws, utility).query("may_be_best").plan.tolist() == best
+
+
 def test_bruns_bounds_are_themselves_the_extreme_utilities():
     rng = np.random.default_rng(0)
     x, wild = rng.lognormal(1, 1, 400), rng.uniform(0, 100, 400)
