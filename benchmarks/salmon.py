@@ -1,6 +1,6 @@
 """The salmon models on the real series of the Nivelle and the Scorff, and on made-up rivers.
 
-Usage: python benchmarks/salmon.py [spawners] [cycle] [latest] [marine] [recovery] [small] [options]
+Usage: python benchmarks/salmon.py [spawners] [cycle] [latest] [marine] [recovery] [bias] [small] [options]
 
 With no part named, all run. Fits have their default draws, or half with --quick. Times are processor seconds,
 compiling included.
@@ -10,10 +10,12 @@ import argparse
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from common import SHARED
+from scipy import stats
 
 import tabasco
 from tabasco.salmon import made_up
@@ -47,8 +49,8 @@ def show(title, table):
 
 def fitted(name, kind, *tables, **options):
     started = time.process_time()
-    draws = kind.__init__.__kwdefaults__["draws"] // (2 if arguments.quick else 1)
-    fit = kind(*tables, draws=draws, **options)
+    options.setdefault("draws", kind.__init__.__kwdefaults__["draws"] // (2 if arguments.quick else 1))
+    fit = kind(*tables, **options)
     table = fit.tidy()
     print(
         f"\n{name}: {time.process_time() - started:.0f} s, R-hat up to {table.r_hat.max():.3f}, at least "
@@ -71,12 +73,17 @@ def beside_brun(fit, number):
 def beside(ours, theirs, title):
     totals = pd.concat({"ours": ours, "theirs": theirs}, axis=1).dropna()
     show(title, totals.assign(ratio=totals.ours / totals.theirs).reset_index())
+    print(f"In all, ours ÷ theirs: {totals.ours.sum() / totals.theirs.sum():.3f}")
 
 
 def spawners():
-    fit = fitted("spawners", tabasco.SalmonSpawners, read("nivelle_adults"), read("nivelle_redds"), years=(1984, 2007))
-    beside_brun(fit, "V.7")
-    beside(fit.returns().groupby("year").returns.sum(), read("brun_returns").groupby("year")["mean"].sum(), "Returns")
+    """The fit with her prior is returned."""
+    tables = read("nivelle_adults"), read("nivelle_redds")
+    hers = read("brun_returns").groupby("year")["mean"].sum()
+    for preset in ("recommended", "brun"):
+        fit = fitted(f"spawners_{preset}", tabasco.SalmonSpawners, *tables, preset=preset, years=(1984, 2007))
+        beside_brun(fit, "V.7")
+        beside(fit.returns().groupby("year").returns.sum(), hers, "Returns")
     return fit
 
 
@@ -147,19 +154,42 @@ def marine():
     show(f"WAIC, in {time.process_time() - started:.0f} s more", models)
 
     # The thesis sexed 30 fish of each stage a year. These later data have up to six times as many.
+    adults = abundance.query("stage != 'smolt'")
     rng = np.random.default_rng(0)
-    sexed = np.minimum(abundance.females + abundance.males, 30)
-    females = rng.hypergeometric(abundance.females, abundance.males, sexed)
-    thinned = abundance.assign(females=females, males=sexed - females)
-    show("WAIC with at most 30 fish sexed", tabasco.SalmonMarine(thinned, read("scorff_scales"), draws=250).compare())
+    sexed = np.minimum(adults.females + adults.males, 30)
+    samples = rng.hypergeometric(adults.females, adults.males, sexed, (100, len(adults)))
+    thinned = np.mean([gain_from_sex(adults.assign(females=each, males=sexed - each)) for each in samples])
+    print(
+        f"With no model, telling the sea ages apart lowers the deviance of the summer marks by "
+        f"{gain_from_size(read('scorff_scales')):.0f}, and that of the sexes by {gain_from_sex(adults):.0f}, or by "
+        f"{thinned:.0f} with at most 30 fish sexed"
+    )
 
 
-def saved(name, kind, *tables):
+def gain_from_size(scales):
+    """In deviance, if each sea age of each cohort has its own normal law of summer marks."""
+    summer = scales.query("mark == 'summer'")
+    together, apart = (summer.groupby(by).length_mm.transform("var", ddof=0) for by in ("cohort", ["cohort", "stage"]))
+    return np.log(together / apart).sum()
+
+
+def gain_from_sex(adults):
+    """In deviance, if each sea age of each cohort has its own share of females. It is the sum of their G tests."""
+    tables = [own[["females", "males"]] for _, own in adults.groupby("cohort")]
+    return sum(stats.chi2_contingency(table, correction=False, lambda_=0).statistic for table in tables)
+
+
+def saved(name, kind, *tables, **options):
     """The folder of a fit. One that is there already is kept, so that a long study can be run in parts."""
     folder = arguments.out / name
     if not (folder / "summary.json").exists():
-        fitted(name, kind, *tables)
+        fitted(name, kind, *tables, **options)
     return folder
+
+
+def spawners_of(river, seed, **options):
+    name = f"river_{seed}_spawners_{arguments.preset}"
+    return saved(name, tabasco.SalmonSpawners, river["adults"], river["redds"], preset=arguments.preset, **options)
 
 
 def recovery():
@@ -167,7 +197,7 @@ def recovery():
     tables = []
     for seed in range(arguments.rivers):
         river = tabasco.simulate_salmon(seed=seed)
-        adults = saved(f"river_{seed}_spawners", tabasco.SalmonSpawners, river["adults"], river["redds"])
+        adults = spawners_of(river, seed)
         series = river["zones"], adults / "eggs.csv", river["juveniles"], adults / "returns.csv", river["stocking"]
         folders = {
             "spawners": adults,
@@ -187,6 +217,19 @@ def recovery():
     print(f"Estimated returns ÷ true ones: {table.estimate[is_return].sum() / table.true[is_return].sum():.3f}")
 
 
+def bias():
+    """Eight more rivers. A mean needs no test of mixing, so each has one short chain."""
+    ratios = []
+    for seed in range(100, 108):
+        river = tabasco.simulate_salmon(seed=seed)
+        with mock.patch("tabasco.salmon.sampler.CHAINS", 1):
+            folder = spawners_of(river, seed, draws=300)
+        table = river["truth"].merge(pd.read_csv(folder / "parameters.csv")).query("name.str.startswith('returns[')")
+        ratios.append(table.estimate.sum() / table.true.sum())
+        print(f"River {seed}: {ratios[-1]:.3f}", flush=True)
+    print(f"Estimated returns ÷ true ones: {np.mean(ratios):.3f} ± {stats.sem(ratios):.3f}")
+
+
 def small():
     """A run of about 30 fish, where the prior of each year's returns counts for most. Two years are missing."""
     rng = np.random.default_rng(0)
@@ -198,7 +241,8 @@ def small():
         redds += made_up.dig_redds(year, spawners[1::2].sum(axis=0), rng)
         true[f"returns[{year}]"] = returns.sum()
     redds = pd.DataFrame(redds, columns=["year", "zone", "place", "redds", "flow"])
-    fit = fitted("small", tabasco.SalmonSpawners, pd.DataFrame(adults).sample(frac=1, random_state=0), redds)
+    shuffled = pd.DataFrame(adults).sample(frac=1, random_state=0)
+    fit = fitted("small", tabasco.SalmonSpawners, shuffled, redds, preset=arguments.preset)
     table = fit.tidy().assign(true=lambda rows: rows.name.map(true | made_up.SPAWNERS)).dropna(subset="true")
     is_return = table.name.isin(true)
     show("A small run", table[~is_return][["name", "true", "estimate", "lower", "upper", "status"]])
@@ -211,8 +255,11 @@ def small():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["spawners", "cycle", "latest", "marine", "recovery", "small"])
+    parser.add_argument(
+        "parts", nargs="*", default=["spawners", "cycle", "latest", "marine", "recovery", "bias", "small"]
+    )
     parser.add_argument("--rivers", type=int, default=2)
+    parser.add_argument("--preset", default="recommended", help="That of the spawners of the made-up rivers.")
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--out", type=Path, help="Keep each fit there. The recovery study reuses those that it finds.")
     arguments = parser.parse_args()
@@ -222,6 +269,6 @@ if __name__ == "__main__":
         counted = spawners()
     if "cycle" in arguments.parts:
         cycle(counted)
-    for part in (latest, marine, recovery, small):
+    for part in (latest, marine, recovery, bias, small):
         if part.__name__ in arguments.parts:
             part()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 app = typer.Typer(no_args_is_help=True, help="Salmon: spawners, the life cycle and its management, and the sea.")
 
 Years = Annotated[tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Only these years.")]
+Preset = Annotated[str, typer.Option(help="recommended, or brun for the form of her thesis.")]
 Priors = Annotated[Path | None, typer.Option(metavar="FILE.toml", help="A file with [priors].")]
 Draws = Annotated[int, typer.Option(help="Draws kept from each of four chains.")]
 
@@ -58,6 +59,7 @@ def spawners(
     adults: Annotated[Path, _table("Fish caught, marked and recaptured, by year and class.")],
     redds: Annotated[Path, _table("Redds by year and zone, with each zone's place.")],
     out: OutFolder,
+    preset: Preset = "recommended",
     years: Years = None,
     eggs_per_female: Annotated[str | None, typer.Option(metavar="1SW=N,MSW=N", help="Default: the Nivelle's.")] = None,
     priors: Priors = None,
@@ -67,7 +69,7 @@ def spawners(
     """Estimate returns, spawners and eggs from marks and redds."""
     eggs = _by_sea_age(eggs_per_female)
     fit = tabasco.SalmonSpawners(
-        adults, redds, years=years, eggs_per_female=eggs, priors=_priors(priors), draws=draws, seed=seed
+        adults, redds, preset=preset, years=years, eggs_per_female=eggs, priors=_priors(priors), draws=draws, seed=seed
     )
     parameters = fit.tidy()
     totals = parameters[parameters.name.str.startswith("returns[")]
@@ -82,7 +84,7 @@ def cycle(
     returns: Annotated[Path, _table("The spawners' returns.csv, or an adult trap's abundance.csv.")],
     out: OutFolder,
     stocking: Annotated[Path | None, _table("Fish released, by year, zone and stage.")] = None,
-    preset: Annotated[str, typer.Option(help="recommended, or brun for the form of her thesis.")] = "recommended",
+    preset: Preset = "recommended",
     years: Years = None,
     priors: Priors = None,
     draws: Draws = 1500,

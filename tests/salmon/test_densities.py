@@ -165,7 +165,9 @@ def spawner_latent(values):
 def spawners_by_hand(counts, values):
     mean, p, u, fished, passed, q, rate = spawner_latent(values)
     v = values
-    total = stats.expon.logpdf(mean, scale=v.get("usual_returns", 1000)).sum()
+    # returns_ratio has the year of fishing, and then the partial one. That with a pass is the reference.
+    usual_returns = np.outer(np.insert(v["returns_ratio"], 1, 1), v["usual_returns"]) if "usual_returns" in v else 1000
+    total = stats.expon.logpdf(mean, scale=usual_returns).sum()
     total += normal(p, logit(v["stay_below"])[[0, 1, 1]], v["stay_below_sd"][[0, 1, 1]]).sum()
     total += normal(u, logit(v["trap_efficiency"]) + v["trap_effort"] * [0, 0, 1], v["trap_efficiency_sd"]).sum()
     total += normal(fished, logit(v["recapture_rate"]), v["recapture_rate_sd"])
@@ -176,11 +178,9 @@ def spawners_by_hand(counts, values):
     return total + sum(np.log(exact_fish(counts, v, year, sex)[0]) for year in range(3) for sex in range(2))
 
 
-@pytest.mark.parametrize(
-    "priors", [{}, pytest.param({"expected_returns": {"gamma": [1, 1000]}}, marks=pytest.mark.long)]
-)
-def test_the_spawners_density_and_their_drawn_fish_agree_with_exact_sums(counts, priors):
-    model = SpawnerModel(counts, priors)
+@pytest.mark.parametrize("preset", ["recommended", pytest.param("brun", marks=pytest.mark.long)])
+def test_the_spawners_density_and_their_drawn_fish_agree_with_exact_sums(counts, preset):
+    model = SpawnerModel(counts, preset, {})
     found, values = gaps(model, spawner_latent, lambda values: spawners_by_hand(counts, values), points=3)
     assert np.ptp(found) < 0.25  # the redds' law has the exact mean and variance, and is not exact
 

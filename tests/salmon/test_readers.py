@@ -171,13 +171,6 @@ def test_a_zone_is_found_however_its_accents_are_stored():
     assert series.zones[1] == "Ascaïn"
 
 
-@pytest.mark.parametrize(("recaptured", "flat"), [([30, 30, 4, 4], True), ([30, 30, 1, 1], False), ([5] * 4, False)])
-def test_the_returns_have_a_flat_prior_only_where_many_fish_are_recaptured(recaptured, flat):
-    adults = RIVER["adults"].assign(caught=60, marked=50, released_unmarked=0, recaptured_marked=recaptured * 10)
-    model = SpawnerModel(read(adults=adults), {})
-    assert (model.returns_prior is not None, "usual_returns" not in model.parameters) == (flat, flat)
-
-
 def test_missing_cells_at_sea_stay_missing():
     series = read(abundance=RIVER["abundance"])
     assert np.argwhere(np.isnan(series.abundance)).tolist() == [[1, 0], [9, 2]]
@@ -194,4 +187,4 @@ def test_missing_cells_at_sea_stay_missing():
 )
 def test_a_prior_that_cannot_be_is_refused(priors, message):
     with pytest.raises(InputError, match=message):
-        SpawnerModel(read(adults=RIVER["adults"]), priors)
+        SpawnerModel(read(adults=RIVER["adults"]), "brun", priors)

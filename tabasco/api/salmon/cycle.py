@@ -6,12 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tabasco.api.salmon.fitted import SalmonFit, sampling, years_asked
-from tabasco.common.arguments import as_word
-from tabasco.common.errors import InputError
-from tabasco.common.settings import suggestion
+from tabasco.api.salmon.fitted import SalmonFit, preset_asked, sampling, years_asked
 from tabasco.inputs.salmon.cycle import read_cycle
-from tabasco.salmon.cycle.equations import PRESETS
 from tabasco.salmon.cycle.fit import CycleFit
 
 if TYPE_CHECKING:
@@ -73,9 +69,7 @@ class SalmonCycle(SalmonFit):
         draws: int = 1500,
         seed: int = 0,
     ) -> None:
-        form = as_word(preset, "preset").strip().lower()
-        if form not in PRESETS:
-            raise InputError(f"The life cycle has no preset '{preset}'. {suggestion(form, PRESETS)}")
+        form = preset_asked(preset)
         series = read_cycle(zones, eggs, juveniles, returns, stocking, years_asked(years))
         self._fit = CycleFit(series, form, *sampling(priors, draws, seed))
 

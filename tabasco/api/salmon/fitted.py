@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tabasco.api.trap import first_and_last
-from tabasco.common.arguments import as_path, as_table, as_whole
+from tabasco.common.arguments import as_path, as_table, as_whole, as_word
+from tabasco.common.errors import InputError
+from tabasco.common.settings import suggestion
 from tabasco.gis_io.table_folder import save_tables
 from tabasco.inputs.salmon.cells import ALL_YEARS, Years
 from tabasco.output.salmon import write_draws
@@ -15,6 +17,15 @@ from tabasco.salmon.posterior import Posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PRESETS = ("recommended", "brun")
+
+
+def preset_asked(preset: Any) -> str:
+    name = as_word(preset, "preset").strip().lower()
+    if name not in _PRESETS:
+        raise InputError(f"There is no preset '{preset}' for salmon. {suggestion(name, _PRESETS)}")
+    return name
 
 
 def years_asked(years: Any) -> Years:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tabasco.api.salmon.fitted import SalmonFit, sampling, years_asked
+from tabasco.api.salmon.fitted import SalmonFit, preset_asked, sampling, years_asked
 from tabasco.common.arguments import as_table
 from tabasco.inputs.salmon.adults import read_adult_counts
 from tabasco.salmon.spawners.fit import SpawnerFit
@@ -29,6 +29,8 @@ class SalmonSpawners(SalmonFit):
         `spawners_above` and `share_trapped`.
     redds : path or DataFrame
         By `year` and `zone`: `redds`, and the zone's `place`: `below`, `between` or `above`. It may have `flow`.
+    preset : {"recommended", "brun"}, default "recommended"
+        The second has the flat prior of Brun's thesis on each year's returns, which makes them too high.
     years : int or (int, int), optional
         The first and the last year to use. By default, all.
     eggs_per_female : dict, optional
@@ -58,6 +60,7 @@ class SalmonSpawners(SalmonFit):
         adults: Any,
         redds: Any,
         *,
+        preset: str = "recommended",
         years: int | Iterable[int] | None = None,
         eggs_per_female: Mapping[str, float] | None = None,
         priors: Mapping[str, Any] | None = None,
@@ -65,7 +68,8 @@ class SalmonSpawners(SalmonFit):
         seed: int = 0,
     ) -> None:
         counts = read_adult_counts(adults, redds, years_asked(years))
-        self._fit = SpawnerFit(counts, as_table(eggs_per_female, "eggs_per_female"), *sampling(priors, draws, seed))
+        fecundity = as_table(eggs_per_female, "eggs_per_female")
+        self._fit = SpawnerFit(counts, fecundity, preset_asked(preset), *sampling(priors, draws, seed))
 
     def returns(self) -> pd.DataFrame:
         """Give the adults that came back to the river, by year and class.
@@ -166,4 +170,4 @@ class SalmonSpawners(SalmonFit):
         tables = {"returns": self.returns(), "spawners": self.spawners(), "eggs": self.eggs()}
         figures = {"returns": self.plot_returns(), "eggs": self.plot_eggs()}
         fecundity = dict(zip(self._fit.counts.classes.sea_age, self._fit.fecundity.tolist(), strict=True))
-        self._save(folder, tables, figures, self._fit.stored(), eggs_per_female=fecundity)
+        self._save(folder, tables, figures, self._fit.stored(), preset=self._fit.preset, eggs_per_female=fecundity)

@@ -7,8 +7,6 @@ import numpy as np
 
 from tabasco.numerics.arrays import Array
 
-PRESETS = ("recommended", "brun")
-
 
 def juvenile_density(eggs_m2: Array, egg_survival: Array, capacity: Array) -> Array:
     """Beverton and Holt's curve: the median wild juveniles per m² = w / (1/τ + w/κ)."""

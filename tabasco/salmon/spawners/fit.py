@@ -22,11 +22,18 @@ _MOST_RELATIVE_ERROR = 0.4
 
 class SpawnerFit:
     def __init__(
-        self, counts: AdultCounts, fecundity: Mapping[str, Any], priors: Mapping[str, Any], draws: int, seed: int
+        self,
+        counts: AdultCounts,
+        fecundity: Mapping[str, Any],
+        preset: str,
+        priors: Mapping[str, Any],
+        draws: int,
+        seed: int,
     ) -> None:
         self.counts = counts
+        self.preset = preset
         self.fecundity, self._fecundity_warnings = eggs_per_female(fecundity, counts.classes.sea_age)
-        self._model = model = SpawnerModel(counts, priors)
+        self._model = model = SpawnerModel(counts, preset, priors)
         sample = Sampler(model, draws, _ACCEPTANCE).run(seed)
         self._draws = sample.draws
         self._reach_of_zone = model.reach_of_place[counts.place]
@@ -157,7 +164,8 @@ class SpawnerFit:
         if (prior := self._model.returns_prior) is not None:
             found.append(
                 f"Each year's returns have the prior {prior}. A flat one, as Brun's is, makes them some percent too "
-                "high. Give a prior for usual_returns instead, and see what moves."
+                "high, and many times too high if few marked fish are recaptured. Use this preset to compare with her "
+                "thesis, and the recommended one for estimates."
             )
         if BELOW not in counts.place:
             found.append("No zone lies below the trap, so every fish that returns is taken to reach it.")

@@ -1,11 +1,11 @@
 """The priors of the spawner model, and how its rates vary between years.
 
-    returns ~ Poisson(λ[year, class])
+    returns ~ Poisson(λ[year, class])       λ ~ Exponential(mean usual_returns[class] × returns_ratio[period])
     a fish stays below the trap with the chance p, and one that goes on is caught with the chance u
     above the trap, it is fished or goes up the pass with the chance r; the pass is trapped for a share s of the fish
     redds per female = k × flow_effect^flow × a[year]          a ~ Gamma(redd_shape, redd_shape)
 
-p, u, r and the zones' parts are logit-normal between years.
+p, u, r and the zones' parts are logit-normal between years. The brun preset gives λ a flat prior instead.
 """
 
 from collections.abc import Mapping
@@ -35,8 +35,6 @@ REACH_OF_PLACE = np.array([0, 0, 1])
 
 _TINY = 1e-12
 _VAGUE = Prior(gamma=(0.01, 100))
-_AMPLE_RECAPTURES = 10  # of marked fish, for each year and class, on average
-_AMPLE_AT_EACH_AGE = 3
 
 
 def _rate(labels: list[str] | None, start: float = 0.5) -> Parameter:
@@ -44,13 +42,14 @@ def _rate(labels: list[str] | None, start: float = 0.5) -> Parameter:
 
 
 class SpawnerModel:
-    def __init__(self, counts: AdultCounts, priors: Mapping[str, Any]) -> None:
+    def __init__(self, counts: AdultCounts, preset: str, priors: Mapping[str, Any]) -> None:
         self.counts = counts
         self.class_names = (counts.classes.sea_age + "," + counts.classes.sex).tolist()
         self.sea_ages, self.age_of_class = np.unique(counts.classes.sea_age.to_numpy(str), return_inverse=True)
         self.has_pass = counts.method != "fishing"
         self.eras, self.era_of_year = np.unique(np.where(self.has_pass, "pass", "fishing"), return_inverse=True)
         self.spells = self._spells()
+        self.periods = self._periods()
         self.unknown_shares = np.isnan(counts.share_trapped)
         self._counted = informative_redds(counts)
         self._redds = np.where(self._counted, counts.redds, 0)
@@ -58,22 +57,12 @@ class SpawnerModel:
         self.reach_of_place = np.minimum(REACH_OF_PLACE, len(self.reaches) - 1)
 
         given = dict(priors)
-        self.returns_prior = self._returns_prior(given)
+        self.returns_prior: Prior | None = None
+        """That of λ, if it is fixed and not estimated."""
+        if preset == "brun":
+            nearly_flat = Prior(gamma=(1, max(1000, 20 * counts.fish["caught"].max())))
+            self.returns_prior = take_prior(given, "expected_returns", nearly_flat, "gamma", "lognormal")
         self.parameters = with_priors(self._defaults(), given)
-
-    def _returns_prior(self, given: dict[str, Any]) -> Prior | None:
-        """That of λ; or None if λ is exponential about each class's `usual_returns`, which are estimated.
-
-        A flat prior, as Brun's is, favours more fish in every year and class, and so lower chances of seeing one. Only
-        many recaptures hold that in check.
-        """
-        recaptured = self.counts.fish["recaptured_marked"]
-        by_age = [recaptured[:, self.age_of_class == age].mean() for age in range(len(self.sea_ages))]
-        are_ample = recaptured.mean() >= _AMPLE_RECAPTURES and min(by_age) >= _AMPLE_AT_EACH_AGE
-        if "expected_returns" not in given and ("usual_returns" in given or not are_ample):
-            return None
-        nearly_flat = Prior(gamma=(1, max(1000, 20 * self.counts.fish["caught"].max())))
-        return take_prior(given, "expected_returns", nearly_flat, "gamma", "lognormal")
 
     def _spells(self) -> dict[str, np.ndarray]:
         """Each run of years when the pass was trapped in part, as a mask. Effort may then fall at the trap too."""
@@ -82,6 +71,13 @@ class SpawnerModel:
         spell = np.where(is_partial, np.cumsum(~is_partial), -1)
         masks = [spell == number for number in np.unique(spell[is_partial])]
         return {"-".join(map(str, np.unique(years[mask][[0, -1]]))): mask for mask in masks}
+
+    def _periods(self) -> dict[str, np.ndarray]:
+        """The years that share their laws of p and u, as masks. The longest period is left out, as the reference."""
+        eras = {method: self.counts.method == method for method in ("pass", "fishing")}
+        periods = {name: years for name, years in (eras | self.spells).items() if years.any()}
+        del periods[max(periods, key=lambda name: periods[name].sum())]
+        return periods
 
     def _defaults(self) -> dict[str, Parameter]:
         counts = self.counts
@@ -92,7 +88,7 @@ class SpawnerModel:
         zones = [counts.zones[zone] for zone in choosing_zones(counts.place)]
         highest_flow = 1 if counts.flow is None else counts.flow.max()
         guess = float(f"{2 * counts.fish['caught'].mean():.2g}")
-        estimated = self.class_names if self.returns_prior is None else []
+        pooled_classes, periods = (self.class_names, list(self.periods)) if self.returns_prior is None else ([], [])
         return {
             "redds_per_female": Parameter(_VAGUE, POSITIVE, 1, self.reaches),
             "redd_shape": Parameter(_VAGUE, POSITIVE, 5, self.reaches),
@@ -109,7 +105,8 @@ class SpawnerModel:
             "share_trapped": _rate(np.array(counts.years, str)[self.unknown_shares].tolist(), 0.7),
             "zone_share": _rate(zones),
             "zone_share_sd": spread(zones),
-            "usual_returns": Parameter(Prior(lognormal=(guess, 2)), POSITIVE, guess, estimated),
+            "usual_returns": Parameter(Prior(lognormal=(guess, 2)), POSITIVE, guess, pooled_classes),
+            "returns_ratio": Parameter(Prior(lognormal=(1, 2)), POSITIVE, 1, periods),
         }
 
     def __call__(self, shared: Mapping[str, Array], *_: Any) -> None:
@@ -128,11 +125,7 @@ class SpawnerModel:
         stays = deterministic("yearly_stay_below", self._stay_below(shared))[:, None]
         efficiency = pick(deterministic("yearly_trap_efficiency", self._trap_efficiency(shared)), self.age_of_class)
         returns = caught / ((1 - stays) * efficiency)
-        if self.returns_prior is None:
-            times_usual = returns / shared["usual_returns"]
-            numpyro.factor("returns", (jnp.log(times_usual) - times_usual).sum())
-        else:
-            numpyro.factor("returns", log_prior_of_log(self.returns_prior, jnp.log(returns)).sum())
+        numpyro.factor("returns", self._log_prior_of_returns(shared, returns).sum())
 
         trapped = np.maximum(np.nan_to_num(self.counts.share_trapped), _TINY)
         if self.unknown_shares.any():
@@ -149,6 +142,21 @@ class SpawnerModel:
         for name, values in fates._asdict().items():
             deterministic(name, values)
         return fates
+
+    def _log_prior_of_returns(self, shared: Mapping[str, Array], returns: Array) -> Array:
+        """The density of ln λ.
+
+        Under a flat prior that density is λ itself. Every year and class then favours more fish, and so lower chances
+        of seeing one, and those pulls add up as fast as the data do. About an estimated mean they cancel. Each period
+        has its own mean, so that they cancel for its own chances too, even if the run has collapsed.
+        """
+        if self.returns_prior is not None:
+            return log_prior_of_log(self.returns_prior, jnp.log(returns))
+        log_times_usual = jnp.log(returns / shared["usual_returns"])
+        if self.periods:
+            in_period = np.array(list(self.periods.values()), float)
+            log_times_usual -= (jnp.log(shared["returns_ratio"]) @ in_period)[:, None]
+        return log_times_usual - jnp.exp(log_times_usual)
 
     def _stay_below(self, shared: Mapping[str, Array]) -> Array:
         """p is common to the classes. It has one law in years of fishing, and another when there is a pass."""
