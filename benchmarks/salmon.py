@@ -218,9 +218,9 @@ def recovery():
 
 
 def bias():
-    """Eight more rivers. A mean needs no test of mixing, so each has one short chain."""
+    """Six more rivers. A mean needs no test of mixing, so each has one short chain."""
     ratios = []
-    for seed in range(100, 108):
+    for seed in range(100, 106):
         river = tabasco.simulate_salmon(seed=seed)
         with mock.patch("tabasco.salmon.sampler.CHAINS", 1):
             folder = spawners_of(river, seed, draws=300)

@@ -23,7 +23,10 @@ Labelled = tuple[np.ndarray, Sequence[Any]]
 
 
 class Posterior:
-    """`yearly` holds the values of each year that are listed after the shared `parameters`."""
+    """`yearly` holds the values of each year that are listed after the shared `parameters`.
+
+    `inputs_converged` is false if the data are estimates from another fit, whose own chains did not mix.
+    """
 
     def __init__(
         self,
@@ -31,7 +34,9 @@ class Posterior:
         parameters: Mapping[str, Parameter],
         yearly: Mapping[str, Labelled],
         checks: pd.DataFrame,
+        inputs_converged: bool = True,
     ) -> None:
+        self._inputs_converged = inputs_converged
         self.draws = sample.draws
         self.divergences = sample.divergences
         self.priors = {name: parameter.prior for name, parameter in parameters.items()}
@@ -74,6 +79,10 @@ class Posterior:
 
     @property
     def converged(self) -> bool:
+        return self._has_mixed and self._inputs_converged
+
+    @property
+    def _has_mixed(self) -> bool:
         draws = len(next(iter(self.draws.values())))
         few_diverged = self.divergences <= _MOST_DIVERGENT * draws
         return few_diverged and have_mixed(self._summaries.r_hat, self._summaries.effective_draws)
@@ -99,7 +108,7 @@ class Posterior:
         """No result of the fit depends on the `unused` parameters."""
         found = []
         table = self._summaries
-        if not self.converged:
+        if not self._has_mixed:
             found.append(
                 f"The chains have not mixed (R-hat up to {table.r_hat.max():.3f}, and as few as "
                 f"{table.effective_draws.min():.0f} effective draws), so do not use these numbers. Raise draws."

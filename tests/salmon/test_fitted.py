@@ -138,11 +138,14 @@ def test_only_chains_that_mixed_give_intervals_and_their_errors_reach_the_cycle(
 
     spawners, river = made["spawners"], made["river"]
     assert spawners.returns().lower.isna().all()
-    monkeypatch.setattr(Posterior, "converged", True)
+    monkeypatch.setattr(Posterior, "_has_mixed", True)
+    assert not made["cycle"].converged  # it was fitted to estimates with no intervals
+    assert made["cycle"].warnings[0].startswith("The eggs table has empty intervals")
     returns = spawners.returns()
     assert (returns.lower >= river["adults"].merge(returns, how="right").caught).all()
     series = read_cycle(river["zones"], spawners.eggs(), river["juveniles"], returns, None, (0, 3000))
     assert (series.returns.log_sd > 0).all()
+    assert not series.from_unmixed_chains
     assert spawners.plot_returns()._repr_png_().startswith(b"\x89PNG")
 
 

@@ -165,6 +165,18 @@ def test_the_eggs_of_parts_add_up_in_the_zone_where_juveniles_were_surveyed():
     assert "Tideway and Town are taken to make up Lower" in series.notes[0]
 
 
+def test_a_zones_eggs_are_unknown_if_a_part_that_has_begun_lacks_them():
+    zones = RIVER["zones"].assign(part_of=["Town", None, None, "Gorge", "Gorge"])
+    eggs = RIVER["eggs"].query("zone != 'Gorge' and (zone != 'Brook' or year in [2007, 2009, 2010])")
+    eggs = eggs.assign(eggs=eggs.eggs.mask((eggs.zone == "Moor") & (eggs.year == 2009)))
+    series = read(zones=zones, eggs=eggs, juveniles=RIVER["juveniles"].query("zone == 'Town'"))
+    found = pd.DataFrame(series.eggs.value * series.area_m2, series.years - 1, series.zones)
+    given = eggs.pivot(index="year", columns="zone", values="eggs")
+    expected = [given.Moor[2006], given.Moor[2007] + given.Brook[2007], np.nan, np.nan]
+    np.testing.assert_allclose(found.Gorge.loc[2006:2009], expected)
+    np.testing.assert_allclose(found.Town[given.index], given.Town)  # its own rows hold the whole
+
+
 def test_a_zone_is_found_however_its_accents_are_stored():
     zones = RIVER["zones"].replace("Town", "Ascaïn")
     series = read(zones=zones, **{name: RIVER[name].replace("Town", "ascai\u0308n") for name in ("eggs", "juveniles")})

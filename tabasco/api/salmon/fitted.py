@@ -93,6 +93,7 @@ class SalmonFit:
         """This says whether the chains mixed.
 
         Every R-hat must be at most 1.02, with at least 200 effective draws, and at most 1% of the draws may diverge.
+        A life cycle also needs the fits that gave its eggs and returns to have converged.
 
         Returns
         -------

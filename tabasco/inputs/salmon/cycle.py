@@ -49,6 +49,8 @@ class CycleSeries:
     """By year and class; or in one column, if only the total is known."""
     eggs_per_adult: float
     """Over the years that have all their eggs and returns; NaN if none has."""
+    from_unmixed_chains: list[str]
+    """The tables that come from a fit which did not converge."""
     notes: list[str]
 
     @property
@@ -115,10 +117,16 @@ def read_cycle(zones: Any, eggs: Any, juveniles: Any, returns: Any, stocking: An
         classes=classes,
         returns=by_class,
         eggs_per_adult=eggs_per_adult,
+        from_unmixed_chains=[table.name for table in (egg_table, return_table) if _lacks_its_intervals(table)],
         notes=notes,
     )
     _require_enough(series)
     return series
+
+
+def _lacks_its_intervals(table: Table) -> bool:
+    """A fit that did not converge writes the columns `lower` and `upper`, and leaves them empty."""
+    return "lower" in table and all(table.cells(name).isna().all() for name in cells.ERROR_COLUMNS)
 
 
 def _read_eggs(source: Any, zones: pd.DataFrame) -> tuple[Table, pd.DataFrame]:
@@ -139,14 +147,16 @@ def _in_whole_zones(table: Table, eggs: pd.DataFrame, zones: pd.DataFrame, notes
     is_part = whole != eggs.zone
     counted_twice = is_part & ~is_part.groupby([eggs.year, whole]).transform("all")
     cells.note_rows(table, eggs.index[counted_twice], "left out, as parts of a zone that has its own row.", notes)
-    parts_so_far = eggs[is_part].groupby("zone").year.min()
-    rows = []
-    for (year, zone), own in eggs[~counted_twice].groupby([eggs.year, whole]):
-        due = parts_so_far.index[(parts_so_far <= year) & (zones.part_of[parts_so_far.index] == zone)]
-        complete = zone in set(own.zone) or set(due) <= set(own.zone)
-        total = own.eggs.sum(skipna=False) if complete else np.nan
-        rows.append({"year": year, "zone": zone, "eggs": total, "sd": np.sqrt((own.sd**2).sum())})
-    return pd.DataFrame(rows)
+    rows = eggs.assign(zone=whole, variance=eggs.sd**2, parts=is_part)[~counted_twice]
+    sums = rows.groupby(["year", "zone"], as_index=False)[["eggs", "variance", "parts"]].sum()
+    has_empty_cell = rows.eggs.isna().groupby([rows.year, rows.zone]).any().to_numpy()
+
+    # A part is due in every year from that of its first row.
+    first_years = eggs[is_part].groupby("zone").year.min()
+    belongs = sums.zone.to_numpy()[:, None] == zones.part_of[first_years.index].to_numpy()
+    due = (belongs & (sums.year.to_numpy()[:, None] >= first_years.to_numpy())).sum(axis=1)
+    lacks_a_part = (sums.parts > 0) & (sums.parts < due)
+    return sums[["year", "zone"]].assign(eggs=sums.eggs.mask(has_empty_cell | lacks_a_part), sd=np.sqrt(sums.variance))
 
 
 def _spawning_zones(

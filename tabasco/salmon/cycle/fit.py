@@ -36,7 +36,8 @@ class CycleFit:
             "egg_survival": (sample.draws["egg_survival"], [model.survival_years]),
             "year_effect": (sample.draws["year_effect"], [model.sea_years]),
         }
-        self.posterior = Posterior(sample, model.parameters, yearly, self._checks(np.random.default_rng(seed)))
+        checks = self._checks(np.random.default_rng(seed))
+        self.posterior = Posterior(sample, model.parameters, yearly, checks, not series.from_unmixed_chains)
 
     def juveniles(self) -> pd.DataFrame:
         years = pd.DataFrame({"year": self.series.years})
@@ -118,7 +119,12 @@ class CycleFit:
         unused = list(RELEASE_RATES) if series.releases.empty else []
         if not self._draws["juveniles"][..., 1].any():
             unused.append("stocked_effect")
-        found = self.posterior.warnings(unused) + series.notes
+        found = [
+            f"{name} has empty intervals, as a fit that did not converge leaves them, so do not use these numbers. "
+            "Run that fit again with more draws. If the values are exact, take out the columns lower and upper."
+            for name in series.from_unmixed_chains
+        ]
+        found += self.posterior.warnings(unused) + series.notes
         guessed = (np.isnan(series.eggs.value) & np.isnan(series.density.value)).any(axis=1)
         if guessed.any():
             found.append(
