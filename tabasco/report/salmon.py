@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from tabasco.report.figures import BLUE, ORANGE, in_thousands, literal, panels, whole_years
 
@@ -114,6 +115,9 @@ def plot_history(juveniles: pd.DataFrame, parameters: pd.DataFrame) -> Figure:
         own = parameters[parameters.name.str.startswith(f"{name}[")]
         _band(ax, own.name.str[len(name) + 1 : -1].astype(int), own["median"], own.lower, own.upper, BLUE)
     middle.set(ylabel="Survival of eggs,\nwithout crowding", yscale="log")
+    middle.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    middle.yaxis.set_major_formatter("{x:g}")
+    middle.yaxis.set_minor_formatter("")
     bottom.axhline(0, color="0.3", linewidth=0.8)
     bottom.set(ylabel="Effect of the sea (ln),\nby year of the 1SW run")
     whole_years(bottom, 8)
