@@ -20,6 +20,8 @@ _GRID = 201
 _SIDE = 20  # of the grid of two outcomes
 _ROUNDING = 1e-9  # in expected utility
 _LEAST_LEAD = 1e-6  # as a share of the largest difference between two plans' weights
+_STRAY_LEAD = 0.001  # in expected utility: what a few of thousands of draws can give by chance
+_OUTCLASSED = 50  # times
 _LOSSES = ("cost", "turbine_deaths", "blocked_deaths")
 
 
@@ -157,9 +159,23 @@ def _judge(
         limits[at] = max(limits[at, 0], least), min(limits[at, 1], most)
     shape = sparse.csr_array(shape)
 
+    tried: list[np.ndarray] = []
+
     def greatest(goal: np.ndarray) -> float:
         found = optimize.linprog(-goal, shape, np.zeros(shape.shape[0]), bounds=limits, method="highs")
-        return -found.fun if found.success else np.nan
+        if not found.success:
+            return np.nan
+        tried.append(found.x)
+        return -found.fun
+
+    def is_outclassed(own: np.ndarray, rivals: np.ndarray) -> bool:
+        """Whether it can lead some rival only by a stray draw, while that rival can lead it by far more."""
+        leads_so_far = ((own - rivals) @ np.transpose(tried)).max(axis=1)
+        for rival in rivals[leads_so_far <= _STRAY_LEAD]:
+            lead = greatest(own - rival)
+            if lead <= _STRAY_LEAD and greatest(rival - own) > _OUTCLASSED * lead:
+                return True
+        return False
 
     def may_be_best(own: np.ndarray, rivals: np.ndarray) -> bool:
         """Whether some utility puts it ahead of every rival.
@@ -167,6 +183,8 @@ def _judge(
         A tie is not enough: under a utility that is flat where two plans differ, the worse ties with the better.
         The lead is one more unknown, which is at most (own − rival) · utility for each rival.
         """
+        if is_outclassed(own, rivals):
+            return False
         gaps = rivals - own
         gaps /= np.abs(gaps).max(axis=1, keepdims=True)
         rows = sparse.block_array([[shape, None], [gaps, np.ones((len(gaps), 1))]])

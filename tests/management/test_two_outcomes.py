@@ -44,6 +44,14 @@ def test_a_plan_that_can_at_most_tie_with_a_better_one_is_ruled_out(plans, utili
     assert tabasco.decide(draws, utility).query("may_be_best").plan.tolist() == best
 
 
+@pytest.mark.parametrize(("lucky_draws", "may_be_best"), [(1, False), (20, True)])
+def test_one_stray_draw_does_not_make_a_worse_plan_the_best_but_a_real_chance_does(lucky_draws, may_be_best):
+    adults = np.random.default_rng(0).uniform(100, 200, 2000)
+    fished = np.where(np.arange(2000) < lucky_draws, 300, 0.8 * adults)
+    draws = pd.DataFrame({"plan": np.repeat(["open", "fished"], 2000), "adults": [*adults, *fished], "wild": 100})
+    assert tabasco.decide(draws).may_be_best.tolist() == [True, may_be_best]
+
+
 def test_bruns_bounds_are_themselves_the_extreme_utilities():
     rng = np.random.default_rng(0)
     x, wild = rng.lognormal(1, 1, 400), rng.uniform(0, 100, 400)
