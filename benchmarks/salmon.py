@@ -137,9 +137,12 @@ def with_her_adults(fit):
 
 def latest():
     """The whole series, with each step's errors carried into the next."""
-    adults = fitted("spawners_2020", tabasco.SalmonSpawners, DATA / "nivelle_adults.csv", DATA / "nivelle_redds.csv")
+    counts = DATA / "nivelle_adults.csv", DATA / "nivelle_redds.csv"
+    adults = fitted("spawners_2020", tabasco.SalmonSpawners, *counts, preset=arguments.preset)
     published = read("nivelle_returns").groupby("year")["mean"].sum()
-    beside(adults.returns().groupby("year").returns.sum().loc[2008:], published, "Returns, beside the observatory's")
+    returns = adults.returns().groupby("year").returns.sum()
+    beside(returns, published, "Returns, beside the observatory's")
+    beside(returns, read("brun_returns").groupby("year")["mean"].sum(), "Returns, beside Brun's")
     tables = zones(), adults.eggs(), DATA / "nivelle_juveniles.csv", adults.returns(), DATA / "nivelle_stocking.csv"
     fit = fitted("cycle_2020", tabasco.SalmonCycle, *tables)
     show("The cycle to 2020", fit.tidy().dropna(subset="prior_weight").iloc[:, :8])
@@ -259,7 +262,7 @@ if __name__ == "__main__":
         "parts", nargs="*", default=["spawners", "cycle", "latest", "marine", "recovery", "bias", "small"]
     )
     parser.add_argument("--rivers", type=int, default=2)
-    parser.add_argument("--preset", default="recommended", help="That of the spawners of the made-up rivers.")
+    parser.add_argument("--preset", default="recommended", help="That of the spawners, to 2020 and on made-up rivers.")
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--out", type=Path, help="Keep each fit there. The recovery study reuses those that it finds.")
     arguments = parser.parse_args()
