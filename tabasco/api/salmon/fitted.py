@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tabasco.api.trap import first_and_last
-from tabasco.common.arguments import as_path, as_table, as_whole
+from tabasco.common.arguments import as_path, as_table, as_whole, as_word
+from tabasco.common.errors import InputError
+from tabasco.common.settings import suggestion
 from tabasco.gis_io.table_folder import save_tables
 from tabasco.inputs.salmon.cells import ALL_YEARS, Years
 from tabasco.output.salmon import write_draws
@@ -15,6 +17,15 @@ from tabasco.salmon.posterior import Posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PRESETS = ("recommended", "brun")
+
+
+def preset_asked(preset: Any) -> str:
+    name = as_word(preset, "preset").strip().lower()
+    if name not in _PRESETS:
+        raise InputError(f"There is no preset '{preset}' for salmon. {suggestion(name, _PRESETS)}")
+    return name
 
 
 def years_asked(years: Any) -> Years:
@@ -82,6 +93,7 @@ class SalmonFit:
         """This says whether the chains mixed.
 
         Every R-hat must be at most 1.02, with at least 200 effective draws, and at most 1% of the draws may diverge.
+        A life cycle also needs the fits that gave its eggs and returns to have converged.
 
         Returns
         -------
