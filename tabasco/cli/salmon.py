@@ -57,7 +57,7 @@ def _conclude(result: Any, out: Path, *tables: "pd.DataFrame") -> None:
 @app.command()
 def spawners(
     adults: Annotated[Path, _table("Fish caught, marked and recaptured, by year and class.")],
-    redds: Annotated[Path, _table("Redds by year and zone, with each zone's place.")],
+    redds: Annotated[Path, _table("Redds by year and zone.")],
     out: OutFolder,
     preset: Preset = "recommended",
     years: Years = None,

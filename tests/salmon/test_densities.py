@@ -116,7 +116,6 @@ def counts():
     adults = pd.DataFrame(rows, columns=columns.split()).assign(sea_age="1SW")
     redds = pd.DataFrame(itertools.product([2001, 2002, 2003], "ABCD"), columns=["year", "zone"])
     redds = redds.assign(redds=[7, 19, None, None, 6, 14, 10, 7, 9, 15, 9, 8], flow=np.repeat([2.0, 5, 3], 4))
-    redds["place"] = ["below", "between", "above", "above"] * 3
     return read_adult_counts(adults, redds, ALL_YEARS)
 
 

@@ -69,21 +69,19 @@ def test_a_french_spreadsheet_gives_the_clean_tables_counts(tmp_path):
     np.testing.assert_equal([found.fish, found.redds, found.flow], [clean.fish, clean.redds, clean.flow])
 
 
-@pytest.mark.parametrize("names", [RIVER["zones"].zone, "ABCDE", ["LN1", "LN2", "LN3", "UN", "LUR"]])
-def test_places_are_never_guessed_from_the_order_of_the_zones(names):
-    """Such zones may as well be listed from the source down, or have two between the trap and the pass."""
-    redds = RIVER["redds"].drop(columns="place").replace(dict(zip(RIVER["zones"].zone, names, strict=True)))
-    with pytest.raises(InputError, match=r"does not say where its zones lie .* Add a column place"):
-        read(redds=redds)
+def test_places_follow_the_order_of_the_zones_if_none_is_given_and_that_is_said():
+    counts = read(redds=RIVER["redds"].drop(columns="place"))
+    assert counts.place.tolist() == [0, 1, 2, 2, 2]
+    assert "Tideway is taken to lie below the trap" in counts.notes[0]
 
 
-@pytest.mark.parametrize("names", [["LN1", "ln 2", "UN"], ["Below", "between", "ABOVE"]])
-def test_names_that_tell_the_places_need_no_column_and_no_order(names):
-    redds = RIVER["redds"].query("zone in ['Tideway', 'Town', 'Gorge']")
-    named = redds.replace(dict(zip(["Tideway", "Town", "Gorge"], names, strict=True))).drop(columns="place")
-    found = read(redds=named[::-1])
-    assert (found.zones, found.place.tolist()) == (names, [0, 1, 2])
-    np.testing.assert_equal(found.redds.ravel(), redds.redds.to_numpy())
+@pytest.mark.parametrize("ascending", [True, False])
+def test_zones_sorted_by_name_say_nothing_of_their_places_unless_they_count_upwards(ascending):
+    redds = RIVER["redds"].drop(columns="place")
+    with pytest.raises(InputError, match="sorted by name"):
+        read(redds=redds.sort_values(["year", "zone"], ascending=ascending))
+    numbered = redds.replace(dict(zip(RIVER["zones"].zone, ["Z1", "Z2", "Z3", "Z4", "Z5"], strict=True)))
+    assert read(redds=numbered.sort_values("zone")).place.tolist() == [0, 1, 2, 2, 2]
 
 
 def test_a_misspelt_optional_column_is_not_taken_as_empty():

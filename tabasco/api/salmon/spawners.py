@@ -28,7 +28,7 @@ class SalmonSpawners(SalmonFit):
         `recaptured_marked` and `recaptured_unmarked`. It may have `released_unmarked`, `lost_below`, `lost_between`,
         `spawners_above` and `share_trapped`.
     redds : path or DataFrame
-        By `year` and `zone`: `redds`, and the zone's `place`: `below`, `between` or `above`. It may have `flow`.
+        By `year` and `zone`: `redds`. It may have `flow`, and each zone's `place`: `below`, `between` or `above`.
     preset : {"recommended", "brun"}, default "recommended"
         The second has the flat prior of Brun's thesis on each year's returns, which makes them too high.
     years : int or (int, int), optional

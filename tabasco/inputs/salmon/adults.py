@@ -1,5 +1,6 @@
 """Read the adults counted at a trap and a fish pass, and the redds counted in each zone."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +21,6 @@ _REQUIRED = ("caught", "marked", "recaptured_marked", "recaptured_unmarked")
 _COUNTS = (*_REQUIRED, "released_unmarked", "lost_below", "lost_between")
 _OTHERS = ("year", "sea_age", "sex", "recapture", "spawners_above", "share_trapped")
 _METHODS = {name: name for name in ("fishing", "pass", "partial")}
-_BRUNS_CODES = {"ln1": BELOW, "ln2": BETWEEN, "un": ABOVE, "lur": ABOVE}
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ def _read_redds(source: Any, notes: list[str]) -> tuple[Table, pd.DataFrame]:
     if rows.flow.notna().any():
         unknown = rows.groupby("year").flow.transform("count") == 0
         table.refuse(unknown & rows.redds.notna(), "flow", "is empty. Fill it in, or take out the whole column.")
-    rows["place"] = _places_given(table, rows) if "place" in table else _places_by_name(table, rows, notes)
+    rows["place"] = _places_given(table, rows) if "place" in table else _places_by_order(table, rows, notes)
     return table, rows
 
 
@@ -166,22 +166,31 @@ def _places_given(table: Table, rows: pd.DataFrame) -> pd.Series:
     return place.map(PLACES.index)
 
 
-def _places_by_name(table: Table, rows: pd.DataFrame, notes: list[str]) -> pd.Series:
-    """Neither the order of the rows nor the counts can tell where a zone lies, so any other names are refused."""
-    names = rows.zone.map(plain)
-    if names.isin(PLACES).all():
-        return names.map(PLACES.index)
-    if not names.isin(_BRUNS_CODES).all():
-        raise InputError(
-            f"{table.name} does not say where its zones lie ({list_a_few(rows.zone.unique())}). Add a column place, "
-            "with below for a zone below the trap, between for one up to the fish pass, and above for one beyond it. "
-            "One row of each zone is enough."
-        )
+def _places_by_order(table: Table, rows: pd.DataFrame, notes: list[str]) -> pd.Series:
+    """Each year lists its zones going upstream: one below the trap, one up to the pass, and the others above it."""
+    remedy = "Add a column place, with below, between or above."
+    fullest_year = rows.year == rows.year.value_counts(sort=False).idxmax()
+    zones = list(dict.fromkeys([*rows.zone[fullest_year], *rows.zone]))
+    if len(zones) < 2:
+        raise InputError(f"{table.name} has one zone, and does not say where it lies. {remedy}")
+    if _are_sorted_by_name(zones):
+        raise InputError(f"{table.name} has its zones sorted by name, which may not be the river's order. {remedy}")
+    place = rows.zone.map(zones.index).clip(upper=ABOVE)
+    goes_back = place.groupby(rows.year).diff() < 0
+    table.refuse(goes_back, "zone", f"breaks the order of the zones, which is taken to go upstream. {remedy}")
+    above = f", and {', '.join(zones[ABOVE:])} above the pass" if zones[ABOVE:] else ""
     notes.append(
-        f"{table.name} has no column place, and its zones have the codes of Brun's thesis. So LN1 is taken to lie "
-        "below the trap, LN2 between it and the pass, and UN and LUR above the pass."
+        f"From the order of the redds' rows, {zones[BELOW]} is taken to lie below the trap, {zones[BETWEEN]} just "
+        f"above it{above}. If that is wrong, so is every result. {remedy}"
     )
-    return names.map(_BRUNS_CODES)
+    return place
+
+
+def _are_sorted_by_name(zones: list[str]) -> bool:
+    """Names that count upwards, such as A and B or Z1 and Z2, are taken to do so along the river."""
+    names = [plain(zone) for zone in zones]
+    below, between = (re.sub(r"\d+$|^.$", "", name) for name in names[:ABOVE])
+    return names == sorted(names, reverse=True) or (names == sorted(names) and below != between)
 
 
 def _females_above(adults: pd.DataFrame) -> pd.Series:
