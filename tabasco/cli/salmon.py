@@ -63,7 +63,7 @@ def spawners(
     years: Years = None,
     eggs_per_female: Annotated[str | None, typer.Option(metavar="1SW=N,MSW=N", help="Default: the Nivelle's.")] = None,
     priors: Priors = None,
-    draws: Draws = 600,
+    draws: Draws = 900,
     seed: Seed = 0,
 ) -> None:
     """Estimate returns, spawners and eggs from marks and redds."""

@@ -37,7 +37,7 @@ class SalmonSpawners(SalmonFit):
         By sea age. By default those of the Nivelle, `{"1SW": 4200, "MSW": 8500}`.
     priors : dict, optional
         Priors that replace the defaults, by parameter, as in `{"flow_effect": {"lognormal": [1, 0.1]}}`.
-    draws : int, default 600
+    draws : int, default 900
         Draws kept from each of the four chains, 10 or more.
     seed : int, default 0
         Fixes the draws.
@@ -64,7 +64,7 @@ class SalmonSpawners(SalmonFit):
         years: int | Iterable[int] | None = None,
         eggs_per_female: Mapping[str, float] | None = None,
         priors: Mapping[str, Any] | None = None,
-        draws: int = 600,
+        draws: int = 900,
         seed: int = 0,
     ) -> None:
         counts = read_adult_counts(adults, redds, years_asked(years))
