@@ -81,7 +81,10 @@ def dense(present):
     of_stocks = [log_stocks(x + move, field.values) for move in moves]
     richer = Population.of(model, x, field._replace(values=field.values + step)).eels(year)
     gained = np.bincount(model.network.pieces.reach, richer - present.eels)  # a reach's field moves only its own eels
-    of_stocks += [stocks + np.log1p(gain * np.array([u == 0, u == 1, 1]) / np.exp(stocks)) for gain, u in zip(gained, present.unit, strict=True)]
+    of_stocks += [
+        stocks + np.log1p(gain * np.array([u == 0, u == 1, 1]) / np.exp(stocks))
+        for gain, u in zip(gained, present.unit, strict=True)
+    ]
 
     point = present.fit.objective.at(present.fit.estimate.state)
     slope = np.append(point.local.slope, covariances._slope)[:, None]
@@ -119,7 +122,14 @@ def test_the_covariances_of_visits_and_stocks_equal_dense_ones(dense):
         )
 
 
-@pytest.mark.parametrize(("units", "targets"), [("all", [-1]), pytest.param("B", [-2], marks=pytest.mark.long), pytest.param("each", [-3, -2], marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("units", "targets"),
+    [
+        ("all", [-1]),
+        pytest.param("B", [-2], marks=pytest.mark.long),
+        pytest.param("each", [-3, -2], marks=pytest.mark.long),
+    ],
+)
 def test_each_site_is_the_best_for_its_cost_and_narrows_as_a_dense_update_does(fit, dense, units, targets):
     visits, covariances, whole = dense
     design = tabasco.design(fit, 5, units=units, protocols=PROTOCOLS)

@@ -96,6 +96,7 @@ def test_a_simulated_future_has_exactly_the_stated_trend(future):
     assert np.diff(stocks, axis=0).std() > 0.02
 
 
+@pytest.mark.long
 def test_a_design_for_the_trend_narrows_it_as_the_power_then_finds(fit):
     design = tabasco.design(fit, 15, target="trend", units="B", years=8)
     assert (design.sites.unit == "B").all()

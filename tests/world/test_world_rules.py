@@ -176,6 +176,7 @@ def test_a_years_steps_match_eels_that_walk_one_by_one():
     np.testing.assert_allclose(np.histogram(foot_km, edges, weights=moved[0])[0], walked, atol=0.003)
 
 
+@pytest.mark.long
 def test_eels_are_fewer_and_older_inland_however_the_reaches_are_cut():
     crowded = PLAIN | {"glass_eels_km2": 1000}
     coarse, fine = (World(Study(channel(n, 120 / n)), crowded).reaches() for n in (60, 240))
@@ -192,6 +193,7 @@ def crowded():
     return reaches, obstacles, settings, World(Study(reaches, obstacles), settings)
 
 
+@pytest.mark.long
 def test_a_gain_is_what_a_world_without_those_obstacles_comes_to(crowded):
     reaches, obstacles, settings, world = crowded
     gone = obstacles.obstacle_id.isin(["W0", "W1", "W5"])
@@ -210,6 +212,7 @@ def test_the_best_set_is_that_of_an_exhaustive_search(crowded):
     assert world.obstacles(2).worth.count() == 2
 
 
+@pytest.mark.long
 def test_catches_are_what_density_and_the_chance_of_capture_lead_to():
     visits = 1500
     plan = pd.DataFrame({"reach_id": np.repeat([0, 1, 1], visits), "year": 2020, "area_m2": 500.0, "count": 0})

@@ -43,7 +43,7 @@ def test_a_bare_table_has_no_map(bare_world):
         bare_world.map()
 
 
-@pytest.mark.parametrize("bare", [False, True])
+@pytest.mark.parametrize("bare", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_the_written_study_is_the_worlds_own_and_the_truth_is_beside_it(world, bare_world, bare, tmp_path):
     world = bare_world if bare else world
     read, own = Study.from_file(world.write(tmp_path, lengths=not bare, valued=1)), world.study(lengths=not bare)
