@@ -17,28 +17,21 @@ from others of its height. No model can be expected to beat that, unless surveys
 import argparse
 import json
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from common import SHARED
 
-from tabasco import Management, Study, TabascoError, Workers, World
+from tabasco import Ensemble, Management, Study, TabascoError, Workers, World
 from tabasco.api.fit import fitted_model
 from tabasco.common.cache import keep_compilations
 from tabasco.fitting.jobs import keeping_checkpoints
 from tabasco.results.mixing import mixed
 from tabasco.results.totals import groups_of
 
-MODELS = {
-    "2016": lambda world, _: world.study({"preset": "2016"}).fit(),
-    "2026": lambda world, _: world.study({"preset": "2026"}).fit(),
-    "default": lambda world, _: world.study().fit(),
-    "ensemble": lambda world, workers: world.study().ensemble(workers=workers),
-}
-TRIALS = {"taller is harder": lambda world, _: with_parameters(world.study(), NEVER_EASIER).fit()}
-"""Changes to the default, which run only if they are named."""
-NEVER_EASIER = {"passability_height": {"start": -1, "bounds": [-10, 0]}}
+MODELS = ("ensemble", "default", "2026", "2016")
 VARIED = {
     "wide_habitat_exponent": (-1.0, 0.0),
     "wide_capture_exponent": (-0.6, 0.0),
@@ -89,9 +82,17 @@ def make_world(study, number, **settings):
     return World(study, varied(number) | settings, seed=number)
 
 
-def with_parameters(study, parameters):
-    surveys = {"source": pd.DataFrame(study.surveys.drop(columns="geometry")), "layout": "tabasco"}
-    return Study(study.network, surveys=surveys, parameters=parameters)
+def fits_of(world, models, workers):
+    """A function for each model, which gives its fit. The default is a member of the ensemble, so it is fitted once."""
+    ensemble = cache(lambda: world.study().ensemble(workers=workers))
+
+    def default():
+        if "ensemble" in models and ensemble().scores().set_index("member").weight["as given"] > 0:
+            return ensemble().member("as given")
+        return world.study().fit()
+
+    dated = {preset: lambda preset=preset: world.study({"preset": preset}).fit() for preset in ("2016", "2026")}
+    return {"ensemble": ensemble, "default": default, **dated}
 
 
 def last_stock_by_size(fit):
@@ -114,9 +115,9 @@ def beside(figure, estimates, truth, column, limits=("lower", "upper")):
     return both[[*keys, column, *limits, f"{column}_true"]].rename(columns=names).assign(figure=figure)
 
 
-def assess(world, model, draws, workers):
+def assess(world, fitter, draws):
     started = time.process_time()
-    fit = (MODELS | TRIALS)[model](world, workers)
+    fit = fitter()
     fitted = time.process_time()
     last = fit.years[-1]
     figures = [
@@ -140,6 +141,7 @@ def assess(world, model, draws, workers):
         "efficiency": parameters.estimate.get("efficiency"),
         "parameters": json.loads(parameters.to_json(orient="index")),
         "neg_log_likelihood": fit.neg_log_likelihood,
+        "weights": fit.scores().set_index("member").weight.to_dict() if isinstance(fit, Ensemble) else None,
         "draws": draws,
         "chosen": chosen,
         "gain": world.gain(chosen),
@@ -192,14 +194,15 @@ def assess_worlds(folder, numbers, models, again, draws):
             result |= describe(world) | {"varied": varied(number)}
             result["seconds"] = {"world": made - started, "best": time.process_time() - made}
             save(result, path)
-        for model in wanted:
-            with keeping_checkpoints(Workers(checkpoint=folder / "refits")) as workers:
+        with keeping_checkpoints(Workers(checkpoint=folder / f"refits_{number:03}")) as workers:
+            fitters = fits_of(world, wanted, workers)
+            for model in wanted:
                 try:
-                    result["models"][model] = assess(world, model, draws, workers)
+                    result["models"][model] = assess(world, fitters[model], draws)
                 except TabascoError as error:
                     result["models"][model] = {"error": str(error)}
                 save(result, path)
-            print(f"world {number}, {model}: {time.process_time() - started:.0f} s so far", flush=True)
+                print(f"world {number}, {model}: {time.process_time() - started:.0f} s so far", flush=True)
 
 
 def add_ceilings(folder, numbers):
@@ -331,7 +334,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, nargs="?", default=Path("results/worlds"))
     parser.add_argument("--worlds", type=int, help="how many; by default 100, or 10 for realism")
     parser.add_argument("--first", type=int, default=0, help="the number of the first, which is its seed")
-    parser.add_argument("--models", nargs="+", choices=[*MODELS, *TRIALS], default=list(MODELS))
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--again", action="store_true")
     parser.add_argument("--draws", type=int, default=200, help="for the interval of escapement")
     given = parser.parse_args()

@@ -405,9 +405,12 @@ class Study:
             return Ensemble(trial.try_models(models, record, *validation, pool))
 
     def _rival_of(self, own: Model, rival: Rival) -> Model:
-        """It keeps the study's size classes, which presets would choose differently."""
-        sizes = {"size_classes": list(own.settings.size_classes) or False}
-        keys = {key.lower(): value for key, value in (*self._model_keys.items(), *sizes.items(), *rival.model.items())}
+        """It keeps the study's size classes and its way to an efficiency, which presets would choose differently."""
+        kept = {
+            "size_classes": list(own.settings.size_classes) or False,
+            "decline_from_two_passes": own.settings.decline_from_two_passes,
+        }
+        keys = {key.lower(): value for key, value in (*self._model_keys.items(), *kept.items(), *rival.model.items())}
         overrides = _overrides(rival.parameters)
         settings = read_settings(_with_index_read(keys, Path()))
         model, _ = run.specified(self._inputs, settings, self._overrides | overrides)

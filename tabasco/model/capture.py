@@ -40,8 +40,13 @@ def log_chances(theta: Array, passes: int) -> tuple[Array, Array]:
     return log_free + logit, log_free
 
 
-def laplace(loss: Callable[..., Array], prior: np.ndarray, *data: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The minimum of `loss(theta, *data)` with no negative decline, and a covariance no wider than the `prior`'s."""
+def laplace(
+    loss: Callable[..., Array], prior: np.ndarray, *data: Any, decline: tuple[float, float] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The minimum of `loss(theta, *data)` with no negative decline, and a covariance no wider than the `prior`'s.
+
+    A `decline` that is given, as an estimate and its standard error, is held. The rest follow it within that error.
+    """
 
     def gradient(theta: np.ndarray) -> Any:
         return _value_and_gradient(loss, theta, *data)
@@ -49,23 +54,31 @@ def laplace(loss: Callable[..., Array], prior: np.ndarray, *data: Any) -> tuple[
     prior_mean, prior_sd = prior
     is_spread = np.arange(len(prior_mean)) == 1
     is_decline = np.arange(len(prior_mean)) == 2
+    free = ~is_decline if decline else np.ones(len(prior_mean), bool)
     best = np.where(is_spread, 0.5, prior_mean)  # at a spread of 0 its slope is always 0
-    bounds = [(0, None) if bounded else (None, None) for bounded in is_decline]
+    of_decline = (decline[0], decline[0]) if decline else (0, None)
+    bounds = [of_decline if bounded else (None, None) for bounded in is_decline]
     for _ in range(20):  # L-BFGS-B stalls along the ridge, and goes on when started afresh
         best = optimize.minimize(gradient, best, jac=True, bounds=bounds, options={"ftol": 1e-14, "gtol": 1e-4}).x
         _, slope = gradient(best)
         held_at_bound = is_decline & (best == 0) & (slope > 0)
-        slope = np.where(held_at_bound, 0, slope)
+        slope = np.where(held_at_bound, 0, slope)[free]
         if np.abs(slope).max() < 0.01:
             break
     steps = _STEP * np.eye(len(best))
     differences = np.array([gradient(best + step)[1] - gradient(best - step)[1] for step in steps])
     hessian = np.nan_to_num(differences + differences.T) / (4 * _STEP)
-    curvature, axes = np.linalg.eigh(hessian * np.outer(prior_sd, prior_sd))  # the prior's own curvature is then 1
-    root = prior_sd[:, None] * axes / np.sqrt(np.maximum(curvature, 1))
+    scaled = hessian * np.outer(prior_sd, prior_sd)  # the prior's own curvature is then 1
+    curvature, axes = np.linalg.eigh(scaled[np.ix_(free, free)])
+    root = prior_sd[free, None] * axes / np.sqrt(np.maximum(curvature, 1))
     if not np.linalg.norm(slope @ root) < 0.3:
         raise InputError("The model of catches by pass found no optimum. Check the catches for a misplaced column.")
-    return best, root @ root.T
+    covariance = np.zeros_like(hessian)
+    covariance[np.ix_(free, free)] = root @ root.T
+    if decline:
+        following = is_decline - covariance @ hessian @ is_decline
+        covariance += decline[1] ** 2 * np.outer(following, following)
+    return best, covariance
 
 
 @compiled
@@ -73,7 +86,7 @@ def _value_and_gradient(loss: Callable[..., Array], theta: Array, *data: Any) ->
     return jax.value_and_grad(loss)(theta, *data)
 
 
-def _given_totals(theta: Array, catches: Array, passes: Array) -> Array:
+def _given_totals(theta: Array, catches: Array, passes: Array, prior: Array) -> Array:
     """−ln of the posterior, from how each operation's fish split between its passes. Density plays no part.
 
     P(split) ∝ Π caught(j)^catch(j) / (1 − free(last pass))^total, averaged over z
@@ -81,7 +94,7 @@ def _given_totals(theta: Array, catches: Array, passes: Array) -> Array:
     log_caught, log_free = log_chances(theta, catches.shape[1])
     log_ever_caught = jnp.log(-jnp.expm1(log_free)).T[passes - 1]
     by_node = catches @ log_caught.T - catches.sum(axis=1)[:, None] * log_ever_caught
-    prior_mean, prior_sd = PRIOR
+    prior_mean, prior_sd = prior
     of_prior = (((theta - prior_mean) / prior_sd) ** 2).sum() / 2
     return of_prior - jax.nn.logsumexp(by_node + LOG_WEIGHTS, axis=1).sum()
 
@@ -97,11 +110,29 @@ def _efficiencies(passes: int, thetas: Array) -> Array:
     return jax.vmap(efficiency)(thetas)
 
 
-def pooled_efficiency(catches: np.ndarray) -> tuple[np.ndarray, float, float]:
+def _padded(catches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    size = padded_size(len(catches))
+    return pad(np.nan_to_num(catches), size), pad(np.isfinite(catches).sum(axis=1), size, 1)
+
+
+def decline_from_third_passes(catches: np.ndarray, prior: np.ndarray = PRIOR) -> tuple[float, float]:
+    """The estimate of `pass_decline` and its standard error, from the operations of three passes or more.
+
+    Two passes show only the ratio of their catches, which a high and steady probability gives as well as a low and
+    falling one. How that ratio scatters would seem to choose between them, but only if z were exactly normal.
+    """
+    has_third = np.isfinite(catches).sum(axis=1) > 2
+    if not has_third.any():
+        return max(float(prior[0, 2]), 0.0), float(prior[1, 2])
+    best, covariance = laplace(_given_totals, prior, *_padded(catches[has_third]), prior)
+    return float(best[2]), float(np.sqrt(covariance[2, 2]))
+
+
+def pooled_efficiency(catches: np.ndarray, decline_from_two_passes: bool = False) -> tuple[np.ndarray, float, float]:
     """The mean share caught in one pass, two, and so on; the mean over these operations; and the error of its log."""
     passes = np.isfinite(catches).sum(axis=1)
-    size = padded_size(len(catches))
-    best, covariance = laplace(_given_totals, PRIOR, pad(np.nan_to_num(catches), size), pad(passes, size, 1))
+    decline = None if decline_from_two_passes else decline_from_third_passes(catches)
+    best, covariance = laplace(_given_totals, PRIOR, *_padded(catches), PRIOR, decline=decline)
     draws = np.random.default_rng(0).multivariate_normal(best, covariance, 2000)
     by_passes = _efficiencies(catches.shape[1], np.vstack([best, draws]))
     means = by_passes @ np.bincount(passes - 1, minlength=catches.shape[1]) / len(passes)

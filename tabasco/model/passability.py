@@ -36,6 +36,16 @@ def known_passabilities(obstacles: pd.DataFrame, named: Mapping[str, float]) -> 
     return np.where(np.isnan(by_name), obstacles.passability.to_numpy(float), by_name)
 
 
+def _effect(name: str, settings: ModelSettings) -> Parameter:
+    """A field can stand in for obstacles, and surveys may then seem to fit as well if the tallest are the easiest.
+
+    So with a field, the prior says that taller ones are harder: the odds of passing fall with about height^1.5.
+    """
+    if name == "passability_height" and settings.field:
+        return Parameter(name, -1.5, -10, 10, prior_sd=1.0)
+    return Parameter(name, 0, -10, 10, prior_sd=2.0)
+
+
 class Passability:
     """logit p = logit(passability) + passability_height × ln(height + 0.5 m) + passability_type[type]
     + passability_fish_pass + passability_eel_pass + Σ passability_effect[column] × column
@@ -81,7 +91,7 @@ class Passability:
             lower = expit(-limit)
             upper = expit(limit)
             self.parameters.append(Parameter(name, start, lower, upper, "logit", needs_value=True, prior_sd=prior_sd))
-            self.parameters += [Parameter(name, 0, -10, 10, prior_sd=2.0) for name in self._columns]
+            self.parameters += [_effect(name, settings) for name in self._columns]
             self.parameters += [parameter for covariate in self._covariates for parameter in covariate.parameters]
 
     @property

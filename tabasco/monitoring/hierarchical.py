@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tabasco.model.capture import LOG_WEIGHTS, PRIOR, laplace, log_chances
+from tabasco.model.capture import LOG_WEIGHTS, PRIOR, decline_from_third_passes, laplace, log_chances
 from tabasco.model.likelihoods import NegativeBinomial
 from tabasco.numerics.arrays import Array, compiled
 from tabasco.numerics.normal import Z95
@@ -134,7 +134,8 @@ def estimate_together(
         prior.append((typical_log_rate - typical_log_density, 5))  # of ln scale
         prior.append((np.log(5), 1.5))  # of ln size
     data = _Data(np.nan_to_num(catches), passes, np.nan_to_num(area_m2), counts, efforts, np.array(prior).T)
-    best, covariance = laplace(_loss, data.prior, data)
+    held = decline_from_third_passes(catches, data.prior[:, :3])
+    best, covariance = laplace(_loss, data.prior, data, decline=held)
 
     shared = rng.multivariate_normal(best, covariance, _SHARED_DRAWS // 2)
     drawn = [

@@ -109,6 +109,46 @@ def test_operations_that_are_all_alike_are_not_read_as_a_steep_decline(passes):
     assert pooled_efficiency(catches.to_numpy(float))[1] == pytest.approx(1 - 0.5**passes, abs=0.03)
 
 
+def test_two_passes_do_not_invent_a_decline_from_how_capture_scatters():
+    """Capture is steady from pass to pass, but its scatter is far from normal: a tenth of the sites are much easier."""
+    rng = np.random.default_rng(0)
+    fish = rng.poisson(rng.lognormal(4, 1, 1000))
+    catches = fished(fish, rng, np.where(rng.random(1000) < 0.1, 0.7, 0.45), sd=0, decline=0, passes=2)
+    caught = catches.to_numpy().sum() / fish.sum()
+    _, efficiency, log_sd = pooled_efficiency(catches.to_numpy(float))
+    assert efficiency == pytest.approx(caught, abs=0.02)
+    assert 0.08 < log_sd < 0.2, "a decline is still possible"
+    assert pooled_efficiency(catches.to_numpy(float), decline_from_two_passes=True)[1] < 0.8 * caught
+    together = removal(catches.assign(area_m2=100)[:300], "hierarchical")
+    assert together.parameters.set_index("name").estimate["pass_decline"] == 0
+
+
+def test_only_a_dated_preset_reads_such_a_decline_and_it_warns():
+    reaches, _ = random_rivers(1)
+    rng = np.random.default_rng(0)
+    fish = rng.poisson(rng.lognormal(4, 1, 1000))
+    catches = fished(fish, rng, np.where(rng.random(1000) < 0.1, 0.7, 0.45), sd=0, decline=0, passes=2)
+    surveys = catches.assign(reach_id=rng.choice(reaches.reach_id, 1000), year=2020, area_m2=100.0)
+    surveys["operation_id"] = surveys.index
+
+    def catch_term(**model):
+        return Study(reaches, None, surveys, model=model)._specified[0].catch
+
+    for term in (catch_term(), catch_term(preset="2026", decline_from_two_passes=False)):
+        assert term.efficiency.mean == pytest.approx(catches.to_numpy().sum() / fish.sum(), abs=0.02)
+        assert not term.caveats
+    assert "far too high" in catch_term(preset="2026").caveats[0]
+
+
+def test_a_few_third_passes_tell_the_decline_for_all_the_surveys():
+    rng = np.random.default_rng(0)
+    fish = rng.poisson(rng.lognormal(4, 1, 1000))
+    catches = fished(fish, rng, decline=0.3)
+    catches.loc[200:, "pass_3"] = np.nan
+    _, efficiency, log_sd = pooled_efficiency(catches.to_numpy(float))
+    assert abs(np.log(efficiency * fish.sum() / catches.sum().sum())) < 2 * log_sd < 0.25
+
+
 def test_passes_correct_the_stock_which_is_otherwise_low_by_the_share_missed(tmp_path):
     reaches, obstacles = random_rivers(1)
     model, rng = PUBLISHED | {"likelihood": "negative-binomial"}, np.random.default_rng(2)

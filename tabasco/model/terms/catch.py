@@ -17,6 +17,7 @@ from tabasco.model.terms.term import Context, LinearTerm, Role, Stored
 from tabasco.numerics.parameters import Override, Parameter
 
 _FEWEST_EELS = 30  # in surveys of several passes, to estimate an efficiency
+_FAR_LOWER = 0.8
 
 
 def _as_efficiency(value: Any) -> Any:
@@ -31,6 +32,7 @@ class _Keys(Section):
     reference_protocol: Annotated[str, AS_TYPED] | None = None
     efficiency: Annotated[float | Literal["passes", "column", "none"] | None, BeforeValidator(_as_efficiency)] = None
     efficiency_sd: Annotated[float, Field(ge=0, le=0.5)] = 0
+    decline_from_two_passes: bool | None = None
 
 
 class Efficiency(NamedTuple):
@@ -53,14 +55,14 @@ def find_efficiency(settings: ModelSettings, surveys: pd.DataFrame) -> Efficienc
     if settings.efficiency == "none":
         return None
     if settings.efficiency == "passes":
-        return _from_passes(surveys)
+        return _from_passes(surveys, settings.decline_from_two_passes)
     if settings.efficiency == "column" and not ("efficiency" in surveys and surveys.efficiency.notna().any()):
         raise InputError("[model] efficiency: the surveys have no column efficiency. Add one, or give a number.")
     mean = float(surveys.efficiency.mean() if settings.efficiency == "column" else settings.efficiency or 1)
     return Efficiency(mean, settings.efficiency_sd / mean)
 
 
-def _from_passes(surveys: pd.DataFrame) -> Efficiency:
+def _from_passes(surveys: pd.DataFrame, decline_from_two_passes: bool) -> Efficiency:
     catches = catches_of(surveys)
     passes = np.isfinite(catches).sum(axis=1)
     if not np.nansum(catches[passes > 1]):
@@ -73,8 +75,23 @@ def _from_passes(surveys: pd.DataFrame) -> Efficiency:
             f"Survey {odd.iloc[0]}: count is not the sum of {', '.join(pass_columns(surveys))}. Give the eels caught; "
             'or, if count is already corrected, add efficiency = "none" to [model].'
         )
-    by_passes, mean, log_sd = pooled_efficiency(catches[passes > 0])
+    by_passes, mean, log_sd = pooled_efficiency(catches[passes > 0], decline_from_two_passes)
     return Efficiency(mean, log_sd, tuple(by_passes.tolist()))
+
+
+def _of_a_false_decline(efficiency: Efficiency | None, surveys: pd.DataFrame) -> tuple[str, ...]:
+    """With a steady capture probability, two passes catch 1 − (second catch / first catch)² of the eels."""
+    if not efficiency or len(efficiency.by_passes) < 2:
+        return ()
+    catches = catches_of(surveys)
+    passes = np.isfinite(catches).sum(axis=1)
+    first, second = catches[passes == 2, :2].sum(axis=0)
+    if passes.max() > 2 or not first or efficiency.by_passes[1] > _FAR_LOWER * (1 - (second / first) ** 2):
+        return ()
+    return (
+        "The efficiency rests on a steep decline from pass to pass, which two passes cannot show, so the stock may be "
+        "far too high. Add decline_from_two_passes = false to [model].",
+    )
 
 
 def usual_reference(study: Context) -> str:
@@ -108,7 +125,7 @@ class CatchTerm(LinearTerm):
 
     name = "catch"
     keys = _Keys
-    off: ClassVar = {"efficiency": "none"}
+    off: ClassVar = {"efficiency": "none", "decline_from_two_passes": True}
     families = ("catchability", "efficiency")
     role = Role.CATCH
 
@@ -116,7 +133,11 @@ class CatchTerm(LinearTerm):
     def from_data(cls, study: Context) -> dict[str, Any]:
         stated = study.overrides.get("efficiency", Override()).value
         efficiency = stated or ("none" if study.simulating else default_efficiency(study.surveys))
-        return {"efficiency": efficiency, "reference_protocol": usual_reference(study)}
+        return {
+            "efficiency": efficiency,
+            "reference_protocol": usual_reference(study),
+            "decline_from_two_passes": study.settings.preset != "recommended",
+        }
 
     @classmethod
     def choose(cls, study: Context) -> Stored:
@@ -138,6 +159,8 @@ class CatchTerm(LinearTerm):
         self.reference_is_stated: bool = stored.get("reference_is_stated", chosen)
         self.others = [name for name in protocols if name != self.reference]
         self.efficiency = Efficiency(*stored["efficiency"]) if stored.get("efficiency") else None
+        if study.settings.decline_from_two_passes:
+            self.caveats = _of_a_false_decline(self.efficiency, study.surveys)
         self._by_column = study.settings.efficiency == "column"
         self.parameters = [Parameter(f"catchability[{name}]", 1, 0.001, 1000, "log") for name in self.others]
         if self.efficiency:
