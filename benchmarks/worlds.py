@@ -1,7 +1,7 @@
 """Assess made-up worlds on the Breton rivers with each model, and set the results beside the truth.
 
     python benchmarks/worlds.py assess FOLDER [--worlds 100] [--first 0] [--models 2016 default] [--again] [--draws 200]
-    python benchmarks/worlds.py ceiling FOLDER [--worlds 100] [--first 0]
+    python benchmarks/worlds.py knowing FOLDER [--worlds 100] [--first 0]
     python benchmarks/worlds.py summary FOLDER
     python benchmarks/worlds.py realism [--worlds 10]
 
@@ -10,8 +10,9 @@ added later. An ensemble resumes from its last refit. `--again` replaces the res
 cores, start a process for each, with its own `--first`. Every world has the same rivers and surveyed places, so each
 model is compiled once, and kept in tabasco's cache.
 
-`ceiling` adds, to the worlds in FOLDER, the gain of an agency that knew all of its world but how each obstacle differs
-from others of its height. No model can be expected to beat that, unless surveys tell obstacles apart.
+`knowing` adds two gains to the worlds in FOLDER. One is that of an agency that knew all of its world but how each
+obstacle differs from what its listed height suggests. The other is that of the default's plan, once the true
+passability of the obstacles that most eels come to has been given to it.
 """
 
 import argparse
@@ -45,7 +46,9 @@ VARIED = {
 }
 """What surveys see badly or not at all. Each world draws each, evenly within its range."""
 CHOSEN = 20
-GAINS = {"gain": "ranking", "gain_by_plan": "plan", "gain_by_habitat": "habitat alone", "ceiling": "ceiling"}
+VISITED = 100
+GAINS = {"gain": "ranking", "gain_by_plan": "plan", "gain_by_habitat": "habitat alone"}
+KNOWING = {"knowing_the_rules": "all but each obstacle", "knowing_the_busiest": f"the default, after {VISITED} visits"}
 WIDE_M = 15
 DATA = SHARED / "data"
 
@@ -115,7 +118,16 @@ def beside(figure, estimates, truth, column, limits=("lower", "upper")):
     return both[[*keys, column, *limits, f"{column}_true"]].rename(columns=names).assign(figure=figure)
 
 
-def assess(world, fitter, draws):
+def silvering_rate(world):
+    return float(world.escapement().eval("produced / eels").iloc[-1])
+
+
+def planned(management):
+    """The best set, when all obstacles cost the same."""
+    return management.plan(CHOSEN, dict.fromkeys(management.obstacles().obstacle_id, 1)).obstacles
+
+
+def assess(world, fitter, draws, with_true_silvering):
     started = time.process_time()
     fit = fitter()
     fitted = time.process_time()
@@ -127,12 +139,15 @@ def assess(world, fitter, draws):
     ]
     failed_checks = fit.sanity().query("~passed").check.tolist()
     counted = time.process_time()
-    escapement = Management(fit, draws=draws).escapement(years=last)
-    figures.append(beside("escapement", escapement, world.escapement(), "escaped", ("escaped_lower", "escaped_upper")))
+    assumed = {"escapement": {}}
+    if with_true_silvering:
+        assumed["escapement, true silvering"] = {"silvering_rate": silvering_rate(world)}
+    for figure, rates in assumed.items():
+        escapement = Management(fit, rates, draws=draws).escapement(years=last)
+        figures.append(beside(figure, escapement, world.escapement(), "escaped", ("escaped_lower", "escaped_upper")))
     escaped = time.process_time()
     management = Management(fit, draws=0)
     ranking = management.rank(CHOSEN)
-    plan = management.plan(CHOSEN, dict.fromkeys(ranking.obstacle_id, 1))
     parameters = fit.tidy().query("~name.str.contains('[', regex=False)").set_index("name")
     chosen = ranking.obstacle_id.head(CHOSEN).tolist()
     return {
@@ -144,8 +159,9 @@ def assess(world, fitter, draws):
         "weights": fit.scores().set_index("member").weight.to_dict() if isinstance(fit, Ensemble) else None,
         "draws": draws,
         "chosen": chosen,
+        "busiest": ranking.nlargest(VISITED, "eels_arriving").obstacle_id.tolist(),
         "gain": world.gain(chosen),
-        "gain_by_plan": world.gain(plan.obstacles),
+        "gain_by_plan": world.gain(planned(management)),
         "gain_by_habitat": world.gain(ranking.nlargest(CHOSEN, "habitat_regained_m2")),
         "seconds": {
             "fit": fitted - started,
@@ -165,7 +181,7 @@ def describe(world):
         "best": best,
         "best_gain": world.gain(best),
         "catchable_share": (stock.catchable / stock.eels).to_dict(),
-        "silvering_rate": world.escapement().eval("produced / eels").iloc[-1],
+        "silvering_rate": silvering_rate(world),
     }
 
 
@@ -198,25 +214,36 @@ def assess_worlds(folder, numbers, models, again, draws):
             fitters = fits_of(world, wanted, workers)
             for model in wanted:
                 try:
-                    result["models"][model] = assess(world, fitters[model], draws)
+                    result["models"][model] = assess(world, fitters[model], draws, model == "default")
                 except TabascoError as error:
                     result["models"][model] = {"error": str(error)}
                 save(result, path)
                 print(f"world {number}, {model}: {time.process_time() - started:.0f} s so far", flush=True)
 
 
-def add_ceilings(folder, numbers):
+def with_obstacles(study, **columns):
+    obstacles = pd.DataFrame(study.network.obstacles.drop(columns="geometry")).assign(**columns)
+    return Study(study.network.reaches, obstacles, pd.DataFrame(study.surveys.drop(columns="geometry")))
+
+
+def add_knowing(folder, numbers):
     """The twin has the same rates, habitat and glass eels. Its obstacles are as hard as is usual for their height."""
     study = brittany()
-    obstacles = pd.DataFrame(study.network.obstacles.drop(columns="geometry"))
-    obstacles["height_m"] = obstacles.height_m.fillna(obstacles.height_m.mean())
-    as_listed = Study(study.network.reaches, obstacles, pd.DataFrame(study.surveys.drop(columns="geometry")))
+    listed = study.network.obstacles
+    as_listed = with_obstacles(study, height_m=listed.height_m.fillna(listed.height_m.mean()))
     for path in sorted(folder.glob("world_*.json")):
         result = json.loads(path.read_text())
-        if result["world"] in numbers and "ceiling" not in result:
-            twin = make_world(as_listed, result["world"], obstacle_sd=0)
-            save(result | {"ceiling": make_world(study, result["world"]).gain(twin.best(CHOSEN))}, path)
-            print(f"world {result['world']} has its ceiling", flush=True)
+        busiest = result["models"].get("default", {}).get("busiest")
+        if result["world"] not in numbers or not busiest or KNOWING.keys() <= result.keys():
+            continue
+        world = make_world(study, result["world"])
+        twin = make_world(as_listed, result["world"], obstacle_sd=0)
+        result["knowing_the_rules"] = world.gain(twin.best(CHOSEN))
+        measured = world.obstacles(valued=0).set_index("obstacle_id").passability[busiest]
+        visited = with_obstacles(world.study(), passability=lambda table, of=measured: table.obstacle_id.map(of))
+        result["knowing_the_busiest"] = world.gain(planned(Management(visited.fit(), draws=0)))
+        save(result, path)
+        print(f"world {result['world']} is done", flush=True)
 
 
 def read(folder):
@@ -225,7 +252,8 @@ def read(folder):
     for path in sorted(folder.glob("world_*.json")):
         result = json.loads(path.read_text())
         models = result.pop("models")
-        best = max([result["best_gain"], *(found.get(key, 0) for found in models.values() for key in GAINS)])
+        gains = [found.get(key, 0) for found in (result, *models.values()) for key in GAINS | KNOWING]
+        best = max([result["best_gain"], *gains])
         for model, found in models.items():
             figures += [row | {"world": result["world"], "model": model} for row in found.pop("figures", [])]
             seconds = result["seconds"] | found.get("seconds", {})
@@ -259,6 +287,7 @@ def summary(folder):
         "units' trends": trend & ~whole,
         **{f"trend of {unit}": trend & (figures.unit == unit) for unit in sorted(set(figures.unit[trend & ~whole]))},
         "escapement, last year": (figures.figure == "escapement") & whole,
+        "the same, with the true silvering": (figures.figure == "escapement, true silvering") & whole,
     }
     scores = {
         name: figures[chosen]
@@ -275,8 +304,11 @@ def summary(folder):
     show("In percent; for a trend, in points a year. `held` is by the 95% interval.", pd.concat(scores))
 
     shares = runs.filter(GAINS).rename(columns=GAINS).div(runs.best_gain, axis=0)
-    shares = shares.groupby(runs.model).agg(["median", "min", "max"])
-    show(f"The share of the best gain found that {CHOSEN} obstacles achieve", shares)
+    spread = ["count", "median", "mean", "min", "max"]
+    show(f"The share of the best gain found that {CHOSEN} obstacles achieve", shares.groupby(runs.model).agg(spread))
+    informed = runs[runs.model == "default"].dropna(subset=runs.columns.intersection(KNOWING))
+    shares = informed.filter(["gain_by_plan", *KNOWING]).rename(columns=GAINS | KNOWING)
+    show("The same with more knowledge", shares.div(informed.best_gain, axis=0).agg(spread).T)
 
     # estimate / truth = (estimate × efficiency / catchable) × (catchable share / efficiency)
     runs = runs.merge(figures[rows["stock, last year"]][["world", "model", "bias"]], how="left")
@@ -330,7 +362,7 @@ def realism(numbers):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("task", choices=["assess", "ceiling", "summary", "realism"])
+    parser.add_argument("task", choices=["assess", "knowing", "summary", "realism"])
     parser.add_argument("folder", type=Path, nargs="?", default=Path("results/worlds"))
     parser.add_argument("--worlds", type=int, help="how many; by default 100, or 10 for realism")
     parser.add_argument("--first", type=int, default=0, help="the number of the first, which is its seed")
@@ -343,8 +375,8 @@ if __name__ == "__main__":
         realism(numbers)
     else:
         keep_compilations()
-        if given.task == "ceiling":
-            add_ceilings(given.folder, numbers)
+        if given.task == "knowing":
+            add_knowing(given.folder, numbers)
         elif given.task == "assess":
             assess_worlds(given.folder, numbers, given.models, given.again, given.draws)
         summary(given.folder)

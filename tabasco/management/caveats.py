@@ -8,8 +8,11 @@ from tabasco.common.rates import PLACEHOLDER
 from tabasco.inputs.record import tally
 from tabasco.management.draws import Assessor
 from tabasco.management.settings import Actions
+from tabasco.management.tables import eels_arriving
+from tabasco.model.passability import standing
 
 _AT_THE_MOUTH_KM = 0.1
+_BUSIEST = 100
 
 
 def assumption_table(assessor: Assessor, actions: Actions) -> pd.DataFrame:
@@ -54,6 +57,25 @@ def _at_mouths(assessor: Assessor) -> pd.Series:
     return assessor.fit.network.obstacles.obstacle_id.iloc[pieces.obstacle[barred]]
 
 
+def _of_unmeasured(assessor: Assessor, year: int) -> list[str]:
+    """Surveys hardly tell one obstacle from its neighbours, so a wall that is listed as a plain weir goes unseen."""
+    obstacles = assessor.fit.network.obstacles
+    given = assessor.fit.model.movement.passability.known(obstacles)
+    is_unmeasured = obstacles.height_m.isna().to_numpy() & np.isnan(given)
+    if not is_unmeasured.any():
+        return []
+    arriving = eels_arriving(assessor, year)[: len(obstacles)] * standing(obstacles, year)
+    busiest = np.argsort(-arriving, kind="stable")[: min(_BUSIEST, np.count_nonzero(arriving))]
+    unmeasured = obstacles.obstacle_id.iloc[busiest[is_unmeasured[busiest]]]
+    if unmeasured.empty:
+        return []
+    return [
+        f"Of the {len(busiest):,} obstacles that most eels come to, {len(unmeasured):,} have no height or passability "
+        f"({list_a_few(unmeasured)}). If one of those is hard to pass, removing it could gain more than any that is "
+        "ranked above it. Measure them, starting from the greatest eels_arriving in a ranking."
+    ]
+
+
 def management_warnings(assessor: Assessor, year: int, table: pd.DataFrame, left_out: pd.DataFrame) -> list[str]:
     """`table` is that of the assumptions."""
     model = assessor.fit.model
@@ -76,6 +98,7 @@ def management_warnings(assessor: Assessor, year: int, table: pd.DataFrame, left
             f"Obstacle {list_a_few(at_mouths)} stands at a river's mouth. The model has no water below it for the eels "
             "that it stops, so its eels_regained is far too low. Judge it by its gain."
         )
+    found += _of_unmeasured(assessor, year)
     if model.network.obstacles.empty:
         found.append("The fit has no obstacles, so Bbest lacks the eels that they keep out, and is too low.")
     if not obstacles.turbine.any():

@@ -25,7 +25,7 @@ from tabasco.management.preferences import compare_outcomes
 from tabasco.management.scenario import QUANTITIES, Intervention
 from tabasco.management.settings import Utility
 from tabasco.management.silver_eels import Ledger
-from tabasco.management.tables import unknown_obstacles, with_obstacles
+from tabasco.management.tables import eels_arriving, unknown_obstacles, with_obstacles
 from tabasco.model.passability import standing
 
 _log = logging.getLogger(__name__)
@@ -114,6 +114,7 @@ def ranking(assessor: Assessor, year: int, top: int, by: str, in_kg: bool) -> gp
         **figures,
         "chance_in_top": chance,
         "passability": _passability(assessor, year),
+        "eels_arriving": eels_arriving(assessor, year),
     }
     table = with_obstacles(assessor, columns | _about_their_places(assessor, year))
     return table.sort_values("rank", kind="stable").reset_index(drop=True)

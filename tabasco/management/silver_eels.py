@@ -169,6 +169,12 @@ class Ledger:
         """By obstacle."""
         return self._stopped_at_fitted_recruitment * self.recruits[:, self.segments.obstacle_basin]
 
+    @property
+    def arriving(self) -> np.ndarray:
+        """By obstacle: the eels that come to it on their way up, whether they pass it or not."""
+        recruits = self.recruits[:, self.segments.obstacle_basin]
+        return self.free.above * self.segments.below(self.passability) * recruits
+
     @computed_once
     def waiting(self) -> np.ndarray:
         """By obstacle: the stopped eels that live on at its foot, and are not among the settled."""

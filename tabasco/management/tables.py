@@ -25,6 +25,10 @@ def unknown_obstacles(assessor: Assessor, year: int) -> np.ndarray:
     return assessor.unknown([year])[0][assessor.segments.obstacle_basin]
 
 
+def eels_arriving(assessor: Assessor, year: int) -> np.ndarray:
+    return assessor.mean(lambda draw: draw.ledger(year).arriving.sum(axis=0))
+
+
 def obstacle_table(assessor: Assessor, year: int) -> gpd.GeoDataFrame:
     names = ("blocked_deaths", "turbine_deaths")
     count = assessor.segments.obstacles

@@ -116,6 +116,7 @@ ALIASES = {
     "passability": "Passability (0 to 1)",
     "eels_regained": "Regained above it (eels)",
     "habitat_regained_m2": "Water up to the next obstacles (m²)",
+    "eels_arriving": "Eels that come to it",
     "place_in_doubt": "Why its place is in doubt",
     "blocked": "Blocked (eels)",
     "position": "Position in the reach (0 to 1)",

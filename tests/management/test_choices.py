@@ -230,3 +230,23 @@ def test_an_obstacle_whose_place_is_in_doubt_is_flagged(tmp_path):
     assert "it was moved" in doubts["far"]
     assert "too tall" in doubts["tall"]
     assert "surveys above it catch as many eels" in doubts["tall"]
+
+
+def test_the_eels_that_come_to_each_weir_are_counted_and_those_of_no_height_are_named():
+    """In one channel, those that come to a weir would live above it, were it and all above it gone."""
+    reaches = pd.DataFrame({"reach_id": [1, 2, 3, 4], "downstream_id": [None, 1, 2, 3], "length_km": 20, "width_m": 5})
+    reaches["catchment_km2"] = [400, 300, 200, 100]
+    weirs = pd.DataFrame({"obstacle_id": ["low", "middle", "high"], "reach_id": [2, 3, 4], "position": 0})
+    weirs = weirs.assign(height_m=[1, None, None], passability=[None, None, 0.9])
+    parameters = {"sigma_km": 60, "passability": 0.5, "log_recruitment[2020]": 6}
+
+    def river(obstacles):
+        return Study(reaches, obstacles, model=PUBLISHED, parameters=parameters).simulate()
+
+    management = Management(river(weirs), draws=0)
+    arriving = management.rank().set_index("obstacle_id").eels_arriving
+    for k in (1, 2):
+        assert arriving[weirs.obstacle_id[k]] == pytest.approx(river(weirs[:k]).reaches().eels[k + 1 :].sum())
+    assert any("Of the 3 obstacles" in text and "1 have no height" in text for text in management.warnings)
+    assert any("passability (middle)" in text for text in management.warnings)
+    assert not any("no height" in text for text in Management(river(weirs.assign(height_m=1)), draws=0).warnings)
