@@ -60,7 +60,7 @@ def hold_out(
     """The refit starts from `x`, so along a flat direction it would remember the fold. Such predictions are NaN."""
     model = objective.model
     held = fold == number
-    population, converged, unknown = fit_without(objective, held, x, spread_hessian)
+    population, converged, unknown = fit_without(objective, held, x, spread_hessian, only_surveyed=not with_stock)
     log_expected = np.where(unknown[held], np.nan, population.log_expected(model.surveys[held]))
     found = {"converged": converged, "log_expected": log_expected}
     if with_stock:

@@ -50,12 +50,16 @@ def refit(objective: AnyObjective, start: np.ndarray, also_held: int | None = No
 
 
 def fit_without(
-    objective: AnyObjective, left_out: np.ndarray, start: np.ndarray, spread_hessian: np.ndarray
+    objective: AnyObjective,
+    left_out: np.ndarray,
+    start: np.ndarray,
+    spread_hessian: np.ndarray,
+    only_surveyed: bool = False,
 ) -> PartialFit:
-    """With no weight on the surveys that are `left_out`."""
+    """With no weight on the surveys that are `left_out`. `only_surveyed` gives right eels only at the surveys."""
     reduced = objective.changed(weight=objective.weight * ~left_out)
     if isinstance(reduced, FieldObjective):
-        return with_field.fit_without_some(reduced, start, spread_hessian)
+        return with_field.fit_without_some(reduced, start, spread_hessian, only_surveyed)
     optimum = optimise(reduced, start)
     along_flat = optimum.expansion.jacobian @ Uncertainty.at(reduced, optimum).flat
     is_open = np.abs(along_flat).max(axis=1, initial=0) > MOVES_A_COUNT

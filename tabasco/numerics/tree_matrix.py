@@ -147,17 +147,20 @@ class BorderedMatrix:
         self._lower = _cholesky(inner)
         self.log_determinant = tree.log_determinant + 2 * float(np.log(np.diag(self._lower) / self._scale).sum())
 
-    @computed_once
-    def corner_root(self) -> np.ndarray:
-        """R, where R·Rᵀ is the corner of H⁻¹."""
-        root = np.zeros((len(self.schur), len(self._free)))
+    def corner_root(self, columns: np.ndarray) -> np.ndarray:
+        """R·columns, where R·Rᵀ is the corner of H⁻¹. `columns` has a row for each free entry."""
+        found = np.zeros((len(self.schur), columns.shape[1]))
         if len(self._free):
-            root[self._free] = linalg.lapack.dtrtri(self._lower, lower=True)[0].T * self._scale[:, None]
-        return root
+            solved = linalg.solve_triangular(self._lower.T, columns, check_finite=False)
+            found[self._free] = solved * self._scale[:, None]
+        return found
 
     @computed_once
     def corner_covariance(self) -> np.ndarray:
-        return self.corner_root @ self.corner_root.T
+        root = np.zeros((len(self.schur), len(self._free)))
+        if len(self._free):
+            root[self._free] = linalg.lapack.dtrtri(self._lower, lower=True)[0].T * self._scale[:, None]
+        return root @ root.T
 
     def solve(self, values: np.ndarray) -> np.ndarray:
         of_corner, of_tree = values[: len(self.schur)], values[len(self.schur) :]

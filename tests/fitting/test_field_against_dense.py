@@ -202,3 +202,5 @@ def test_a_bordered_tree_solves_as_its_dense_matrix_does(seed, size):
     root = tree.root(np.eye(size))
     np.testing.assert_allclose(root @ root.T, inverse, atol=1e-10)
     np.testing.assert_allclose(matrix.following(np.eye(3)), -inverse @ whole[3:, :3], atol=1e-10)
+    root = matrix.corner_root(np.eye(3))
+    np.testing.assert_allclose(root @ root.T, np.linalg.inv(whole)[:3, :3], atol=1e-8)

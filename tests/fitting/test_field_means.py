@@ -7,6 +7,7 @@ import pytest
 from tabasco import Study
 from tabasco.fitting.field.curvature import Curvature
 from tabasco.fitting.field.objective import FieldObjective
+from tabasco.fitting.folds import hold_out
 from tabasco.fitting.methods import refit
 from tabasco.model.terms.crowding import Variances, mean_factor
 from tabasco.numerics.arrays import membership
@@ -58,8 +59,13 @@ def test_a_catchability_that_is_not_known_cancels_in_the_counts_of_its_own_proto
     truth = known(reaches, **{"unit_effect[B]": -3, "unit_effect[C]": 2.5, "unit_effect[D]": 0})
     surveys = fished(truth, rng, rng.choice(reaches.reach_id, 80))
     surveys["protocol"] = np.where(surveys.reach_id // 1000 == 3, "points", "complete")
-    ratios = Study(reaches, surveys=surveys).fit().calibration().query("by == 'protocol'").predicted_over_caught
-    np.testing.assert_allclose(ratios, 1, atol=0.2)
+    fit = Study(reaches, surveys=surveys).fit()
+    np.testing.assert_allclose(fit.calibration().query("by == 'protocol'").predicted_over_caught, 1, atol=0.2)
+
+    # A fold that is not asked for its stock skips the reaches with no survey, and predicts the same.
+    inner = fit._fitted
+    fold = inner.objective, inner.estimate.state, 0, np.arange(80) % 5, inner.estimate.field.spread_hessian
+    np.testing.assert_allclose(hold_out(*fold, False)["log_expected"], hold_out(*fold, True)["log_expected"], atol=1e-5)
 
 
 def test_the_engine_at_the_estimates_gives_the_densities_that_were_fitted_far_above_many_weirs():

@@ -112,7 +112,9 @@ def fit_field(
     )
 
 
-def fit_without_some(objective: FieldObjective, state: np.ndarray, hessian: np.ndarray) -> PartialFit:
+def fit_without_some(
+    objective: FieldObjective, state: np.ndarray, hessian: np.ndarray, only_surveyed: bool
+) -> PartialFit:
     found = search(objective, state, hessian, _FOR_PREDICTION)
     laplace = found.laplace
     converged = not failure(found, _FOR_PREDICTION)
@@ -121,5 +123,6 @@ def fit_without_some(objective: FieldObjective, state: np.ndarray, hessian: np.n
     for direction in uncertainty_of(laplace, converged).flat.T:
         change = np.pad(direction, (0, len(state) - len(direction)))
         is_open |= np.abs(np.add(*laplace.mode.curvature.along(change))) > MOVES_A_COUNT
-    population = Population.of(model, mean_state(laplace)[: len(model.parameters)], field_in_reaches(laplace))
+    field = field_in_reaches(laplace, only_surveyed)
+    population = Population.of(model, mean_state(laplace)[: len(model.parameters)], field)
     return PartialFit(population, converged, is_open)

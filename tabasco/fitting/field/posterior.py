@@ -21,10 +21,11 @@ _LOOSE = 0.3  # the standard error of ln of a spread, above which its doubt may 
 _VERY_LOOSE = 1.0
 
 
-def field_in_reaches(laplace: Laplace) -> Field:
+def field_in_reaches(laplace: Laplace, only_surveyed: bool = False) -> Field:
     """ln density in a reach is steady + yearly. The first is the steady terms and the field; the second, the rest.
 
     Its variance is that of the field there once its nodes are known, plus that of those nodes and of the parameters.
+    That is most of the work, and `only_surveyed` leaves it at 0 in the reaches that have no survey.
     """
     model = laplace.point.objective.model
     state = mean_state(laplace)
@@ -50,8 +51,8 @@ def field_in_reaches(laplace: Laplace) -> Field:
     obstacles = [obstacle_slopes(population, year) for year in model.years] if len(model.network.obstacles) else []
     with_nodes = laplace.matrix.following(covariance)[nodes]
     whole_field = of_field(laplace.variances.effects, laplace.variances.with_parent)
-    variance = np.empty((len(model.years), len(whole_field)), np.float32)
-    of_obstacles = np.empty((2, len(obstacles), len(whole_field)), np.float32)
+    variance = np.zeros((len(model.years), len(whole_field)), np.float32)
+    of_obstacles = np.zeros((2, len(obstacles), len(whole_field)), np.float32)
     with_catch = np.zeros((2, len(whole_field), len(model.of_catch)), np.float32)
 
     def fill(reaches: np.ndarray) -> None:
@@ -81,6 +82,8 @@ def field_in_reaches(laplace: Laplace) -> Field:
 
     # Reaches of one unit meet few of the yearly parameters.
     by_unit = np.argsort(pd.factorize(model.network.reaches.unit)[0], kind="stable")
+    if only_surveyed:
+        by_unit = by_unit[np.isin(by_unit, model.network.pieces.reach[model.surveyed])]
     in_threads(fill, np.array_split(by_unit, -(-len(by_unit) // _AT_ONCE)))
     values = bridge.weights @ state[count:][nodes]
     own_variance = of_field(*laplace.matrix.tree.variances())
@@ -139,7 +142,7 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
         start[: len(x)] = np.where(parameters.fixed, x, np.clip(start[: len(x)], parameters.lower, parameters.upper))
         there = find_mode(laplace.point.objective, start, free, laplace.mode, tolerance=1.0 if is_large else 0.02)
         matrix = factored(there.curvature, there.moving)
-        of_parameters = matrix.corner_root @ _in_pairs(own, matrix.corner_root.shape[1], count // sets)
+        of_parameters = matrix.corner_root(_in_pairs(own, int(there.moving.sum()), count // sets))
         of_effects = matrix.tree.root(_in_pairs(own, len(matrix.tree.parent), count // sets))
         of_effects += matrix.following(of_parameters)
         return (there.point.state + shift + np.vstack([of_parameters, of_effects]).T)[:, : len(x) + nodes]
