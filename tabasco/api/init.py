@@ -136,7 +136,7 @@ def init(
         except InputError as error:
             missing = [str(error)]
     warnings = unused.files_passed_over(items) + unused.columns_in_doubt(study.mappings)
-    warnings += unused.obstacles_that_are_gone(items) + unused.mostly_left_out(counts)
+    warnings += unused.obstacles_that_are_gone(items) + unused.surveys_in_parts(items) + unused.mostly_left_out(counts)
     return Draft(path, _files_table(items), _columns_table(study), counts, study.notes + warnings, missing, warnings)
 
 

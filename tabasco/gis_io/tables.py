@@ -40,6 +40,12 @@ def _read(source: Any, what: str, layer: str | None, query: str | None) -> tuple
     return read_parts(paths, layer), file_digest(*paths)
 
 
+def _has_only_grouped_points(text: pd.Series) -> bool:
+    """A number such as 12.0 may be an id, and says nothing of how decimals are marked."""
+    with_points = text[text.str.fullmatch(r"-?\d*\.\d*[1-9]\d*")]
+    return bool(with_points.str.fullmatch(_GROUPED).all())
+
+
 class Table:
     """`known` gives each of the product's columns the other names that it goes by.
 
@@ -267,17 +273,23 @@ class Table:
         if name not in self:
             return pd.Series(np.nan, self.frame.index)
         values = self._parsed(cells)
-        if (
-            self._separator == ";"
-            and name not in self._made
-            and (grouped := as_text(cells).str.fullmatch(_GROUPED)).any()
-        ):
-            text = as_text(self.frame.to_numpy().ravel())
-            if text[text.str.fullmatch(r"-?\d*\.\d+")].str.fullmatch(_GROUPED).all():
-                self.refuse(grouped, name, "has a point that may mark thousands. Drop it, or use a decimal comma.")
+        if name not in self._made and not pd.api.types.is_numeric_dtype(cells):
+            self._refuse_thousands_points(name)
         filled = cells.notna() if pd.api.types.is_numeric_dtype(cells) else as_text(cells).notna()
         self.refuse(filled & ~np.isfinite(values), name, "is not a number. Write it like 1250.5, or leave it empty.")
         return values
+
+    def _refuse_thousands_points(self, name: str) -> None:
+        """1.250 is in doubt where commas mark the decimals, unless some other point in the table surely does."""
+        own = self.cells(name).astype("str")
+        grouped = own.str.fullmatch(_GROUPED)
+        if not grouped.any() or not _has_only_grouped_points(own):
+            return
+        every_cell = pd.Series(self.frame.to_numpy().ravel()).astype("str")
+        is_typed = own[grouped].str.endswith("0").any()  # a sheet's true number would have lost that 0
+        uses_commas = self._separator == ";" or (is_typed and every_cell.str.fullmatch(r"-?\d+,\d+").any())
+        if uses_commas and _has_only_grouped_points(every_cell):
+            self.refuse(grouped, name, "has a point that may mark thousands. Drop it, or use a decimal comma.")
 
     def optional_flags(self, name: str) -> pd.Series:
         """1 for true, 0 for false, and NaN for an empty cell or an absent column."""

@@ -169,6 +169,11 @@ def _read_operations(settings: SurveySource, rivers: gpd.GeoSeries, need_count: 
     count = table.numbers("count")
     catch = read_passes(table)
     count = count.fillna(pd.DataFrame(catch, count.index).sum(axis=1, min_count=1))
+    if need_count and conversion.rows is None and count.isna().any() and count.min() > 0:
+        table.warnings.append(
+            f"{table.name} has empty counts, and no count of 0. If an empty cell means that no eel was caught, write 0 "
+            "in it, or the stock will be too high."
+        )
     if "efficiency" in table:
         share = table.numbers("efficiency")
         catch["efficiency"] = share

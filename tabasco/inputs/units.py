@@ -17,7 +17,15 @@ def unit_names(table: Table) -> pd.Series:
     unit = table.text("unit")
     table.refuse(unit.isna() & unit.notna().any(), "unit", "is empty. Give every row a unit, or none.")
     table.refuse(unit == "all", "unit", "is the name kept for totals. Call the unit something else.")
-    return unit
+    return _spelt_alike(unit)
+
+
+def _spelt_alike(unit: pd.Series) -> pd.Series:
+    """Names that differ only in case, in how an accent is stored, or by a full stop, become the commonest of them."""
+    names = pd.Series(unit.value_counts().index, dtype="str")
+    keys = names.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    commonest = names.groupby(keys).transform("first")
+    return unit.map(dict(zip(names, commonest, strict=True))).astype("str")
 
 
 def units_from(polygons: Table, reaches: gpd.GeoDataFrame, problems: InputProblems) -> np.ndarray:

@@ -13,6 +13,7 @@ from tabasco.gis_io.tables import Table
 from tabasco.inputs.drafting.columns import match
 from tabasco.inputs.points import read_surveys
 from tabasco.inputs.sources import SurveySource
+from tabasco.inputs.units import unit_names
 
 ROW = np.arange(40)
 EAST = 400_050 + 100 * ROW
@@ -45,6 +46,8 @@ def matched(section, frame):
     [
         ("surveys", VISITS.assign(Eels=ROW % 2), "Eels"),
         ("surveys", VISITS.assign(**{"Eels (%)": ROW}), "Eels (%)"),
+        ("surveys", VISITS.assign(Eels=np.where(ROW < 5, 9999, ROW)), "Eels"),
+        ("surveys", VISITS.assign(Catch=ROW, Target=np.where(ROW < 5, "Eel", "Trout")), "Target"),
         ("surveys", VISITS.assign(Eels=ROW, Elvers=5), "Eels"),
         ("surveys", VISITS.assign(Trout=7, Catch=ROW + 7), "Catch"),
         ("surveys", VISITS.assign(**{"Eels pass 1": ROW, "Eels 2nd pass": 1}), "Eels pass 1"),
@@ -115,3 +118,40 @@ def test_ids_under_two_names_get_a_remedy_that_works(save):
     save(rivers_gpkg=RIVERS.assign(reach_id=ROW), more_csv=pd.DataFrame({"Troncon": ROW, "BV_KM2": 50}))
     (missing,) = tabasco.init(".").missing
     assert missing.endswith("reach_id in rivers.gpkg, and Troncon in more.csv. Give them one name in both.")
+
+
+def test_species_under_any_heading_and_bridges_in_any_words_are_not_counted(save):
+    fish = pd.concat([VISITS.assign(Poisson="Anguille", Nb=ROW), VISITS.assign(Poisson="Truite", Nb=50)])
+    save(surveys_csv=fish, weirs_csv=WEIRS.assign(Nature=np.where(ROW < 10, "Pont", "Seuil")))
+    study = tabasco.Study.from_file(tabasco.init(".").path)
+    assert sorted(study.surveys["count"]) == ROW.tolist()
+    assert study.network.obstacles["type"].tolist() == ["seuil"] * 30
+
+
+def test_passes_with_ids_of_their_own_are_not_whole_surveys(save):
+    save(surveys_csv=pd.concat([SURVEYS.assign(Pass=1), SURVEYS.assign(Pass=2, Survey=ROW + 100)]))
+    draft = tabasco.init(".")
+    assert "each survey's id" in draft.missing[0]
+    assert "share their date, place and area" in draft.warnings[-1]
+
+
+@pytest.mark.parametrize(("counts", "is_warned"), [([None, 1, 2, 3], True), ([None, 0, 2, 3], False)])
+def test_empty_counts_that_may_be_the_zeros_are_warned_of(counts, is_warned):
+    surveys = SurveySource(source=VISITS[:4].assign(operation_id=range(4), area_m2=400, count=counts))
+    assert any("write 0" in each for each in read_surveys(surveys, RIVERS.geometry).notes.warnings) == is_warned
+
+
+def test_digits_of_another_script_are_left_for_the_reader_to_name():
+    assert matched("obstacles", WEIRS.assign(Chute=["\uff12", *WEIRS.Chute[1:]])).has("height_m")
+
+
+def test_a_unit_in_another_case_is_the_same_unit():
+    typed = pd.DataFrame({"unit": ["rhône", "Rhône", "Rho\u0302ne.", "Rhône", "1.1", "11"]})
+    assert unit_names(Table(typed, "network", {"unit": []})).tolist() == ["Rhône"] * 4 + ["1.1", "11"]
+
+
+@pytest.mark.parametrize("text", ["area;depth\n1.000;3\n700;4", "area\tdepth\n1.250\t0,5\n700\t4"])
+def test_a_point_that_may_mark_thousands_is_refused(tmp_path, text):
+    (tmp_path / "areas.csv").write_text(text)
+    with pytest.raises(tabasco.InputError, match=r"row 2: area = 1\..* may mark thousands"):
+        Table(tmp_path / "areas.csv", "surveys", {"area": []}).numbers("area")

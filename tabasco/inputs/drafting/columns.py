@@ -15,7 +15,7 @@ from tabasco.common.passes import PASS_COLUMNS
 from tabasco.gis_io.places import PLACE_COLUMNS
 from tabasco.gis_io.tables import Table
 from tabasco.inputs.drafting import values
-from tabasco.inputs.layouts import NETWORK_LAYOUTS, OBSTACLE_LAYOUTS, SURVEY_LAYOUTS
+from tabasco.inputs.layouts import NETWORK_LAYOUTS, OBSTACLE_LAYOUTS, SURVEY_LAYOUTS, species
 from tabasco.inputs.layouts.bdoe import BDOE
 from tabasco.inputs.layouts.by_species import BY_SPECIES
 from tabasco.inputs.layouts.layout import Layout, layout_of
@@ -175,6 +175,8 @@ def match(given: Table, section: str, stated: Mapping[str, str]) -> Match:
         return Match(table, layout.name, [])
     proposals = _by_rule(table, section)
     if section == "surveys":
+        proposals += _species_by_values(table, proposals)
+        proposals = _withdrawn(table, proposals, ["operation_id"] if numbers_parts_of_surveys(table) else [])
         proposals = _withdrawn(table, proposals, _doubtful_count(table))
         proposals = _withdrawn(table, proposals, _doubtful_passes(table))
     return Match(table, layout.name if layout else None, proposals + _by_likeness(table, section, proposals))
@@ -209,6 +211,30 @@ def _by_rule(table: Table, section: str) -> list[Proposal]:
             table.found[name] = columns[0]
         proposals += [Proposal(name, column, rule.meaning, _examples(table, column), is_sure) for column in columns]
     return proposals
+
+
+def _species_by_values(table: Table, earlier: list[Proposal]) -> list[Proposal]:
+    """A column that names fish, under any heading. If it were overlooked, a `Count` of trout would pass for eels.
+
+    It is used only if surveys have several rows. Otherwise it may give the species that each survey aimed at.
+    """
+    counts_eels = re.search(_EELS, plain(table.found.get("count", "")))
+    if "species" in table or counts_eels or any(each.name == "species" for each in earlier):
+        return []
+    for column in _free_columns(table):
+        names = as_text(table.frame[column].drop_duplicates().head(500)).dropna()
+        if species.is_wanted(names, ["eel", "salmon", "trout"]).any() and not species.looks_like_an_eel(names).all():
+            is_sure = values.repeats_visits(table)
+            if is_sure:
+                table.found["species"] = column
+            return [Proposal("species", column, meaning_of("surveys", "species"), _examples(table, column), is_sure)]
+    return []
+
+
+def numbers_parts_of_surveys(table: Table) -> bool:
+    """Whether each pass or size class seems to have an id of its own. Each would then count as a whole survey."""
+    has_own_ids = "operation_id" not in table or values.unique(table, "operation_id")
+    return has_own_ids and "date" in table and "species" not in table and values.repeats_visits(table)
 
 
 def _withdrawn(table: Table, proposals: list[Proposal], names: Sequence[str]) -> list[Proposal]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -35,6 +36,7 @@ _WITHOUT = {
     "network": "No file holds the rivers. Give lines, or a table with reach_id, downstream_id and length_km.",
     "surveys": "No file holds the surveys. Give a table with an id, a date, an area, a count of eels and a place.",
 }
+_LIKE_THOSE_LEFT_OUT = re.compile("((road|rail|railway|foot)?bridge|pont|passerelle|d[iy]ke|digue|groyne|epi)s?")
 
 
 def quoted(value: str | Sequence[str]) -> str:
@@ -172,13 +174,21 @@ class StudyText:
         if found.layout is None:
             self._coordinates(section, item, found)
         if section == "obstacles":
-            defaults = ObstacleSource(source="")
-            self._lines += ["# These types are left out.", f"# exclude_types = {quoted(defaults.exclude_types)}"]
-            most_m = defaults.max_snap_m
+            self._excluded_types(item, found)
+            most_m = ObstacleSource(source="").max_snap_m
         else:
             self._surveys(item, found)
             most_m = SurveySource(source="").max_snap_m
         self._lines += ["# A point farther than this from any river is left out.", f"# max_snap_m = {most_m:g}"]
+
+    def _excluded_types(self, item: Item, found: Match) -> None:
+        """The default names bridges, dykes and groynes in one way each. A table's own words for them are added."""
+        usual = ObstacleSource(source="").exclude_types
+        kinds = [] if found.layout else found.table.text("type").dropna().str.lower().unique()
+        own = [kind for kind in kinds if _LIKE_THOSE_LEFT_OUT.fullmatch(plain(kind)) and kind not in usual]
+        if own:
+            self.notes.append(f"These types in {item.name} are taken not to stop eels: {', '.join(own)}.")
+        self._lines += ["# These types are left out.", f"{'' if own else '# '}exclude_types = {quoted([*usual, *own])}"]
 
     def _coordinates(self, section: str, item: Item, found: Match) -> None:
         table = found.table

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from tabasco.common.ids import list_a_few
-from tabasco.inputs.drafting.columns import Proposal
+from tabasco.inputs.drafting.columns import Proposal, numbers_parts_of_surveys
 from tabasco.inputs.drafting.opening import Item
 from tabasco.inputs.drafting.roles import matched, used
 
@@ -46,6 +46,16 @@ def obstacles_that_are_gone(items: Sequence[Item]) -> list[str]:
                     "they count as standing. Take their rows out, or give them a year_removed."
                 )
     return warnings
+
+
+def surveys_in_parts(items: Sequence[Item]) -> list[str]:
+    return [
+        f"Most rows of {item.name} share their date, place and area with another. If they are the passes or the size "
+        "classes of one survey, each would count as a whole survey, and the stock would be too low. Give each survey "
+        "one row, with any passes in the columns pass_1, pass_2 and so on."
+        for item in used(items, "surveys")
+        if item.layout is None and numbers_parts_of_surveys(matched(item).table)
+    ]
 
 
 def mostly_left_out(counts: pd.DataFrame | None) -> list[str]:

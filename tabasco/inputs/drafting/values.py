@@ -12,11 +12,12 @@ from tabasco.common.errors import InputError
 from tabasco.gis_io.tables import Table
 
 Check = Callable[[Table, str], bool]
+_OF_A_VISIT = ("date", "year", "area_m2", "protocol", "site_id", "reach_id", "position", "x", "y", "lon", "lat")
 
 
 def numbers(table: Table, name: str) -> pd.Series:
     text = table.text(name).str.replace(",", ".").str.replace(r"\s", "", regex=True)
-    return pd.to_numeric(text.str.extract(r"(-?\d*\.?\d+)")[0])  # also from "1.5 m"
+    return pd.to_numeric(text.str.extract(r"(-?[0-9]*\.?[0-9]+)")[0])  # also from "1.5 m"
 
 
 def anything(table: Table, name: str) -> bool:
@@ -41,9 +42,19 @@ def metres(least: float, most: float, greatest: float = np.inf) -> Check:
 
 
 def counts(table: Table, name: str) -> bool:
-    """Many rows of only 0 and 1 say whether there were eels, and not how many."""
+    """Many rows of only 0 and 1 say whether there were eels, and not how many. 9999 is a code for "unknown"."""
     caught = numbers(table, name).dropna()
-    return not (len(caught) >= 10 and set(caught[caught >= 0]) == {0, 1})
+    is_presence = len(caught) >= 10 and set(caught[caught >= 0]) == {0, 1}
+    return not is_presence and caught.max() not in (999, 9999, 99999)
+
+
+def repeats_visits(table: Table) -> bool:
+    """Whether most rows share their date, place, area and protocol with another, as the parts of one survey do."""
+    visits = pd.DataFrame({name: table.text(name) for name in _OF_A_VISIT})
+    if table.geometry is not None:
+        visits["shape"] = table.geometry.to_wkb()
+    has_place = visits.drop(columns=["date", "year", "area_m2", "protocol"]).notna().any(axis=1)
+    return bool((visits.duplicated(keep=False) & has_place).mean() > 0.5)
 
 
 def unique(table: Table, name: str) -> bool:
