@@ -28,6 +28,7 @@ html_theme = "furo"
 html_title = f"tabasco {release}"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+html_js_files = [("site.js", {"defer": "defer"})]
 html_copy_source = False
 html_show_copyright = False
 html_use_index = False
