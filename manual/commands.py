@@ -38,12 +38,14 @@ def _written(parameter: Any) -> str:
     if parameter.param_type_name == "argument":
         return str(parameter.metavar or parameter.name.upper())
     value = "" if parameter.is_flag else parameter.metavar or parameter.name.upper()
-    return f"{parameter.opts[0]} {value}".strip()
+    return f"{' / '.join([parameter.opts[0], *parameter.secondary_opts])} {value}".strip()
 
 
 def _default(parameter: Any) -> str:
     if parameter.required:
         return "required"
-    if parameter.default is False:
-        return "off"
+    if isinstance(parameter.default, bool):
+        return "on" if parameter.default else "off"
+    if isinstance(parameter.default, tuple):
+        return f"`{' '.join(map(str, parameter.default))}`"
     return "" if parameter.default is None else f"`{parameter.default}`"

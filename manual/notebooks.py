@@ -16,7 +16,10 @@ from manual import ROOT
 
 PATHS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 _KEPT = ROOT / "build" / "notebooks"
-_NOT_RUN = "*This copy of the site was built without running this notebook, so it shows no outputs.*"
+_NOT_RUN = """```{{note}}
+This copy of the site was built without running this notebook, so the tables and pictures that its text describes are
+not shown. To see them, {where}run `make docs`, or open `notebooks/{name}` in Jupyter.
+```"""
 _AFRESH = """import os
 from tabasco.common import cache
 cache.keep_compilations()
@@ -91,7 +94,9 @@ def with_outputs(path: Path) -> nbformat.NotebookNode:
     notebook = nbformat.read(path, 4)
     notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "python"}
     if (kept := _kept(path)) is None:
-        notebook.cells[0].source += f"\n\n{_NOT_RUN}"
+        where = "get the real data, and then " if needs_real_data(path) else ""
+        title, _, text = notebook.cells[0].source.partition("\n")
+        notebook.cells[0].source = f"{title}\n\n{_NOT_RUN.format(where=where, name=path.name)}\n{text}"
     else:
         for cell, executed in zip(_code(notebook), _code(kept), strict=True):
             cell.outputs = executed.outputs

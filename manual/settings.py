@@ -6,8 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from manual.tables import table
 from tabasco.common.rates import Rate
@@ -77,7 +79,10 @@ def _large_study() -> Inputs:
     surveys = surveys.assign(operation_id=surveys.index, year=rng.integers(2010, 2024, 960), area_m2=500, count=9)
     surveys["protocol"] = np.where(surveys.index % 5, "complete", "points")
     lengths = pd.DataFrame({"operation_id": surveys.index, "length_mm": rng.uniform(80, 900, 960)})
-    network = NetworkSource(source=reaches)
+    row, basin = np.divmod(reaches.index, 12)  # the smooth map needs places: twelve rivers that flow west, side by side
+    tops = np.column_stack([400_000 + 5000 * (row + 1), 6_700_000 + 5000 * basin])
+    lines = shapely.linestrings(np.stack([tops, tops - [5000, 0]], axis=1))
+    network = NetworkSource(source=gpd.GeoDataFrame(reaches, geometry=lines, crs=2154))
     return read_inputs(network, ObstacleSource(source=obstacles), SurveySource(source=surveys, lengths=lengths))
 
 
