@@ -23,7 +23,9 @@ StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The results folder to write.")]
 OutTable = Annotated[Path | None, typer.Option("--out", metavar="FILE.csv", help="Also write the table here.")]
 Year = Annotated[int | None, typer.Option(metavar="Y", help="The year that maps show. Default: the last.")]
-SameYear = Annotated[int | None, typer.Option(metavar="Y", help="Default: the year of the results' maps.")]
+SameYear = Annotated[
+    int | None, typer.Option(metavar="Y", help="The year of the results. Default: the one that their maps show.")
+]
 ResultsFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
 Fitted = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder, or a study file to fit first.")]
 Seed = Annotated[int, typer.Option(min=0, help="Another seed gives other random numbers.")]
@@ -31,7 +33,7 @@ Seed = Annotated[int, typer.Option(min=0, help="Another seed gives other random 
 Threads = Annotated[int | None, typer.Option("--workers", help="Refits to run at once. Default: one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the refits on this Dask cluster.")]
 Checks = Annotated[int, typer.Option(min=0, help="Check the figures on this many simulations, each fitted in full.")]
-FoldsBy = Annotated[str, typer.Option(help="Leave out by site, basin or block.")]
+FoldsBy = Annotated[str, typer.Option(help="What is left out together: site, basin or block.")]
 Folds = Annotated[int, typer.Option(help="The number of folds.")]
 BlockSide = Annotated[float | None, typer.Option(help="The side of a spatial block, in km.")]
 
@@ -42,5 +44,5 @@ Draws = Annotated[int, typer.Option(min=0, help="Draws for the intervals; 0 for 
 Kilograms = Annotated[bool, typer.Option("--kg", help="Count kilograms of silver eels, not their number.")]
 Goal = Annotated[
     str,
-    typer.Option("--by", help="gain, in silver eels; or eels_regained or habitat_regained_m2, which assume no rate."),
+    typer.Option("--by", help="What to go by: gain, in silver eels; or eels_regained or habitat_regained_m2."),
 ]

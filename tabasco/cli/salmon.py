@@ -14,10 +14,10 @@ from tabasco.cli.outcome import require_converged
 if TYPE_CHECKING:
     import pandas as pd
 
-app = typer.Typer(no_args_is_help=True, help="Salmon: spawners, the life cycle and its management, and the sea.")
+app = typer.Typer(no_args_is_help=True, help="Estimate the spawners, life cycle and sea survival of salmon.")
 
 Years = Annotated[tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Only these years.")]
-Preset = Annotated[str, typer.Option(help="recommended, or brun for the form of her thesis.")]
+Preset = Annotated[str, typer.Option(help="The model: recommended, or brun for that of Brun's thesis.")]
 Priors = Annotated[Path | None, typer.Option(metavar="FILE.toml", help="A file with [priors].")]
 Draws = Annotated[int, typer.Option(help="Draws kept from each of four chains.")]
 
@@ -61,7 +61,10 @@ def spawners(
     out: OutFolder,
     preset: Preset = "recommended",
     years: Years = None,
-    eggs_per_female: Annotated[str | None, typer.Option(metavar="1SW=N,MSW=N", help="Default: the Nivelle's.")] = None,
+    eggs_per_female: Annotated[
+        str | None,
+        typer.Option(metavar="1SW=N,MSW=N", help="The eggs of one female, by sea age. Default: the Nivelle's."),
+    ] = None,
     priors: Priors = None,
     draws: Draws = 900,
     seed: Seed = 0,
@@ -99,7 +102,7 @@ def cycle(
 @app.command()
 def project(
     cycle: Annotated[Path, typer.Argument(metavar="DIR", help="The results of tabasco salmon cycle.")],
-    file: Annotated[Path, typer.Option(metavar="FILE.toml", help="An [[action]] for each plan.")],
+    file: Annotated[Path, typer.Option(metavar="FILE.toml", help="A file with an [[action]] for each plan.")],
     out: OutFolder,
     spawners: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The results of tabasco salmon spawners.")
@@ -122,8 +125,13 @@ def marine(
     scales: Annotated[Path, _table("Lengths of scales at the smolt and summer marks.")],
     out: OutFolder,
     compare: Annotated[bool, typer.Option(help="Compare four other models by WAIC.")] = True,
-    monthly_mortality: Annotated[float, typer.Option(help="Assumed, after the first summer.")] = 0.03,
-    months: Annotated[tuple[float, float], typer.Option(metavar="1SW 2SW", help="For which it lasts.")] = (9, 17),
+    monthly_mortality: Annotated[
+        float, typer.Option(help="The monthly death rate that is assumed after the first summer.")
+    ] = 0.03,
+    months: Annotated[
+        tuple[float, float],
+        typer.Option(metavar="1SW 2SW", help="The months for which that rate applies, for each sea age."),
+    ] = (9, 17),
     mark_delay_mm: Annotated[float, typer.Option(help="A scale's growth at sea before its smolt mark forms.")] = 0,
     years: Years = None,
     priors: Priors = None,

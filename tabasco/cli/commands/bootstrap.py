@@ -10,8 +10,8 @@ from tabasco.cli.outcome import conclude
 def bootstrap(
     results: Fitted,
     out: OutFolder,
-    refits: Annotated[int, typer.Option(help="How many.")] = 200,
-    by: Annotated[str, typer.Option(help="site, or simulation.")] = "site",
+    refits: Annotated[int, typer.Option(help="The number of times that the model is fitted again.")] = 200,
+    by: Annotated[str, typer.Option(help="How to make new data: site (resample the sites) or simulation.")] = "site",
     year: Year = None,
     seed: Seed = 0,
     workers: Threads = None,

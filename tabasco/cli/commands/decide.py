@@ -16,13 +16,16 @@ def decide(
     results: Annotated[Path, typer.Argument(metavar="DIR", help=_RESULTS)],
     out: OutFolder,
     file: Annotated[Path, typer.Option(metavar="FILE.toml", help="The file of scenarios or actions, with [utility].")],
-    utility: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="A [utility] of two outcomes.")] = None,
+    utility: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="A file whose [utility] weighs two outcomes against each other."),
+    ] = None,
     kg: Kilograms = False,
     year: SameYear = None,
     draws: Draws = 200,
     seed: Seed = 0,
 ) -> None:
-    """Compare a file's scenarios, by one outcome or two, when preferences are known only within bounds."""
+    """Choose between scenarios when you cannot say exactly what each outcome is worth."""
     import tabasco
     from tabasco.gis_io.text import read_toml
     from tabasco.output.decisions import save_results

@@ -38,16 +38,20 @@ def design(
     sites: Annotated[int | None, typer.Option(metavar="N", help="How many new sites.")] = None,
     budget: Annotated[float | None, typer.Option(help="The most that they may cost.")] = None,
     target: Annotated[str, typer.Option(metavar="stock|trend", help="What to narrow the interval of.")] = "stock",
-    units: Annotated[str, typer.Option(metavar="NAME,NAME", help="Whose: all together, each, or some units.")] = "all",
+    units: Annotated[
+        str,
+        typer.Option(metavar="NAME,NAME", help="Whose interval to narrow: all (the total), each, or the units named."),
+    ] = "all",
     years: Annotated[int, typer.Option(help="The span of the trend.")] = 10,
     candidates: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The places that can be fished. Default: every reach.")
     ] = None,
     protocols: Annotated[
-        str | None, typer.Option(metavar="NAME=COST,…", help="Default: those in recent use, each at a cost of 1.")
+        str | None,
+        typer.Option(metavar="NAME=COST,…", help="The protocols to use. Default: those in recent use, at a cost of 1."),
     ] = None,
     widest: Annotated[
-        str | None, typer.Option(metavar="NAME=METRES,…", help="The widest river that each of those can fish.")
+        str | None, typer.Option(metavar="NAME=METRES,…", help="The widest river that each protocol can fish.")
     ] = None,
     calibrate: Annotated[bool, typer.Option(help="Whether a site may be fished by two protocols.")] = True,
     refits: Checks = 0,

@@ -11,9 +11,9 @@ from tabasco.cli.outcome import conclude_management, measure_words
 def plan(
     results: Fitted,
     out: OutFolder,
-    budget: Annotated[float, typer.Option(help="In the unit of the costs.")],
+    budget: Annotated[float, typer.Option(help="The most that may be spent, in the unit of the costs.")],
     cost: Annotated[str, typer.Option(help="A column of the obstacles, or a file of obstacle_id and cost.")] = "cost",
-    among: Annotated[str | None, typer.Option(metavar="ID,ID", help="Choose only among these.")] = None,
+    among: Annotated[str | None, typer.Option(metavar="ID,ID", help="Choose only among these obstacles.")] = None,
     by: Goal = "gain",
     kg: Kilograms = False,
     file: ScenarioPath = None,

@@ -10,12 +10,15 @@ from tabasco.cli.outcome import write_table
 
 def profile(
     results: Fitted,
-    parameters: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Default: all but the years.")] = None,
+    parameters: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,NAME", help="The parameters to profile. Default: all but those of single years."),
+    ] = None,
     out: OutTable = None,
     workers: Threads = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Give profile-likelihood limits, which also hold at a bound."""
+    """Give parameters their intervals by profile likelihood, which works even at a bound."""
     with workers_for(workers, scheduler) as pool:
         table = fit_at(results).profile(listed(parameters) or None, workers=pool)
         write_table(table, out)

@@ -20,7 +20,7 @@ def rank(
     seed: Seed = 0,
     language: SameLanguage = None,
 ) -> None:
-    """Rank every obstacle by what it would gain if it alone went."""
+    """Rank the obstacles by what the removal of each one would gain."""
     from tabasco.management.choices import doubtful_places
     from tabasco.output.decisions import save_results
     from tabasco.report import plot_ranking

@@ -14,7 +14,8 @@ def removal(
     method: Annotated[str, typer.Option(help="carle-strub, zippin, seber or hierarchical.")] = "carle-strub",
     passes: Annotated[int | None, typer.Option(help="Use only this many passes.")] = None,
     pass_decline: Annotated[
-        tuple[float, float] | None, typer.Option(metavar="MEAN SD", help="That prior, in the hierarchical model.")
+        tuple[float, float] | None,
+        typer.Option(metavar="MEAN SD", help="The hierarchical model's prior for the fall in capture at each pass."),
     ] = None,
     seed: Seed = 0,
 ) -> None:

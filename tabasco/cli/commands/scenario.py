@@ -23,7 +23,7 @@ def scenario(
     seed: Seed = 0,
     language: SameLanguage = None,
 ) -> None:
-    """Write the results with obstacles, turbines or recruitment changed, and the change."""
+    """Show what would follow from changing some obstacles, turbines or recruitment."""
     from tabasco import InputError
 
     if out.resolve() == results.resolve():

@@ -10,7 +10,7 @@ from tabasco.cli.outcome import efficiency_words, require_converged, write_table
 
 def stock(
     results: Fitted,
-    by: Annotated[str, typer.Option(help="unit, basin, or any column of the reaches.")] = "unit",
+    by: Annotated[str, typer.Option(help="What to add up by: unit, basin, or a column of the reaches.")] = "unit",
     reaches: Annotated[str | None, typer.Option(metavar="ID,ID", help="Only these reaches.")] = None,
     trend: Annotated[bool, typer.Option("--trend", help="Give the yearly change.")] = False,
     sizes: Annotated[bool, typer.Option("--sizes", help="Give numbers and kilograms by size class.")] = False,

@@ -12,11 +12,16 @@ from tabasco.cli.outcome import require_converged
 def trap(
     table: Annotated[Path, typer.Argument(metavar="FILE", help="A trap's counts, with a row for each year.")],
     out: OutFolder,
-    covariates: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Of efficiency. Default: flow.")] = None,
+    covariates: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,NAME", help="The columns that the trap's efficiency depends on. Default: flow."),
+    ] = None,
     years: Annotated[tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Only these years.")] = None,
     priors: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="A file with [priors].")] = None,
     draws: Annotated[int, typer.Option(help="Draws kept from each of four chains.")] = 2000,
-    results: Annotated[Path | None, typer.Option(metavar="DIR", help="A fit, to plot its escapement too.")] = None,
+    results: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A fit whose escapement is plotted beside the run.")
+    ] = None,
     reach: Annotated[str | None, typer.Option(metavar="ID", help="The reach at whose foot the trap stands.")] = None,
     file: ScenarioPath = None,
     seed: Seed = 0,

@@ -13,7 +13,7 @@ def validate(
     workers: Threads = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Cross-validate a fit."""
+    """Test how well a fit predicts surveys that are left out of it."""
     with workers_for(workers, scheduler) as pool:
         found = fit_at(results).cross_validate(by, folds, seed=seed, block_km=block_km, workers=pool)
         found.save(out)
