@@ -56,7 +56,7 @@ class Trap:
     years : int or (int, int), optional
         The first and the last year to use, or one year. By default, all.
     priors : dict, optional
-        Priors that replace the defaults, by parameter, as in `{"abundance": {"uniform": [0, 100000]}}`.
+        Priors that replace the defaults, by parameter, as in `{"efficiency_sd": {"uniform": [0, 2]}}`.
     draws : int, default 2000
         Draws kept from each chain, 10 or more.
     seed : int, default 0

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import interpolate, special
 
 from tabasco.common.errors import InputError
+from tabasco.monitoring.run_prior import any_size, largest_run
 from tabasco.numerics.priors import Prior
 
 _SHARES = {
@@ -54,7 +55,7 @@ class FishedRun:
         self._recaptured = (rows.recaptured_marked + rows.recaptured_unmarked).to_numpy()
         self._seen = rows.angled_registered.to_numpy() + self._recaptured
         self.defaults = {name: Prior(beta=pair) for name, pair in _SHARES.items()}
-        self.defaults["abundance"] = Prior(gamma=(3.4, 500))
+        self.defaults["abundance"] = any_size(25 * _LARGEST_RUN)
 
     def check(self, priors: Mapping[str, Prior]) -> None:
         for name in _SHARES:
@@ -64,7 +65,7 @@ class FishedRun:
         if not np.isfinite(self._log_weights).any(axis=1).all():
             raise InputError(
                 f"[priors] abundance allows no run above {self._runs[-1]:,.0f}, and some year saw more fish. "
-                "Give a wider prior, such as abundance = { uniform = [0, 20000] }."
+                "Give a wider prior, such as abundance = { gamma = [0.01, 25000] }, which allows 20,000."
             )
         # The sum over runs depends on the parameters through one rate alone, so it is tabulated.
         sums = [special.logsumexp(self._log_weights - self._runs * rate, axis=1).sum() for rate in np.exp(_LOG_RATES)]
@@ -73,12 +74,11 @@ class FishedRun:
     def _weights(self, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
         """The possible runs, and by year and run, ln of all the factors that no parameter changes."""
         with jax.enable_x64(True):
-            spread = prior.distribution()
-            far = _LARGEST_RUN if prior == self.defaults["abundance"] else spread.mean + 8 * spread.variance**0.5
-            runs = np.arange(max(1, np.ceil(prior.support[0])), np.floor(min(float(far), prior.support[1])) + 1)
+            far = _LARGEST_RUN if prior == self.defaults["abundance"] else largest_run(prior)
+            runs = np.arange(max(1, np.ceil(prior.support[0])), np.floor(far) + 1)
             if not 0 < len(runs) <= 200_000:
                 raise InputError("[priors] abundance must allow runs, and none much above 200,000. Narrow it.")
-            log_prior = np.asarray(spread.log_prob(runs))
+            log_prior = np.asarray(prior.distribution().log_prob(runs))
 
         def log_factorial(n: np.ndarray) -> np.ndarray:
             return np.where(n >= 0, special.gammaln(np.maximum(n, 0) + 1), np.inf)

@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 
 _CHAINS = 4
 _WARMUP = 1000
+_MOST_PULL = 0.03  # of the prior, on the logarithm of the runs' total
 _ALL_DRAWS = (0, 1)  # the axes of chains and of draws
 
 
@@ -122,6 +123,11 @@ class TrapPosterior:
             tables.append(pd.DataFrame(columns).dropna())
         return pd.concat(tables, ignore_index=True)
 
+    def _pull_of_a_flat_prior(self) -> float:
+        """Against 1/run, it weights each draw by the product of the runs. That shifts ln Σ runs by this covariance."""
+        runs = np.maximum(self.draws["abundance"], 1).reshape(-1, len(self.rows))
+        return np.cov(np.log(runs).sum(axis=1), np.log(runs.sum(axis=1)))[0, 1]
+
     def warnings(self) -> list[str]:
         found = []
         if not self.converged:
@@ -149,6 +155,11 @@ class TrapPosterior:
             found.append(
                 f"Abundance in {list_a_few(near_ceiling)} comes near the most that its prior allows, {ceiling:,.0f}. "
                 "Widen that prior, and see whether it moves."
+            )
+        if self.priors["abundance"].uniform and self._pull_of_a_flat_prior() > _MOST_PULL:
+            found.append(
+                "The uniform prior of abundance favours large runs in every year, and these recaptures are too few to "
+                "outweigh it, so the runs are too high. Take that prior out, or give a gamma one of shape 0.01."
             )
         if len(self._years_left_out):
             found.append(f"Left out, as asked: {list_a_few(self._years_left_out)}.")

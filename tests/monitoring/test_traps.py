@@ -1,11 +1,14 @@
 import json
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy import stats
+from scipy.special import expit, logit
 
 from tabasco import InputError, Trap
+from tabasco.monitoring.marked import MarkedTrap, _draw_missed, _log_catches
 
 
 @pytest.fixture(scope="module")
@@ -41,15 +44,56 @@ def test_a_simulated_series_is_recovered_and_drawn_beside_a_model(series, cli, e
 
 
 def test_the_oir_posterior_is_that_of_exact_integration(shared):
-    found = Trap(shared / "data" / "traps" / "oir_smolts.csv").tidy().set_index("name")
+    published = {"abundance": {"uniform": [0, 50_000]}}
+    found = Trap(shared / "data" / "traps" / "oir_smolts.csv", priors=published).tidy().set_index("name")
     found = found.loc[["flow_slope", "intercept", "efficiency_sd"]]
     assert (abs(found.estimate - [-0.327, 2.361, 0.377]) < 3.5 * found.se / np.sqrt(found.effective_draws) + 5e-4).all()
     np.testing.assert_allclose(found.se, [0.075, 0.366, 0.132], rtol=0.07)
 
 
+def test_the_default_prior_of_the_run_leaves_the_efficiency_to_the_marks():
+    """Against a plain sum over the runs. A flat prior would make a catch 25 times as likely at 2% as at 50%."""
+    rows = pd.DataFrame({"caught": [0, 3, 40], "marked": 50, "recaptured": 5})
+    prior = MarkedTrap(rows, []).defaults["abundance"]
+    shape, scale = prior.gamma
+    efficiency = np.array([[0.02], [0.1], [0.5]])
+    runs = np.arange(6000)[:, None, None]
+    joint = stats.nbinom.pmf(runs, shape, 1 / (1 + scale)) * stats.binom.pmf(rows.caught, runs, efficiency)
+    with jax.enable_x64(True):
+        found = np.asarray(_log_catches(rows.caught.to_numpy(), prior, logit(efficiency)))
+    assert np.ptp(found - np.log(joint.sum(axis=0)), axis=0).max() < 1e-6
+    assert np.ptp(found, axis=0).max() < 0.1
+
+    missed = _draw_missed(rows.caught.to_numpy(), prior, np.full((20_000, 3), 0.1), np.random.default_rng(0))
+    exact = (runs * joint).sum(axis=0)[1] / joint.sum(axis=0)[1]
+    np.testing.assert_allclose((rows.caught + missed.mean(axis=0))[1:], exact[1:], rtol=0.02)
+    assert np.quantile(missed[:, 0], 0.975) > 28  # so many fish all miss the trap one time in twenty
+
+
+@pytest.mark.long
+def test_few_recaptures_give_the_right_runs_and_a_flat_prior_is_warned_of():
+    """Every year has 1,000 fish and an efficiency of 10%."""
+    table = pd.DataFrame({"year": range(2000, 2020), "caught": 100, "marked": 50, "recaptured": [3, 5, 7, 5] * 5})
+    trap = Trap(table, draws=500)
+    assert trap.abundance().abundance.mean() == pytest.approx(1000, rel=0.06)
+    assert trap.warnings == []
+    flat = Trap(table, priors={"abundance": {"uniform": [0, 50_000]}}, draws=500)
+    assert flat.abundance().abundance.mean() > 1200
+    assert "the runs are too high" in flat.warnings[-1]
+
+
+@pytest.mark.long
+def test_a_small_fished_run_is_not_drawn_towards_the_scorffs():
+    """The counts are those expected of 50 fish, of which 40% are trapped, 10% shown by anglers and 10% recaptured."""
+    counts = {"trapped": 20, "angled_marked": 2, "angled_unmarked": 3, "angled_registered": 6}
+    table = pd.DataFrame({"year": range(2000, 2010)} | counts | {"recaptured_marked": 2, "recaptured_unmarked": 3})
+    assert Trap(table, draws=500).abundance().abundance.mean() == pytest.approx(50, rel=0.06)
+
+
 @pytest.mark.long
 def test_the_scorff_runs_are_those_of_the_long_reference_run(shared):
-    trap = Trap(shared / "data" / "traps" / "scorff_adults.csv", years=(1995, 1999))
+    published = {"abundance": {"gamma": [3.4, 500]}}
+    trap = Trap(shared / "data" / "traps" / "scorff_adults.csv", years=(1995, 1999), priors=published)
     found = trap.tidy().set_index("name")
     np.testing.assert_allclose(trap.abundance().abundance, [693, 685, 430, 589, 233], rtol=0.02)
     names = ["trap_efficiency", "shown_share", "survival", "recapture_rate", "angling_rate", "registered_share"]
@@ -72,7 +116,7 @@ def test_an_impossible_row_is_named(series, column, value, message):
     table = series[0].copy()
     table.loc[2, column] = value
     with pytest.raises(InputError, match=message):
-        Trap(table)
+        Trap(table, priors={"abundance": {"uniform": [0, 50_000]}})
 
 
 def test_an_impossible_fishery_and_an_unknown_prior_are_named(series):
