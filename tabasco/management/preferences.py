@@ -18,6 +18,7 @@ from tabasco.management.settings import Utility
 
 _GRID = 201
 _SIDE = 20  # of the grid of two outcomes
+_MOST_SURE = 50  # values of one outcome that get points of their own
 _ROUNDING = 1e-9  # in expected utility
 _LEAST_LEAD = 1e-6  # as a share of the largest difference between two plans' weights
 _STRAY_LEAD = 0.001  # in expected utility: what a few of thousands of draws can give by chance
@@ -85,7 +86,7 @@ def compare_outcomes(outcomes: Mapping[str, np.ndarray], utility: Utility) -> pd
     grid, weights = weights_on_grid(outcomes, utility)
     bounds = [(np.searchsorted(grid, outcome), least, most) for outcome, least, most in utility.bounds]
     ends = f"from 0 at {grid[0]:,.4g} to 1 at {grid[-1]:,.4g}"
-    return _judge(list(outcomes), weights, _shape(grid, utility.concave), bounds, utility.concave, ends)
+    return _judge(list(outcomes), weights[..., None], _shape(grid, utility.concave), bounds, utility.concave, ends)
 
 
 def compare_named(outcomes: Mapping[str, np.ndarray], preferences: Preferences) -> pd.DataFrame:
@@ -105,14 +106,13 @@ def compare_named(outcomes: Mapping[str, np.ndarray], preferences: Preferences) 
     grids = []
     for k, name in enumerate(names):
         given = signs[k] * np.array(preferences.range[name]) if name in preferences.range else None
-        grids.append(_axis(name, pooled[:, k], marks[:, k], given, _SIDE if len(names) > 1 else _GRID))
+        sure = np.unique([own[0, k] for own in gains if np.ptp(own[:, k]) == 0])
+        grids.append(_axis(name, pooled[:, k], marks[:, k], sure, given, _SIDE if len(names) > 1 else _GRID))
     if max(map(len, grids)) == 1:
         raise InputError(f"Every plan has the same {' and '.join(names)}. Choose other outcomes in [utility].")
 
     first, second = grids if len(grids) > 1 else (grids[0], np.zeros(1))
-    weights = np.array(
-        [(_nearness(own[:, 0], first).T @ _nearness(own[:, -1], second)).ravel() / len(own) for own in gains]
-    )
+    weights = np.array([_nearness(own[:, 0], first).T @ _nearness(own[:, -1], second) / len(own) for own in gains])
     shape = sparse.kron(_shape(first, preferences.concave), sparse.eye(len(second)))
     if len(grids) > 1:
         shape = sparse.vstack([shape, sparse.kron(sparse.eye(len(first)), _shape(second, preferences.concave))])
@@ -126,10 +126,14 @@ def compare_named(outcomes: Mapping[str, np.ndarray], preferences: Preferences) 
     return _judge(list(outcomes), weights, shape, limits, preferences.concave, f"from 0 at ({worst}) to 1 at ({best})")
 
 
-def _axis(name: str, draws: np.ndarray, marks: np.ndarray, ends: np.ndarray | None, size: int) -> np.ndarray:
+def _axis(
+    name: str, draws: np.ndarray, marks: np.ndarray, sure: np.ndarray, ends: np.ndarray | None, size: int
+) -> np.ndarray:
     """The bounds' outcomes, and then points up to about `size`: half evenly spaced, and half where the draws lie.
 
-    An outcome that never varies has one point, and so plays no part.
+    What a plan gives for `sure`, such as its cost, is a point too. Between two points it would count as a gamble on
+    them, and the best plan within a budget could be ruled out. An outcome that never varies has one point, and so
+    plays no part.
     """
     seen = np.concatenate([draws, marks])
     if ends is None and seen.min() == seen.max():
@@ -142,16 +146,32 @@ def _axis(name: str, draws: np.ndarray, marks: np.ndarray, ends: np.ndarray | No
         )
     grid = np.unique([worst, *marks, best])
     shares = np.linspace(0, 1, max(size - len(grid), 0) // 2 + 2)[1:-1]
-    for point in [*np.quantile(draws.clip(worst, best), shares, method="nearest"), *(worst + (best - worst) * shares)]:
+    of_plans = sure.clip(worst, best) if len(sure) <= _MOST_SURE else []
+    of_draws = np.quantile(draws.clip(worst, best), shares, method="nearest")
+    others = [] if np.isin(draws, of_plans).all() else [*of_draws, *(worst + (best - worst) * shares)]
+    for point in [*of_plans, *others]:
         if np.abs(grid - point).min() > (best - worst) * 1e-4:
             grid = np.sort(np.append(grid, point))
     return grid
 
 
+def _gains_throughout(gap: np.ndarray) -> bool:
+    """Whether, in one of the outcomes, a plan is at least as likely as its rival to reach each level, and not the same.
+
+    `gap` is its weights less the rival's, by the two outcomes. Such a gain is no stray draw, however small it is.
+    """
+    short_of_level = (gap.sum(axis=axis).cumsum() for axis in (0, 1))
+    return any(each.max() <= _ROUNDING < -each.min() for each in short_of_level)
+
+
 def _judge(
-    plans: Sequence[str], weights: np.ndarray, shape: Any, bounds: Sequence[tuple[Any, ...]], concave: bool, ends: str
+    plans: Sequence[str], on_grid: np.ndarray, shape: Any, bounds: Sequence[tuple[Any, ...]], concave: bool, ends: str
 ) -> pd.DataFrame:
-    """A utility is 0 at the first point and 1 at the last. Each of `bounds` is a point, its least and its most."""
+    """A utility is 0 at the first point and 1 at the last. Each of `bounds` is a point, its least and its most.
+
+    `on_grid` holds the weights, by plan and by the two outcomes.
+    """
+    weights = on_grid.reshape(len(plans), -1)
     limits = np.tile([0.0, 1.0], (weights.shape[1], 1))
     limits[0, 1] = 0
     limits[-1, 0] = 1
@@ -172,6 +192,8 @@ def _judge(
         """Whether it can lead some rival only by a stray draw, while that rival can lead it by far more."""
         leads_so_far = ((own - rivals) @ np.transpose(tried)).max(axis=1)
         for rival in rivals[leads_so_far <= _STRAY_LEAD]:
+            if _gains_throughout((own - rival).reshape(on_grid.shape[1:])):
+                continue
             lead = greatest(own - rival)
             if lead <= _STRAY_LEAD and greatest(rival - own) > _OUTCLASSED * lead:
                 return True

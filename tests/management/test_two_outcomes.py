@@ -52,6 +52,20 @@ def test_one_stray_draw_does_not_make_a_worse_plan_the_best_but_a_real_chance_do
     assert tabasco.decide(draws).may_be_best.tolist() == [True, may_be_best]
 
 
+def test_the_best_plan_within_some_budget_is_not_ruled_out():
+    """The second is poor value, and lies where neither the even points of the grid nor most of the draws do."""
+    plans = pd.DataFrame({"plan": list("abcd"), "fish": [0, 1, 9, 100], "cost": [0, 1, 2, 100]})
+    draws = plans.loc[plans.index.repeat([100, 1, 1, 1])]
+    assert tabasco.decide(draws).may_be_best.all()
+
+
+def test_a_small_gain_in_every_draw_may_be_worth_its_cost():
+    """One weir adds little to a country's eels, beside the doubt in their number."""
+    eels = np.random.default_rng(0).lognormal(14, 0.3, 200)
+    draws = pd.DataFrame({"plan": np.repeat(["nothing", "a weir"], 200), "eels": [*eels, *(eels * 1.0002)]})
+    assert tabasco.decide(draws.assign(cost=np.repeat([0, 5], 200))).may_be_best.all()
+
+
 def test_bruns_bounds_are_themselves_the_extreme_utilities():
     rng = np.random.default_rng(0)
     x, wild = rng.lognormal(1, 1, 400), rng.uniform(0, 100, 400)
