@@ -20,13 +20,14 @@ from tabasco.numerics.arrays import Array
 from tabasco.salmon.counts import log_negative_binomial, log_poisson
 from tabasco.salmon.cycle.equations import juvenile_density, returns_before_the_sea, survival_of_releases
 from tabasco.salmon.cycle.priors import defaults, sd_groups
-from tabasco.salmon.effects import free, log_normal, normal_effect, standard_normal, wandering_effect
-from tabasco.salmon.indexing import pick, put
+from tabasco.salmon.effects import free, log_normal, near, normal_effect, standard_normal, wandering_effect
+from tabasco.salmon.indexing import pick, put, take
 from tabasco.salmon.parameters import with_priors
 
 _LEAST_USUAL_SD = 0.45  # between years on the Nivelle
 _FIRST_LOG_SURVIVAL = (-0.7, 31.6)
 _FEWEST_RETURNS = 1e-3
+_USUAL_RETURN_VARIANCE = 0.15
 
 
 def true_values(name: str, estimates: Estimates) -> Array:
@@ -38,11 +39,25 @@ def true_values(name: str, estimates: Estimates) -> Array:
     return deterministic(f"true_{name}", values * jnp.exp(put(standard_normal(name, at.sum()), at) * estimates.log_sd))
 
 
+def true_totals(estimates: Estimates, mean: Array, sd: Array) -> Array:
+    """The `true_values` of returns, sampled between their estimates and the `mean` that a small `sd` ties them to."""
+    values = np.nan_to_num(estimates.value)
+    at = estimates.log_sd > 0
+    if not at.any():
+        return values
+    seen, log_sd, mean = np.log(values[at]), estimates.log_sd[at], take(mean, at)
+    logs = near("returns", jnp.log(mean), jnp.sqrt(sd**2 + 1 / values[at]), seen, log_sd**-2)
+    numpyro.factor("returns_noise", log_normal(seen, logs, log_sd).sum())
+    return deterministic("true_returns", values * jnp.exp(put(logs - seen, at)))
+
+
 class CycleModel:
     def __init__(self, series: CycleSeries, preset: str, priors: Mapping[str, Any]) -> None:
         self.series = series
         self.preset = preset
         self.parameters = with_priors(defaults(series, preset), priors)
+        self._spreads_trade = series.only_totals and preset != "brun"
+        """Totals hardly tell `year_sd` from `return_sd`, so the sampler must cope with either being near 0."""
         self.has_eggs = series.eggs.value > 0
         self.survival_years = series.years[self.has_eggs.any(axis=1).argmax() :]
         self.sea_years = np.arange(series.return_years[0] - series.winters.max() + 1, series.years[-1])
@@ -135,8 +150,11 @@ class CycleModel:
         by_origin = deterministic("mean_returns", usual * (self._to_returns @ jnp.exp(year_effect))[..., None])
 
         known = np.isfinite(series.returns.value)
-        returns = true_values("returns", series.returns)
         mean = self._as_counted(by_origin)
+        if self._spreads_trade:
+            returns = true_totals(series.returns, mean, shared["return_sd"])
+        else:
+            returns = true_values("returns", series.returns)
         if self.preset == "brun":
             noise = deterministic("noise", self._noise_by_origin(shared["return_sd"], by_origin, returns * known))
             of_returns = log_poisson(returns, self._as_counted(by_origin * jnp.exp(noise)))
@@ -164,12 +182,19 @@ class CycleModel:
     def _year_effect(self, shared: Mapping[str, Array], usual: Array) -> Array:
         """α by sea year: a stationary series about 0, or independent years for Brun."""
         returns = np.nan_to_num(self.series.returns.value)
-        weight = np.isfinite(self.series.returns.value) / (0.15 + self.series.returns.log_sd**2 + 1 / (returns + 0.5))
+        variance = shared["return_sd"] ** 2 if self._spreads_trade else _USUAL_RETURN_VARIANCE
+        weight = np.isfinite(self.series.returns.value) / (
+            variance + self.series.returns.log_sd**2 + 1 / (returns + 0.5)
+        )
         to_sea_year = self._to_returns[:, : returns.shape[1]].reshape(returns.size, -1)
         information = weight.ravel() @ to_sea_year
-        seen = (weight * jnp.log((returns + 0.5) / (usual + 0.5))).ravel() @ to_sea_year / np.maximum(information, 1e-9)
+        gaps = jnp.log((returns + 0.5) / (usual + 0.5))
+        seen = (weight * gaps).ravel() @ to_sea_year / jnp.maximum(information, 1e-9)
         if self.preset == "brun":
             return wandering_effect("year_effect", 0, shared["year_sd"], 0, seen, information)
-        level = seen @ information / information.sum()
         correlation = shared["year_correlation"]
+        level_precision = information.sum()
+        if self._spreads_trade:  # add that of the series' own law, for a shift of all its years
+            level_precision += ((len(seen) - 1) * (1 - correlation) ** 2 + 1 - correlation**2) / shared["year_sd"] ** 2
+        level = seen @ information / level_precision
         return wandering_effect("year_effect", 0, shared["year_sd"], correlation, seen, information, level)
