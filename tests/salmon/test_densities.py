@@ -164,9 +164,13 @@ def spawner_latent(values):
 def spawners_by_hand(counts, values):
     mean, p, u, fished, passed, q, rate = spawner_latent(values)
     v = values
-    # returns_ratio has the year of fishing, and then the partial one. That with a pass is the reference.
-    usual_returns = np.outer(np.insert(v["returns_ratio"], 1, 1), v["usual_returns"]) if "usual_returns" in v else 1000
-    total = stats.expon.logpdf(mean, scale=usual_returns).sum()
+    if "usual_returns" in v:
+        # returns_ratio has the year of fishing, and then the partial one. That with a pass is the reference.
+        usual_returns = np.outer(np.insert(v["returns_ratio"], 1, 1), v["usual_returns"])
+        level = (mean / usual_returns).mean(axis=1)
+        total = (stats.fisk.logpdf(level, 1) - np.log(level)).sum() - np.log(usual_returns).sum()  # of two classes
+    else:
+        total = stats.expon.logpdf(mean, scale=1000).sum()
     total += normal(p, logit(v["stay_below"])[[0, 1, 1]], v["stay_below_sd"][[0, 1, 1]]).sum()
     total += normal(u, logit(v["trap_efficiency"]) + v["trap_effort"] * [0, 0, 1], v["trap_efficiency_sd"]).sum()
     total += normal(fished, logit(v["recapture_rate"]), v["recapture_rate_sd"])
@@ -187,6 +191,18 @@ def test_the_spawners_density_and_their_drawn_fish_agree_with_exact_sums(counts,
     fish = draw_fish(counts, many, many["yearly_redds_per_female"][..., [0, 0, 1, 1]], np.random.default_rng(0))
     exact = [[exact_fish(counts, values, year, sex)[1] for sex in range(2)] for year in range(3)]
     assert fish.returns.mean(axis=0) == pytest.approx(np.array(exact), abs=0.35)
+
+
+@pytest.mark.parametrize("times_usual", [0.02, 1, 20])
+def test_a_collapse_or_a_huge_year_is_not_drawn_towards_the_usual_run(counts, times_usual):
+    """The counts are taken to give the year's run to within 15%."""
+    model = SpawnerModel(counts, "recommended", {})
+    shared = {"usual_returns": np.array([100.0, 50.0]), "returns_ratio": np.ones(2)}
+    errors = np.linspace(-0.75, 0.75, 31)
+    runs = np.exp(errors)[:, None, None] * np.tile(times_usual * shared["usual_returns"], (3, 1))
+    log_prior = np.array([model._log_prior_of_returns(shared, each).sum() / 3 for each in runs])
+    posterior = np.exp(log_prior + stats.norm.logpdf(errors, 0, 0.15))
+    assert abs(np.average(errors, weights=posterior)) < 0.025
 
 
 # The life cycle
@@ -230,29 +246,43 @@ def cycle_by_hand(series, preset, v):
     for row in series.releases.itertuples():
         young[row.year][1] += row.released * v["fry_survival"] * v["fry_crowding"] ** (row.released / 30000)
     psi, worth = v["young_smolt_share"], np.exp([0, v["stocked_effect"]])
-    for (t, c), returns in np.ndenumerate(v["true_returns"]):
-        year = series.return_years[t] - (c >= 2)
-        a, b = young[year - 2], young[year - 3]
+
+    def cohort(t, c):
+        year = series.return_years[t] - (series.winters[c] - 1)
         factor = worth * np.exp(alpha[year - first_sea_year] + [0, *v["class_effect"]][c])
+        return young[year - 2], young[year - 3], factor
+
+    for (t, c), returns in np.ndenumerate(v["true_returns"]):
         if preset == "brun":
+            a, b, factor = cohort(t, c)
             delta = v["return_exponent"]
             mean = ((psi * a) ** delta + ((1 - psi) * b) ** delta) @ (factor * np.exp(v["noise"][t, c])) + 1e-3
             total += returns * np.log(mean) - mean - special.gammaln(returns + 1)
         else:
-            a, b = (each / (1 + each.sum() / v["river_capacity"]) for each in (a, b))
-            mean = (psi * a + (1 - psi) * b) @ factor * np.exp(v["log_return_rate"]) + 1e-3
+            mean = 0
+            for a, b, factor in [cohort(t, 0), cohort(t, 1)] if series.only_totals else [cohort(t, c)]:
+                a, b = (each / (1 + each.sum() / v["river_capacity"]) for each in (a, b))
+                mean += (psi * a + (1 - psi) * b) @ factor * np.exp(v["log_return_rate"]) + 1e-3
             size = v["return_sd"] ** -2
             total += special.gammaln(returns + size) - special.gammaln(size) - special.gammaln(returns + 1)
             total += size * np.log(size / (size + mean)) + returns * np.log(mean / (size + mean))
     return total
 
 
-@pytest.mark.parametrize("preset", ["recommended", pytest.param("brun", marks=pytest.mark.long)])
-def test_the_cycles_density_agrees_with_a_plain_loop(river, preset):
+@pytest.mark.parametrize(
+    ("preset", "only_totals"),
+    [
+        ("recommended", False),
+        pytest.param("recommended", True, marks=pytest.mark.long),
+        pytest.param("brun", False, marks=pytest.mark.long),
+    ],
+)
+def test_the_cycles_density_agrees_with_a_plain_loop(river, preset, only_totals):
+    returns = river["returns"]
+    if only_totals:
+        returns = returns.groupby("year", as_index=False)[["returns", "sd"]].sum()
     kept = {name: river[name][river[name].zone.isin(["Town", "Gorge"])] for name in ("eggs", "juveniles")}
-    series = read_cycle(
-        river["zones"], kept["eggs"], kept["juveniles"].iloc[1:], river["returns"], river["stocking"], ALL_YEARS
-    )
+    series = read_cycle(river["zones"], kept["eggs"], kept["juveniles"].iloc[1:], returns, river["stocking"], ALL_YEARS)
 
     def latent(v):
         survival = np.log(v["egg_survival"]) if preset == "brun" else logit(v["egg_survival"])

@@ -1,6 +1,7 @@
 """The priors of the spawner model, and how its rates vary between years.
 
-    returns ~ Poisson(λ[year, class])       λ ~ Exponential(mean usual_returns[class] × returns_ratio[period])
+    returns ~ Poisson(λ[year, class])       λ = usual_returns[class] × returns_ratio[period] × x[year, class]
+    the mean of a year's x is log-logistic about 1, and every split of it between the classes is as likely
     a fish stays below the trap with the chance p, and one that goes on is caught with the chance u
     above the trap, it is fished or goes up the pass with the chance r; the pass is trapped for a share s of the fish
     redds per female = k × flow_effect^flow × a[year]          a ~ Gamma(redd_shape, redd_shape)
@@ -147,8 +148,11 @@ class SpawnerModel:
         """The density of ln λ.
 
         Under a flat prior that density is λ itself. Every year and class then favours more fish, and so lower chances
-        of seeing one, and those pulls add up as fast as the data do. About an estimated mean they cancel. Each period
-        has its own mean, so that they cancel for its own chances too, even if the run has collapsed.
+        of seeing one, and those pulls add up as fast as the data do. About an estimated level they cancel. Each period
+        has its own level, so that they cancel for its own chances too.
+
+        With m the mean of a year's x, the density of their logarithms is m / (1 + m)² × Π (x / m). Its slope in ln m
+        stays between −1 and 1, so a collapse or a huge year is hardly drawn towards the usual run.
         """
         if self.returns_prior is not None:
             return log_prior_of_log(self.returns_prior, jnp.log(returns))
@@ -156,7 +160,10 @@ class SpawnerModel:
         if self.periods:
             in_period = np.array(list(self.periods.values()), float)
             log_times_usual -= (jnp.log(shared["returns_ratio"]) @ in_period)[:, None]
-        return log_times_usual - jnp.exp(log_times_usual)
+        year_times_usual = jnp.exp(log_times_usual).mean(axis=1)
+        of_year = jnp.log(year_times_usual) - 2 * jnp.log1p(year_times_usual)
+        of_split = log_times_usual - jnp.log(year_times_usual)[:, None]
+        return of_year + of_split.sum(axis=1)
 
     def _stay_below(self, shared: Mapping[str, Array]) -> Array:
         """p is common to the classes. It has one law in years of fishing, and another when there is a pass."""
