@@ -146,7 +146,7 @@ def _axis(
         )
     grid = np.unique([worst, *marks, best])
     shares = np.linspace(0, 1, max(size - len(grid), 0) // 2 + 2)[1:-1]
-    of_plans = sure.clip(worst, best) if len(sure) <= _MOST_SURE else []
+    of_plans = sure.clip(worst, best) if len(sure) <= _MOST_SURE else np.empty(0)
     of_draws = np.quantile(draws.clip(worst, best), shares, method="nearest")
     others = [] if np.isin(draws, of_plans).all() else [*of_draws, *(worst + (best - worst) * shares)]
     for point in [*of_plans, *others]:
