@@ -39,7 +39,8 @@ class Power:
         - `power`: the chance of detecting the change within the years. `present_power` is that without the design.
         - `years_needed`: the years until that chance is 80%, if the stock goes on changing at the same yearly rate. It
           is empty if 30 years are too few.
-        - `detectable_change`: about the least change over the years that has a chance of 80%.
+        - `detectable_change`: about the least change over the years that has a chance of 80%. It is empty if
+          not even a thousandfold one has.
         - `trend_se`: the standard error of the yearly change in ln stock.
         - `refit_power`, `refit_power_se`: with refits, the share that detected the change, and its standard error.
     curve : DataFrame
@@ -141,7 +142,7 @@ def power(
     >>> whole = tabasco.power(default_fit, -0.2, 5, design=design).units.iloc[-1]
     >>> whole.unit, bool(whole.present_power < whole.power)
     ('all', True)
-    >>> print(tabasco.power(default_fit, 0).units.power.round(3).iloc[-1])
+    >>> print(tabasco.power(default_fit, 0).units.power.round(2).iloc[-1])
     0.05
     """
     if not -1 < as_number(change, "change", -float("inf")) <= 10:

@@ -1,6 +1,8 @@
 """The chance that the 95% interval of a trend will leave out 0, if the stock changes at a steady rate.
 
-power = Φ(|rate| / error − 1.96) + Φ(−|rate| / error − 1.96),     rate = ln(1 + change) / years
+    power = Φ((seen × rate − 1.96 error) / scatter) + Φ((−seen × rate − 1.96 error) / scatter)
+
+The rate is ln(1 + change) / years. With good surveys, `seen` is 1 and the scatter is the error. With none, `seen` is 0.
 """
 
 import logging
@@ -21,7 +23,7 @@ from tabasco.surveying.future import Future
 from tabasco.surveying.present import Present
 from tabasco.surveying.programme import planned
 from tabasco.surveying.protocols import completed, offered, usual_areas, with_unsuited
-from tabasco.surveying.trend import Monitoring
+from tabasco.surveying.trend import Estimates, Monitoring
 
 _log = logging.getLogger(__name__)
 
@@ -29,6 +31,7 @@ ENOUGH = 0.8
 """The power at which a change counts as detectable."""
 HORIZON = 30
 """Years."""
+_GREATEST_FACTOR = 1000  # by which a stock is said to have to change
 
 
 class Question(NamedTuple):
@@ -74,20 +77,29 @@ def _counted(present: Present, surveys: pd.DataFrame) -> np.ndarray:
     return np.append(np.bincount(present.unit[present.rows_of(surveys)], minlength=len(present.units)), len(surveys))
 
 
-def _errors(future: Future, surveys: pd.DataFrame, rate: float, spans: np.ndarray) -> np.ndarray:
+def _estimates(future: Future, surveys: pd.DataFrame, rate: float, spans: np.ndarray) -> Estimates:
     """By span of years and unit. A unit has none until it has been fished in two years, or if it has no eels."""
     present = future.present
     monitoring = Monitoring(future, surveys, future.path(rate, spans.max()))
-    errors = np.array(in_threads(monitoring.errors, spans.tolist()))
+    found = np.stack(in_threads(monitoring.estimates, spans.tolist()), axis=1)
     fished = np.array(
         [_counted(present, surveys[surveys.year == present.year + t]) > 0 for t in range(spans.max() + 1)]
     )
     can_tell = (fished.cumsum(axis=0)[spans] >= 2) & (np.append(future.stocks, 1) > 0)
-    return np.where(can_tell, errors, np.nan)
+    return Estimates(*np.where(can_tell, found, np.nan))
 
 
-def _power(rate: float, errors: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(ndtr(abs(rate) / errors - Z95) + ndtr(-abs(rate) / errors - Z95))
+def _power(rate: float, estimates: Estimates) -> np.ndarray:
+    error, seen, scatter = estimates
+    return np.nan_to_num(ndtr((seen * rate - Z95 * error) / scatter) + ndtr((-seen * rate - Z95 * error) / scatter))
+
+
+def _detectable_change(question: Question, estimates: Estimates) -> np.ndarray:
+    """That with enough power, in the direction asked about."""
+    error, seen, scatter = (each[question.years - 1] for each in estimates)
+    least = question.years * (Z95 * error + ndtri(ENOUGH) * scatter) / seen
+    least = np.where(least < np.log(_GREATEST_FACTOR), least, np.nan)
+    return np.expm1(least if question.change > 0 else -least)
 
 
 @plain_algebra()
@@ -98,15 +110,14 @@ def power(present: Present, question: Question) -> Answer:
     future = Future(present)
     surveys = planned(present, spans[-1], sites, question.every, question.goes_on)
     _log.info("Weighing %s surveys to come", f"{len(surveys):,}")
-    errors = _errors(future, surveys, question.rate, spans)
-    chances = _power(question.rate, errors)
+    estimates = _estimates(future, surveys, question.rate, spans)
+    chances = _power(question.rate, estimates)
 
     names = [*present.units, "all"]
     curve = pd.DataFrame({"unit": np.repeat(names, len(spans)), "years": np.tile(spans, len(names))})
     curve = curve.assign(change=np.expm1(question.rate * curve.years), power=chances.T.ravel())
     surveys = surveys[surveys.year <= present.year + years]
     is_enough = chances >= ENOUGH
-    least_rate = (Z95 + ndtri(ENOUGH)) * errors[years - 1] * (1 if question.change > 0 else -1)
     units = pd.DataFrame(
         {
             "unit": names,
@@ -114,13 +125,13 @@ def power(present: Present, question: Question) -> Answer:
             "surveys_a_year": _counted(present, surveys) / (years + 1),
             "power": chances[years - 1],
             "years_needed": pd.Series(spans[is_enough.argmax(axis=0)], dtype="Int64").where(is_enough.any(axis=0)),
-            "detectable_change": np.expm1(least_rate * years),
-            "trend_se": errors[years - 1],
+            "detectable_change": _detectable_change(question, estimates),
+            "trend_se": estimates.error[years - 1],
         }
     )
     if sites is not None:
-        without = _errors(future, planned(present, years), question.rate, np.array([years]))
-        units.insert(4, "present_power", _power(question.rate, without[0]))
+        without = _estimates(future, planned(present, years), question.rate, np.array([years]))
+        units.insert(4, "present_power", _power(question.rate, without)[0])
     unsurveyed = units.unit[(units.sites == 0) & (units.unit != "all")].tolist()
     warnings = caveats.of_inputs(excluded) + caveats.of_unsurveyed(unsurveyed) + caveats.of_the_future(present)
     return Answer(units, curve, surveys, excluded, warnings)

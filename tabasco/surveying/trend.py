@@ -37,10 +37,23 @@ class UnitTrend(NamedTuple):
     columns: np.ndarray
     gradient: np.ndarray
     """Of the trend in θ."""
+    prior_variance: float
+    """Of the trend, were nothing known but the unit's mean level."""
 
     @property
     def variance(self) -> float:
         return float(self.gradient @ self.covariance @ self.gradient)
+
+
+class Estimates(NamedTuple):
+    """What the estimate of a trend will be like: that of each unit, and then of all."""
+
+    error: np.ndarray
+    """The standard error that it will be given."""
+    seen: np.ndarray
+    """Its mean, as a share of the true trend. That is near 1, unless the surveys tell little and the prior decides."""
+    scatter: np.ndarray
+    """Its standard deviation about that mean."""
 
 
 class Monitoring:
@@ -68,9 +81,9 @@ class Monitoring:
         future = self.future
         columns = self._columns[unit]
         centred = np.arange(years + 1) - years / 2
-        of_levels = sum(future.year_covariances(years)) + _OPEN_LEVEL_SD**2
-        of_levels += (OPEN_CHANGE_SD / years) ** 2 * np.outer(centred, centred)
-        precision = linalg.block_diag(np.linalg.inv(of_levels), np.diag(future.local_sd[columns] ** -2.0))
+        of_changes = sum(future.year_covariances(years)) + (OPEN_CHANGE_SD / years) ** 2 * np.outer(centred, centred)
+        of_local = future.local_sd[columns] ** 2
+        precision = linalg.block_diag(np.linalg.inv(of_changes + _OPEN_LEVEL_SD**2), np.diag(1 / of_local))
 
         own = np.flatnonzero((self._unit == unit) & (self._time <= years))
         time = self._time[own]
@@ -84,14 +97,21 @@ class Monitoring:
         precision += rows.T @ (weight[:, None] * rows) - with_sites.T @ (with_sites / of_sites[:, None])
 
         on_levels = slope_weights(years) * self._path.slope[unit, : years + 1]
-        gradient = np.append(on_levels, (on_levels @ centred) * future.local_of_stocks[unit, columns])
-        return UnitTrend(np.linalg.inv(precision), columns, gradient)
+        on_local = (on_levels @ centred) * future.local_of_stocks[unit, columns]
+        prior_variance = on_levels @ of_changes @ on_levels + on_local**2 @ of_local
+        return UnitTrend(np.linalg.inv(precision), columns, np.append(on_levels, on_local), float(prior_variance))
 
-    def errors(self, years: int) -> np.ndarray:
-        """The standard error of the trend of each unit, and then of all."""
-        stocks = self.future.stocks
-        variances = np.array([self.of_unit(unit, years).variance for unit in range(len(stocks))])
-        return np.sqrt(np.append(variances, (stocks / stocks.sum()) ** 2 @ variances))
+    def estimates(self, years: int) -> Estimates:
+        """For a normal prior: seen = 1 − variance / prior variance, and scatter² = seen × variance."""
+        shares = self.future.stocks / self.future.stocks.sum()
+        trends = [self.of_unit(unit, years) for unit in range(len(shares))]
+        variances = np.array([trend.variance for trend in trends])
+        seen = np.maximum(1 - variances / [trend.prior_variance for trend in trends], 1e-12)
+        return Estimates(
+            error=np.sqrt(np.append(variances, shares**2 @ variances)),
+            seen=np.append(seen, shares @ seen),
+            scatter=np.sqrt(np.append(seen * variances, shares**2 @ (seen * variances))),
+        )
 
 
 class TrendCovariances:

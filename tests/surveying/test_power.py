@@ -1,5 +1,7 @@
 """The stated power beside a closed form, a dense regression, and full refits."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +12,10 @@ from tabasco import InputError, Study
 from tabasco.api.design import present_of
 from tabasco.model.population import Field
 from tabasco.surveying.future import Future
+from tabasco.surveying.power import _power
 from tabasco.surveying.programme import planned
 from tabasco.surveying.refits import drawn_change
-from tabasco.surveying.trend import Monitoring
+from tabasco.surveying.trend import Monitoring, UnitTrend
 from tests import plans
 
 
@@ -38,7 +41,8 @@ def test_a_yearly_panel_has_the_power_of_a_straight_line_through_its_means():
 
     def power(years):
         error = (3 * sites * years * (years + 1) * (years + 2) / 12) ** -0.5
-        return stats.ncx2.sf(stats.chi2.ppf(0.95, 1), 1, (np.log(0.7) / 6 / error) ** 2)
+        needed = stats.chi2.ppf(0.95, 1) * (1 + (error * years / 2) ** 2)  # the prior on the slope raises the bar
+        return stats.ncx2.sf(needed, 1, (np.log(0.7) / 6 / error) ** 2)
 
     units = found.units[:2]
     assert units.sites.tolist() == units.surveys_a_year.tolist() == sites.tolist()
@@ -73,7 +77,7 @@ def test_the_error_of_a_trend_is_that_of_a_dense_regression_on_uneven_visits(fut
     variance = weights @ (levels + of_stock @ of_stock.T) @ weights - with_catches @ np.linalg.solve(
         catches, with_catches
     )
-    assert monitoring.errors(years)[0] == pytest.approx(np.sqrt(variance), rel=1e-3)
+    assert monitoring.estimates(years).error[0] == pytest.approx(np.sqrt(variance), rel=1e-3)
 
 
 def test_the_stock_falls_as_stated_although_crowding_damps_it(future):
@@ -104,7 +108,7 @@ def test_a_design_for_the_trend_narrows_it_as_the_power_then_finds(fit):
     np.testing.assert_allclose(design.units.present_width, 3.92 * before.trend_se, rtol=1e-3)
     np.testing.assert_allclose(design.units.width, 3.92 * after.trend_se, rtol=0.01)
     assert design.units.width[1] < design.units.random_width[1] < design.units.present_width[1]
-    np.testing.assert_allclose(after.power, 0.05, atol=1e-6)
+    np.testing.assert_allclose(after.power, 0.05, atol=0.002)
 
 
 def test_new_sites_take_turns_and_a_unit_with_none_detects_nothing(fit):
@@ -114,6 +118,25 @@ def test_new_sites_take_turns_and_a_unit_with_none_detects_nothing(fit):
     assert found.units.power[1] == 0 and pd.isna(found.units.years_needed[1])
     assert 0.05 < found.units.power[0] < found.units.present_power[0]
     assert found.warnings[0].startswith("No survey is planned in B")
+
+
+@pytest.mark.parametrize("change", [-0.9, 3])
+def test_surveys_that_can_catch_nothing_detect_nothing(fit, change):
+    sites = pd.DataFrame({"reach_id": [24, 1024], "area_m2": 1e-30})
+    units = tabasco.power(fit, change, 5, design=sites, present=False).units
+    assert (units.power < 1e-3).all()
+    assert units.detectable_change.isna().all()
+    assert units.years_needed.isna().all()
+
+
+def test_weak_surveys_have_the_power_of_their_test_on_simulated_slopes():
+    """A slope of 0.3 is measured with an error of 0.25, under a prior of 0.4."""
+    measured = np.random.default_rng(0).normal(0.3, 0.25, 200_000)
+    variance = 1 / (0.25**-2 + 0.4**-2)
+    detected = abs(measured * variance / 0.25**2) > 1.96 * variance**0.5
+    trend = UnitTrend(np.array([[variance]]), np.empty(0), np.ones(1), 0.4**2)
+    one_unit = SimpleNamespace(future=SimpleNamespace(stocks=np.ones(1)), of_unit=lambda *_: trend)
+    np.testing.assert_allclose(_power(0.3, Monitoring.estimates(one_unit, 5)), detected.mean(), atol=0.003)
 
 
 @pytest.mark.parametrize(
