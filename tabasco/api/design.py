@@ -15,6 +15,8 @@ from tabasco.report.language import language_named
 from tabasco.surveying import design as designing
 from tabasco.surveying.present import Present
 
+_MOST_YEARS = 100
+
 
 class Design:
     """A design is a list of new sites, with how far they would narrow each interval.
@@ -96,6 +98,12 @@ class Design:
         save_design(self, as_path(folder, "folder"), language_named(language), self._asked)
 
 
+def as_span(years: Any) -> int:
+    if as_whole(years, "years", 1) > _MOST_YEARS:
+        raise InputError(f"years is a number of years, up to {_MOST_YEARS}, and not a date. Give one such as 10.")
+    return int(years)
+
+
 def present_of(fit: Any) -> Present:
     if not isinstance(fit, Fit):
         raise InputError(f"A Fit is needed, and not {described(fit)}. Get one from Study.fit or tabasco.load.")
@@ -140,7 +148,8 @@ def design(
     candidates : path, DataFrame or dict, optional
         The places that can be fished, as a `reach_id` or as coordinates. A row may also have a `site_id`, a `protocol`,
         an `area_m2` and a `cost`, which multiplies its protocol's. A dict takes the keys `source`, `layer`, `query`,
-        `columns`, `crs` and `max_snap_m`. By default, the middle of every reach.
+        `columns`, `crs` and `max_snap_m`. By default, the middle of every reach. Sites that are already surveyed are
+        left out.
     protocols : list or dict, optional
         Those that may be used. A dict gives each one's cost, or a dict of its `cost`, `area_m2`, `min_width_m` and
         `max_width_m`. By default, those in recent use each cost 1, and keep to their usual widths and areas.
@@ -174,7 +183,7 @@ def design(
         budget=np.inf if budget is None else as_number(budget, "budget"),
         target=target,
         units=[str(name) for name in as_list(units)],
-        years=as_whole(years, "years", 1),
+        years=as_span(years),
         candidates=candidates,
         protocols=protocols,
         calibrate=bool(calibrate),

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from tabasco.api.design import Design, present_of
+from tabasco.api.design import Design, as_span, present_of
 from tabasco.api.fit import Fit
 from tabasco.common.arguments import as_number, as_path, as_whole
 from tabasco.common.errors import InputError
@@ -12,8 +12,6 @@ from tabasco.fitting.jobs import Workers, as_workers
 from tabasco.output.surveying import save_power
 from tabasco.report.language import language_named
 from tabasco.surveying import power as powering
-
-_MOST_YEARS = 100
 
 
 class Power:
@@ -91,8 +89,13 @@ class Power:
 def _sites_of(design: Any) -> Any:
     if isinstance(design, Design):
         return design.sites
-    is_saved = isinstance(design, str | os.PathLike) and Path(design, "sites.csv").is_file()
-    return Path(design, "sites.csv") if is_saved else design
+    if not (isinstance(design, str | os.PathLike) and Path(design).is_dir()):
+        return design
+    if Path(design, "sites.csv").is_file():
+        return Path(design, "sites.csv")
+    if Path(design, "summary.json").is_file():
+        raise InputError(f"{design} holds results, but no design: it has no sites.csv. Give the folder of a design.")
+    return design
 
 
 def power(
@@ -147,12 +150,10 @@ def power(
     """
     if not -1 < as_number(change, "change", -float("inf")) <= 10:
         raise InputError("change must be a share above -1 and up to 10. For a fall of 30%, give -0.3.")
-    if as_whole(years, "years", 1) > _MOST_YEARS:
-        raise InputError(f"years is a number of years, up to {_MOST_YEARS}, and not a date. Give one such as 10.")
     if design is None and not present:
         raise InputError("Without the present surveys, nothing would be fished. Give a design.")
     question = powering.Question(
-        float(change), int(years), _sites_of(design), as_whole(every, "every", 1), bool(present)
+        float(change), as_span(years), _sites_of(design), as_whole(every, "every", 1), bool(present)
     )
     refits = as_whole(refits, "refits")
     seed = as_whole(seed, "seed")

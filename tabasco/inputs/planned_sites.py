@@ -1,31 +1,41 @@
 """Read sites that are not yet fished: the candidates for a design, or a design itself."""
 
+import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from tabasco.common.errors import InputError
-from tabasco.common.ids import find
+from tabasco.common.ids import find, list_a_few, plain
 from tabasco.common.input_problems import InputProblems
 from tabasco.gis_io.places import PLACE_COLUMNS, read_points
 from tabasco.gis_io.tables import Table
 from tabasco.inputs.record import left_out, tally
 from tabasco.inputs.sources import PointSource
+from tabasco.inputs.unused_columns import lookalikes
 from tabasco.network.snap import choose_reaches, put_on
 
 _PROTOCOLS = ("protocol", "second_protocol")
 _AMOUNTS = ("area_m2", "second_area_m2", "cost")
+_LIKE = {"cost": r".*(cost|cout|price|prix)", "area_m2": r"(fished)?(area|surf)"}
+"""Patterns for the start of a column's plain name in other tables."""
 
 
-def every_reach(reaches: gpd.GeoDataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+class Sites(NamedTuple):
+    table: pd.DataFrame
+    excluded: pd.DataFrame
+    warnings: list[str]
+
+
+def every_reach(reaches: gpd.GeoDataFrame) -> Sites:
     """The middle of each reach that eels can reach from the sea, as `read_sites` would give it."""
     ids = reaches.reach_id[reaches.reaches_sea & (reaches.length_km > 0)].reset_index(drop=True)
     sites = pd.DataFrame({"site_id": ids, "reach_id": ids, "position": 0.5})
     unsaid = dict.fromkeys(_PROTOCOLS, pd.Series(None, sites.index, "str")) | dict.fromkeys(_AMOUNTS, np.nan)
-    return sites.assign(**unsaid), left_out("candidates", ids[:0], "")
+    return Sites(sites.assign(**unsaid), left_out("candidates", ids[:0], ""), [])
 
 
 def _protocols(table: Table, name: str, known: Callable[[pd.Series], pd.Series]) -> pd.Series:
@@ -35,14 +45,23 @@ def _protocols(table: Table, name: str, known: Callable[[pd.Series], pd.Series])
     return found
 
 
-def read_sites(
-    source: Any, what: str, reaches: gpd.GeoDataFrame, known: Callable[[pd.Series], pd.Series]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _unused_columns(table: Table) -> list[str]:
+    patterns = _LIKE | {name: lookalikes("surveys")[name][1] for name in ("site_id", "protocol")}
+    return [
+        f"{table.name}: the column {column} was not used. If it gives each site's {name}, rename it to that."
+        for column in table.unused_columns()
+        for name, pattern in patterns.items()
+        if name not in table.found and re.match(pattern, plain(column))
+    ]
+
+
+def read_sites(source: Any, what: str, reaches: gpd.GeoDataFrame, known: Callable[[pd.Series], pd.Series]) -> Sites:
     """The sites that land on the rivers, and the account of the others. `known` spells protocols as the model does."""
     settings = PointSource.of(source, what)
     columns = dict.fromkeys(["site_id", *_PROTOCOLS, *_AMOUNTS], ()) | PLACE_COLUMNS
     table = Table(settings.source, what, columns, settings.columns, settings.layer, settings.query)
     table.require(*settings.columns)
+    table.refuse_total()
     points = read_points(table, settings.crs, reaches.geometry)
     if points is None:
         table.require("reach_id")
@@ -63,7 +82,12 @@ def read_sites(
     if frame.cost.notna().any():
         table.refuse(frame.cost.isna(), "cost", "is empty. Give every site a cost, or none.")
 
-    row = choose_reaches(reaches, frame, settings.max_snap_m, False, what, InputProblems())
+    problems = InputProblems()
+    row = choose_reaches(reaches, frame, settings.max_snap_m, False, what, problems)
+    doubts = [
+        f"Check the reach of {list_a_few(places.id)} in the {what}: {kind}. A reach_id settles it."
+        for kind, places in problems.places(reaches.crs).groupby("kind")
+    ]
     faults = {
         "it has no place": (row < 0) & frame.geometry.isna().to_numpy(),
         "it is farther than max_snap_m from any reach": row < 0,
@@ -74,4 +98,5 @@ def read_sites(
     if (fault != "").all():
         raise InputError(f"{table.name}: no sites are left. Left out: {tally(excluded) or 'it has no rows'}.")
     placed = put_on(reaches, frame[fault == ""], row[fault == ""])
-    return pd.DataFrame(placed.drop(columns=["geometry", "snap_distance_m"])), excluded
+    sites = pd.DataFrame(placed.drop(columns=["geometry", "snap_distance_m"]))
+    return Sites(sites, excluded, table.warnings + _unused_columns(table) + doubts)

@@ -36,13 +36,16 @@ def of_the_future(present: Present) -> list[str]:
 
 
 def of_widths(present: Present, protocols: pd.DataFrame) -> list[str]:
-    widest = protocols.max_width_m.max()
-    share = present.eels[present.model.network.pieces.width_m > widest].sum() / present.eels.sum()
+    width = present.model.network.pieces.width_m
+    is_served = np.any(
+        [(each.min_width_m <= width) & (width <= each.max_width_m) for each in protocols.itertuples()], 0
+    )
+    share = present.eels[~is_served].sum() / present.eels.sum()
     if share < _WORTH_SAYING:
         return []
     return [
-        f"{share:.0%} of the eels live in rivers over {widest:.0f} m wide, where no protocol is offered. "
-        "If one can fish there, give its max_width_m."
+        f"{share:.0%} of the eels live in rivers {width[~is_served].min():.0f} to {width[~is_served].max():.0f} m wide "
+        "where no protocol is offered. If one can fish there, give its min_width_m or max_width_m."
     ]
 
 
@@ -54,6 +57,19 @@ def of_too_few(found: int, wanted: float) -> list[str]:
 
 def of_unsurveyed(units: list[str]) -> list[str]:
     return [f"No survey is planned in {list_a_few(units)}, so no change there can be detected."] if units else []
+
+
+def of_unmonitored(present: Present, surveys: pd.DataFrame) -> list[str]:
+    units = np.delete(present.units, present.unit[present.rows_of(surveys)])
+    if not len(units):
+        return []
+    return [f"The present surveys do not go to {list_a_few(units)}, so the present width there is only the prior's."]
+
+
+def of_refitted_member(present: Present) -> list[str]:
+    if len(present.whole_fit.members) == 1:
+        return []
+    return ["refit_width is that of one member of the ensemble. Unlike width, it leaves out the doubt between members."]
 
 
 def of_refits(converged: int, refits: int) -> list[str]:

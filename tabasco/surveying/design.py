@@ -15,15 +15,16 @@ from tabasco.common.ids import list_a_few
 from tabasco.common.settings import suggestion
 from tabasco.common.threads import plain_algebra
 from tabasco.fitting.jobs import Workers
-from tabasco.inputs.planned_sites import every_reach, read_sites
+from tabasco.inputs.planned_sites import Sites, every_reach, read_sites
+from tabasco.inputs.record import left_out
 from tabasco.network.snap import put_on
 from tabasco.numerics.normal import Z95
 from tabasco.surveying import caveats, greedy, refits
 from tabasco.surveying.future import Future
 from tabasco.surveying.greedy import Covariances, Options
 from tabasco.surveying.present import Present
-from tabasco.surveying.programme import planned
-from tabasco.surveying.protocols import completed, offered, options_of, with_unsuited
+from tabasco.surveying.programme import as_surveyed, planned
+from tabasco.surveying.protocols import check_priced, completed, offered, options_of, unsuited
 from tabasco.surveying.stock import StockCovariances
 from tabasco.surveying.trend import Monitoring, TrendCovariances
 
@@ -64,6 +65,22 @@ def _targets(present: Present, units: list[str]) -> list[int]:
         if name not in names:
             raise InputError(f"The rivers have no unit '{name}'. {suggestion(name, [*names, 'each'])}")
     return [names.index(name) for name in dict.fromkeys(units)]
+
+
+def _candidates(present: Present, request: Request) -> Sites:
+    """Only those that are new. For a trend, a site is new if the present surveys no longer go there."""
+    if request.candidates is None:
+        sites, excluded, warnings = every_reach(present.reaches)
+    else:
+        sites, excluded, warnings = read_sites(
+            request.candidates, "candidates", present.reaches, present.model.catch.known
+        )
+    surveys = present.model.surveys if request.target == "stock" else present.recent_surveys
+    is_new = as_surveyed(present, sites, surveys).isna()
+    if not is_new.any():
+        raise InputError("Every candidate is already a site of the surveys, and a design chooses new ones. Add others.")
+    not_new = left_out("candidates", sites.site_id[~is_new], "it is already a site of the surveys")
+    return Sites(sites[is_new].reset_index(drop=True), pd.concat([excluded, not_new], ignore_index=True), warnings)
 
 
 def _reported_widths(present: Present) -> np.ndarray:
@@ -131,13 +148,11 @@ def design(present: Present, request: Request) -> Designed:
     targets = _targets(present, request.units)
     names = np.array([*present.units, "all"], object)
     protocols = offered(present, request.protocols)
-    if request.candidates is None:
-        candidates, excluded = every_reach(present.reaches)
-    else:
-        candidates, excluded = read_sites(request.candidates, "candidates", present.reaches, present.model.catch.known)
+    candidates, excluded, doubts = _candidates(present, request)
+    check_priced(candidates, protocols)
     visits = completed(present, candidates, protocols)
     if request.candidates is not None:
-        excluded = with_unsuited(excluded, candidates, visits, "candidates")
+        excluded = pd.concat([excluded, unsuited(candidates, visits, "candidates")], ignore_index=True)
     if visits.empty:
         raise InputError("No protocol suits the width of any candidate. Give min_width_m and max_width_m for one.")
     is_of_stock = request.target == "stock"
@@ -159,10 +174,16 @@ def design(present: Present, request: Request) -> Designed:
         covariances = StockCovariances(present, visits)
     else:
         future = Future(present)
-        monitoring = Monitoring(future, planned(present, request.years), future.path(0, request.years))
+        surveys = planned(present, request.years)
+        doubts += caveats.of_unmonitored(present, surveys)
+        monitoring = Monitoring(future, surveys, future.path(0, request.years))
         covariances = TrendCovariances(monitoring, visits, request.years)
 
     chosen, gains = greedy.choose(covariances, options, targets, request.sites, request.budget)
+    if not len(chosen):
+        raise InputError(
+            f"No candidate within the budget tells anything of {list_a_few(names[targets])}. Give some that lie there."
+        )
     sites = _site_table(present, candidates, visits, options, chosen)
     _log.info("Comparing them with random sites")
     everyone = list(range(len(names)))
@@ -176,7 +197,7 @@ def design(present: Present, request: Request) -> Designed:
     new_sites = np.bincount(present.unit[present.rows_of(sites)], minlength=len(present.units))
     units = pd.DataFrame({"unit": names, "new_sites": np.append(new_sites, len(sites))})
     units = units.assign(present_width=widths[:, 0], width=widths[:, -1], random_width=at_random[:, -1])
-    warnings = caveats.of_inputs(excluded) + caveats.of_too_few(len(chosen), request.sites)
+    warnings = caveats.of_inputs(excluded) + doubts + caveats.of_too_few(len(chosen), request.sites)
     warnings += caveats.of_widths(present, protocols) if request.candidates is None else []
     warnings += caveats.of_the_model(present) + ([] if is_of_stock else caveats.of_the_future(present))
     worth = _worth(present, visits, options, gains)
@@ -192,4 +213,6 @@ def checked(present: Present, request: Request, found: Designed, count: int, wor
         ends = refits.trend_ends(Future(present), surveys, 0, request.years, count, request.seed, workers)
     widths = pd.DataFrame(ends[:, 1] - ends[:, 0])
     units = found.units.assign(refit_width=widths.mean(), refit_width_se=widths.sem())
-    return found._replace(units=units, warnings=found.warnings + caveats.of_refits(len(ends), count))
+    warnings = found.warnings + caveats.of_refits(len(ends), count)
+    warnings += caveats.of_refitted_member(present) if request.target == "stock" else []
+    return found._replace(units=units, warnings=warnings)

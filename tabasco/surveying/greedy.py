@@ -100,10 +100,11 @@ def choose(
     chosen: list[int] = []
     while len(chosen) < count:
         is_open &= options.cost <= (budget - options.cost[chosen].sum()) + 1e-9 * options.cost
-        if not is_open.any():
+        worth = np.where(is_open, doubt.gains() / options.cost, 0)
+        best = int(np.argmax(worth))
+        if worth[best] <= 0:
             break
         progress(_log, "Choosing site %d", len(chosen) + 1)
-        best = int(np.argmax(np.where(is_open, doubt.gains() / options.cost, -1)))
         for visit in options.visits([best]).tolist():
             doubt.make(visit)
         is_open &= options.candidate != options.candidate[best]

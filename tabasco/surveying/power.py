@@ -15,14 +15,14 @@ from scipy.special import ndtr, ndtri
 from tabasco.common.errors import InputError
 from tabasco.common.threads import in_threads, plain_algebra
 from tabasco.fitting.jobs import Workers
-from tabasco.inputs.planned_sites import read_sites
+from tabasco.inputs.planned_sites import Sites, read_sites
 from tabasco.inputs.record import left_out
 from tabasco.numerics.normal import Z95
 from tabasco.surveying import caveats, refits
 from tabasco.surveying.future import Future
 from tabasco.surveying.present import Present
 from tabasco.surveying.programme import planned
-from tabasco.surveying.protocols import completed, offered, usual_areas, with_unsuited
+from tabasco.surveying.protocols import completed, offered, unsuited, usual_areas
 from tabasco.surveying.trend import Estimates, Monitoring
 
 _log = logging.getLogger(__name__)
@@ -56,11 +56,11 @@ class Answer(NamedTuple):
     warnings: list[str]
 
 
-def _new_sites(present: Present, source: Any) -> tuple[pd.DataFrame | None, pd.DataFrame]:
+def _new_sites(present: Present, source: Any) -> Sites:
     """A site with no protocol gets the first that suits its river, and one with no area gets the usual one."""
     if source is None:
-        return None, left_out("design", pd.Series([]), "")
-    given, excluded = read_sites(source, "design", present.reaches, present.model.catch.known)
+        return Sites(pd.DataFrame(), left_out("design", pd.Series([]), ""), [])
+    given, excluded, warnings = read_sites(source, "design", present.reaches, present.model.catch.known)
     visits = completed(present, given, offered(present, None)).drop_duplicates("candidate").sort_values("candidate")
     if visits.empty:
         raise InputError("No protocol suits the width of any site of the design. Give it a column protocol.")
@@ -69,7 +69,7 @@ def _new_sites(present: Present, source: Any) -> tuple[pd.DataFrame | None, pd.D
     for protocol in sites.second_protocol.dropna().unique():
         lacks_area = ((sites.second_protocol == protocol) & sites.second_area_m2.isna()).to_numpy(bool)
         sites.loc[lacks_area, "second_area_m2"] = usual_areas(present, protocol, width[lacks_area])
-    return sites, with_unsuited(excluded, given, visits, "design")
+    return Sites(sites, pd.concat([excluded, unsuited(given, visits, "design")], ignore_index=True), warnings)
 
 
 def _counted(present: Present, surveys: pd.DataFrame) -> np.ndarray:
@@ -104,7 +104,8 @@ def _detectable_change(question: Question, estimates: Estimates) -> np.ndarray:
 
 @plain_algebra()
 def power(present: Present, question: Question) -> Answer:
-    sites, excluded = _new_sites(present, question.sites)
+    table, excluded, doubts = _new_sites(present, question.sites)
+    sites = None if table.empty else table
     years = question.years
     spans = np.arange(1, max(HORIZON, years) + 1)
     future = Future(present)
@@ -133,7 +134,8 @@ def power(present: Present, question: Question) -> Answer:
         without = _estimates(future, planned(present, years), question.rate, np.array([years]))
         units.insert(4, "present_power", _power(question.rate, without)[0])
     unsurveyed = units.unit[(units.sites == 0) & (units.unit != "all")].tolist()
-    warnings = caveats.of_inputs(excluded) + caveats.of_unsurveyed(unsurveyed) + caveats.of_the_future(present)
+    warnings = caveats.of_inputs(excluded) + doubts
+    warnings += caveats.of_unsurveyed(unsurveyed) + caveats.of_the_future(present)
     return Answer(units, curve, surveys, excluded, warnings)
 
 

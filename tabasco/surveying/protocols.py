@@ -66,14 +66,16 @@ def offered(present: Present, given: Any) -> pd.DataFrame:
     stated = _stated(present, given)
     widths = {name: _widths_of(present, name)[0] for name in stated}
     usual = pd.DataFrame({name: np.quantile(own, _USUAL_WIDTHS) for name, own in widths.items()}, ["least", "most"]).T
+    widest_going = usual.most.sort_values(kind="stable").index[-1]
+    usual.loc[widest_going, "most"] = widths[widest_going].max()
+    usual["most"] = [keys.max_width_m or max(usual.most[name], keys.min_width_m or 0) for name, keys in stated.items()]
     usual = usual.sort_values("most", kind="stable")
     usual["least"] = np.minimum(usual.least, usual.most.shift(fill_value=0))
-    usual.loc[usual.index[-1], "most"] = widths[usual.index[-1]].max()
     rows = []
     for name in sorted(stated, key=lambda name: name != present.model.catch.reference):
         keys = stated[name]
-        most = keys.max_width_m or max(usual.most[name], keys.min_width_m or 0)
-        least = min(usual.least[name], most) if keys.min_width_m is None else keys.min_width_m
+        most = usual.most[name]
+        least = usual.least[name] if keys.min_width_m is None else keys.min_width_m
         if least > most:
             raise InputError(f"The protocol '{name}': min_width_m is above max_width_m. Swap them.")
         rows.append((name, keys.cost, least, most, keys.area_m2 or np.nan))
@@ -109,6 +111,17 @@ def completed(present: Present, sites: pd.DataFrame, protocols: pd.DataFrame) ->
     return pd.concat(tables, ignore_index=True).assign(year=present.year)
 
 
+def check_priced(sites: pd.DataFrame, protocols: pd.DataFrame) -> None:
+    """A protocol that only a candidate names costs 1, which means nothing beside costs in money or days."""
+    unpriced = sites[sites.protocol.notna() & ~sites.protocol.isin(protocols.protocol)]
+    if len(unpriced) and (protocols.cost != 1).any():
+        site = unpriced.iloc[0]
+        raise InputError(
+            f"The candidate {site.site_id} is to be fished by '{site.protocol}', whose cost is not given. "
+            "Add it to the protocols."
+        )
+
+
 def options_of(visits: pd.DataFrame, calibrate: bool) -> Options:
     """Each visit alone; and to `calibrate`, each pair of visits to one candidate."""
     numbered = visits[["candidate", "cost"]].assign(visit=np.arange(len(visits)))
@@ -121,7 +134,7 @@ def options_of(visits: pd.DataFrame, calibrate: bool) -> Options:
     )
 
 
-def with_unsuited(excluded: pd.DataFrame, sites: pd.DataFrame, visits: pd.DataFrame, what: str) -> pd.DataFrame:
-    """The account of the rows left out, with the sites that got no visit."""
-    unsuited = sites.site_id[~np.isin(np.arange(len(sites)), visits.candidate)]
-    return pd.concat([excluded, left_out(what, unsuited, "its river suits no protocol")], ignore_index=True)
+def unsuited(sites: pd.DataFrame, visits: pd.DataFrame, what: str) -> pd.DataFrame:
+    """The account of the sites that got no visit."""
+    ids = sites.site_id[~np.isin(np.arange(len(sites)), visits.candidate)]
+    return left_out(what, ids, "its river suits no protocol")

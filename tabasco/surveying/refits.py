@@ -83,7 +83,7 @@ def _placeless(surveys: pd.DataFrame) -> gpd.GeoDataFrame:
 def stock_ends(present: Present, sites: pd.DataFrame, refits: int, seed: int, workers: Workers) -> np.ndarray:
     """The study's own surveys stay, and the new sites join those of its last year."""
     model = present.model
-    new = visits_to(sites).assign(year=present.year, **dict.fromkeys(model.sizes.columns, 0))
+    new = visits_to(present, sites).assign(year=present.year, **dict.fromkeys(model.sizes.columns, 0))
     old = pd.DataFrame(model.surveys.drop(columns="geometry"))
     counts = [np.append(old["count"], own) for own in _simulated(present, new, refits, seed, lambda *_: 0.0)]
     surveys = _placeless(joined(old, new).assign(count=counts[0]))

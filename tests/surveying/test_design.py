@@ -206,12 +206,34 @@ def test_candidates_keep_their_protocols_areas_and_costs(fit):
     assert narrow.excluded[["id", "reason"]].to_numpy().tolist() == [["1", "its river suits no protocol"]]
 
 
+def test_a_limit_on_one_protocol_leaves_no_width_without_any(present):
+    for widest in 3, 9:
+        complete, points = offered(present, {"complete": {"max_width_m": widest}, "points": 1}).itertuples()
+        assert complete.min_width_m == 0 < points.min_width_m <= complete.max_width_m == widest < points.max_width_m
+
+
+def test_a_site_that_is_already_surveyed_is_no_new_one_and_a_misnamed_column_is_told(fit):
+    own = plans.tables()[2][["site_id", "reach_id"]].drop_duplicates().head(3)
+    candidates = own.assign(site_id=[own.site_id.iloc[0], "renamed", "upstream"], position=[None, 0.301, 0.9])
+    design = tabasco.design(fit, 3, candidates=candidates.assign(cost_eur=500))
+    assert design.sites.site_id.tolist() == ["upstream"]
+    assert design.excluded.reason.tolist() == ["it is already a site of the surveys"] * 2
+    assert "the column cost_eur was not used" in design.warnings[1]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({"sites": None}, "number of new sites, or a budget"),
         ({"sites": 0}, "whole number of 1 or more"),
         ({"budget": 0.5}, "buys no site"),
+        ({"target": "trend", "years": 2035}, "not a date"),
+        ({"target": "trend", "units": "B", "candidates": pd.DataFrame({"reach_id": [1]})}, "tells anything of B"),
+        (
+            {"protocols": {"complete": 800}, "candidates": pd.DataFrame({"reach_id": [1], "protocol": "points"})},
+            "'points', whose cost is not given",
+        ),
+        ({"candidates": pd.DataFrame({"site_id": ["a", "Total"], "reach_id": [1, None]})}, "row 2: this is a total"),
         ({"target": "eels"}, '"stock" or "trend"'),
         ({"units": "C"}, "no unit 'C'"),
         ({"protocols": ["point"]}, "Did you mean 'points'"),

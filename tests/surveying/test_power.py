@@ -120,6 +120,13 @@ def test_new_sites_take_turns_and_a_unit_with_none_detects_nothing(fit):
     assert found.warnings[0].startswith("No survey is planned in B")
 
 
+def test_a_design_that_lists_the_present_sites_adds_nothing_to_them(fit):
+    own = plans.tables()[2].query("year == 2020")[["site_id", "reach_id"]]
+    units = tabasco.power(fit, -0.3, 6, design=own).units
+    assert units.sites.iloc[-1] == units.surveys_a_year.iloc[-1] == 40
+    np.testing.assert_allclose(units.power, units.present_power)
+
+
 @pytest.mark.parametrize("change", [-0.9, 3])
 def test_surveys_that_can_catch_nothing_detect_nothing(fit, change):
     sites = pd.DataFrame({"reach_id": [24, 1024], "area_m2": 1e-30})
