@@ -8,6 +8,7 @@ from tabasco.inputs.record import tally
 from tabasco.surveying.present import Present
 
 _WORTH_SAYING = 0.05  # of the stock
+_MUCH_MORE = 1.25
 
 
 def of_inputs(excluded: pd.DataFrame) -> list[str]:
@@ -33,6 +34,16 @@ def of_the_future(present: Present) -> list[str]:
             "A trend may be easier to tell than is stated."
         )
     return found
+
+
+def of_crowding(change: float, shift: float) -> list[str]:
+    """`shift` is that in ln free density which makes the change."""
+    if abs(shift) <= _MUCH_MORE * abs(np.log1p(change)) or change == 0:
+        return []
+    return [
+        f"Under the fit's crowding, a change of {change:+.0%} in the stock is one of {np.expm1(shift):+.0%} where eels "
+        "are scarce. The power counts on that. A change that is the same everywhere would be harder to detect."
+    ]
 
 
 def of_widths(present: Present, protocols: pd.DataFrame) -> list[str]:

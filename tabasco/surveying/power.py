@@ -136,6 +136,8 @@ def power(present: Present, question: Question) -> Answer:
     unsurveyed = units.unit[(units.sites == 0) & (units.unit != "all")].tolist()
     warnings = caveats.of_inputs(excluded) + doubts
     warnings += caveats.of_unsurveyed(unsurveyed) + caveats.of_the_future(present)
+    shift = np.average(future.path(question.rate, years).shift[:, -1], weights=future.stocks)
+    warnings += caveats.of_crowding(question.change, shift)
     return Answer(units, curve, surveys, excluded, warnings)
 
 

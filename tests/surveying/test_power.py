@@ -122,9 +122,11 @@ def test_new_sites_take_turns_and_a_unit_with_none_detects_nothing(fit):
 
 def test_a_design_that_lists_the_present_sites_adds_nothing_to_them(fit):
     own = plans.tables()[2].query("year == 2020")[["site_id", "reach_id"]]
-    units = tabasco.power(fit, -0.3, 6, design=own).units
+    found = tabasco.power(fit, -0.3, 6, design=own)
+    units = found.units
     assert units.sites.iloc[-1] == units.surveys_a_year.iloc[-1] == 40
     np.testing.assert_allclose(units.power, units.present_power)
+    assert any("where eels are scarce" in warning for warning in found.warnings)
 
 
 @pytest.mark.parametrize("change", [-0.9, 3])
