@@ -93,6 +93,8 @@ def from_rows(numbered: Iterable[tuple[int, list[str]]], path: Path, separator: 
     rows = dict(dropwhile(lambda entry: entry[1][0].startswith(("# ", "sep=")), written))
     filled = {line: sum(bool(cell.strip()) for cell in row) for line, row in islice(rows.items(), 20)}
     first = next((line for line, count in filled.items() if count > max(1, max(filled.values()) / 2)), None)
+    if first is None:  # a list of ids has one column
+        first = next((line for line in islice(rows, 1) if "id" in rows[line][0].strip().lower().split("_")), None)
     if first is None:
         raise InputError(f"{path} has no header of two or more columns. Check that it is the right file.")
     header = [name.strip() for name in rows[first]]

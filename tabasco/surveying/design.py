@@ -1,7 +1,4 @@
-"""From a fit and some candidates to the new sites, and to how far they narrow each interval.
-
-A width is ln(upper / lower) of a 95% interval.
-"""
+"""From a fit and some candidates to the new sites, and to how far they narrow each interval."""
 
 import logging
 from typing import Any, NamedTuple
@@ -18,7 +15,6 @@ from tabasco.fitting.jobs import Workers
 from tabasco.inputs.planned_sites import Sites, every_reach, read_sites
 from tabasco.inputs.record import left_out
 from tabasco.network.snap import put_on
-from tabasco.numerics.normal import Z95
 from tabasco.surveying import caveats, greedy, refits
 from tabasco.surveying.future import Future
 from tabasco.surveying.greedy import Covariances, Options
@@ -27,6 +23,7 @@ from tabasco.surveying.programme import as_surveyed, planned
 from tabasco.surveying.protocols import check_priced, completed, offered, options_of, unsuited
 from tabasco.surveying.stock import StockCovariances
 from tabasco.surveying.trend import Monitoring, TrendCovariances
+from tabasco.surveying.widths import reported_widths, widths_from
 
 _log = logging.getLogger(__name__)
 _RANDOM_SETS = 5
@@ -81,25 +78,6 @@ def _candidates(present: Present, request: Request) -> Sites:
         raise InputError("Every candidate is already a site of the surveys, and a design chooses new ones. Add others.")
     not_new = left_out("candidates", sites.site_id[~is_new], "it is already a site of the surveys")
     return Sites(sites[is_new].reset_index(drop=True), pd.concat([excluded, not_new], ignore_index=True), warnings)
-
-
-def _reported_widths(present: Present) -> np.ndarray:
-    """Of the last stock of each unit and of all, as the results give them."""
-    stock = present.whole_fit.surveyed_stock().query("year == @present.year")
-    return np.log(stock.upper / stock.lower.where(stock.lower > 0)).to_numpy()
-
-
-def widths_from(variances: np.ndarray, reported: np.ndarray | None) -> np.ndarray:
-    """By target and step, from the variances to first order, whose first column is that of today.
-
-    A reported interval also holds the doubt in the spreads, that between models, and the terms beyond the first order.
-    New sites are not credited with narrowing any of that.
-    """
-    if reported is None:
-        return 2 * Z95 * np.sqrt(variances)
-    whole = (reported[:, None] / (2 * Z95)) ** 2
-    taken = variances[:, :1] - variances
-    return reported[:, None] * np.sqrt(1 - taken / np.maximum(np.maximum(whole, variances[:, :1]), 1e-300))
 
 
 def _random_variances(
@@ -164,13 +142,8 @@ def design(present: Present, request: Request) -> Designed:
     covariances: Covariances
     reported = None
     if is_of_stock:
-        reported = _reported_widths(present)
-        targets = [target for target in targets if request.units != ["each"] or np.isfinite(reported[target])]
-        if not targets or np.isnan(reported[targets]).any():
-            raise InputError(
-                f"The stock of {list_a_few(names[np.isnan(reported)])} has no interval to narrow. Follow the fit's "
-                "warnings first, or name other units."
-            )
+        reported = reported_widths(present)
+        has_interval = np.isfinite(reported.whole)
         covariances = StockCovariances(present, visits)
     else:
         future = Future(present)
@@ -178,6 +151,13 @@ def design(present: Present, request: Request) -> Designed:
         doubts += caveats.of_unmonitored(present, surveys)
         monitoring = Monitoring(future, surveys, future.path(0, request.years))
         covariances = TrendCovariances(monitoring, visits, request.years)
+        has_interval = np.append(future.stocks > 0, True)
+    targets = [target for target in targets if request.units != ["each"] or has_interval[target]]
+    if not targets or not has_interval[targets].all():
+        raise InputError(
+            f"The {request.target} of {list_a_few(names[~has_interval])} has no interval to narrow. Follow the fit's "
+            "warnings first, or name other units."
+        )
 
     chosen, gains = greedy.choose(covariances, options, targets, request.sites, request.budget)
     if not len(chosen):
@@ -189,6 +169,7 @@ def design(present: Present, request: Request) -> Designed:
     everyone = list(range(len(names)))
     widths = widths_from(greedy.variances_along(covariances, options, chosen, everyone), reported)
     at_random = widths_from(_random_variances(covariances, options, len(chosen), everyone, request.seed), reported)
+    widths[~has_interval] = at_random[~has_interval] = np.nan
 
     steps = {"sites": np.arange(len(chosen) + 1), "cost": np.append(0, sites.cost.cumsum())}
     curves = [

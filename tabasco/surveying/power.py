@@ -91,7 +91,8 @@ def _estimates(future: Future, surveys: pd.DataFrame, rate: float, spans: np.nda
 
 def _power(rate: float, estimates: Estimates) -> np.ndarray:
     error, seen, scatter = estimates
-    return np.nan_to_num(ndtr((seen * rate - Z95 * error) / scatter) + ndtr((-seen * rate - Z95 * error) / scatter))
+    chances = ndtr((seen * rate - Z95 * error) / scatter) + ndtr((-seen * rate - Z95 * error) / scatter)
+    return np.nan_to_num(chances).round(6)
 
 
 def _detectable_change(question: Question, estimates: Estimates) -> np.ndarray:

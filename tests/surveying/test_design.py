@@ -11,12 +11,12 @@ from scipy import linalg
 import tabasco
 from tabasco import InputError, Study, Workers
 from tabasco.api.design import present_of
-from tabasco.inputs.planned_sites import every_reach
+from tabasco.inputs.planned_sites import every_reach, read_sites
 from tabasco.model.population import Field, Population
-from tabasco.surveying.design import widths_from
 from tabasco.surveying.information import Information
 from tabasco.surveying.protocols import completed, offered
 from tabasco.surveying.stock import StockCovariances
+from tabasco.surveying.widths import Reported, widths_from
 from tests import plans
 
 ANYWHERE = {"min_width_m": 0, "max_width_m": 100}
@@ -153,15 +153,23 @@ def test_each_site_is_the_best_for_its_cost_and_narrows_as_a_dense_update_does(f
     stock = fit.stock().query("year == 2020")
     reported = np.log(stock.upper / stock.lower).to_numpy()
     np.testing.assert_allclose(design.units.present_width, reported)
-    expected = widths_from(np.column_stack([left([]), left(made)]), reported)[:, 1]
+    expected = widths_from(np.column_stack([left([]), left(made)]), Reported(reported, reported))[:, 1]
     np.testing.assert_allclose(design.units.width, expected, rtol=0.003)
     assert (design.units.width.iloc[targets] ** 2).sum() < (design.units.random_width.iloc[targets] ** 2).sum()
 
 
 def test_doubt_that_new_sites_cannot_reach_stays_in_the_width():
-    variances = np.array([[0.04, 0.0], [0.04, 0.01]])
-    found = widths_from(variances, 3.919928 * np.array([0.25, 0.1]))
-    np.testing.assert_allclose(found / 3.919928, [[0.25, 0.15], [0.1, 0.05]], rtol=1e-5)
+    """That between members; none; a little beyond the first order; and much, which does not stay."""
+    variances = np.array([[0.04, 0.0], [0.04, 0.01], [0.04, 0.03], [1, 0.01]])
+    reported = 3.919928 * np.sqrt([[0.0625, 0.01, 0.05, 3], [0.04, 0.01, 0.05, 3]])
+    found = (widths_from(variances, Reported(*reported)) / 3.919928) ** 2
+    np.testing.assert_allclose(found, [[0.0625, 0.0225], [0.01, 0.0025], [0.05, 0.04], [3, 0.015]], rtol=1e-5)
+
+
+def test_a_file_of_candidates_may_have_only_their_reaches(present, tmp_path):
+    (tmp_path / "reaches.csv").write_text("reach_id\n3\n1002\n")
+    found = read_sites(tmp_path / "reaches.csv", "candidates", present.reaches, present.model.catch.known)
+    assert found.table.reach_id.tolist() == [3, 1002]
 
 
 def test_the_information_in_a_count_is_that_of_the_negative_binomial(present):
@@ -277,6 +285,14 @@ def test_full_refits_narrow_as_promised(fit):
     units = tabasco.design(fit, 30, refits=12).units
     np.testing.assert_allclose(units.refit_width, units.width, rtol=0.12)
     assert (units.refit_width < 0.9 * units.present_width).all()
+
+
+@pytest.mark.long
+def test_the_first_sites_of_a_unit_narrow_it_as_full_refits_do():
+    reaches, obstacles, surveys = plans.tables(seed=1, basins=6, sites=50, units="ABC")
+    surveys = surveys[~surveys.reach_id.isin(reaches.reach_id[reaches.unit == "C"])]
+    units = tabasco.design(Study(reaches, obstacles, surveys).fit(), 12, units="C", refits=4).units
+    np.testing.assert_allclose(units.width[2:], units.refit_width[2:], rtol=0.3)
 
 
 @pytest.mark.long
