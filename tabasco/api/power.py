@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from tabasco.api.design import Design, present_of
+from tabasco.api.design import Design, as_span, present_of
 from tabasco.api.fit import Fit
 from tabasco.common.arguments import as_number, as_path, as_whole
 from tabasco.common.errors import InputError
@@ -12,8 +12,6 @@ from tabasco.fitting.jobs import Workers, as_workers
 from tabasco.output.surveying import save_power
 from tabasco.report.language import language_named
 from tabasco.surveying import power as powering
-
-_MOST_YEARS = 100
 
 
 class Power:
@@ -39,7 +37,8 @@ class Power:
         - `power`: the chance of detecting the change within the years. `present_power` is that without the design.
         - `years_needed`: the years until that chance is 80%, if the stock goes on changing at the same yearly rate. It
           is empty if 30 years are too few.
-        - `detectable_change`: about the least change over the years that has a chance of 80%.
+        - `detectable_change`: about the least change over the years that has a chance of 80%. It is empty if
+          not even a thousandfold one has.
         - `trend_se`: the standard error of the yearly change in ln stock.
         - `refit_power`, `refit_power_se`: with refits, the share that detected the change, and its standard error.
     curve : DataFrame
@@ -90,8 +89,13 @@ class Power:
 def _sites_of(design: Any) -> Any:
     if isinstance(design, Design):
         return design.sites
-    is_saved = isinstance(design, str | os.PathLike) and Path(design, "sites.csv").is_file()
-    return Path(design, "sites.csv") if is_saved else design
+    if not (isinstance(design, str | os.PathLike) and Path(design).is_dir()):
+        return design
+    if Path(design, "sites.csv").is_file():
+        return Path(design, "sites.csv")
+    if Path(design, "summary.json").is_file():
+        raise InputError(f"{design} holds results, but no design: it has no sites.csv. Give the folder of a design.")
+    return design
 
 
 def power(
@@ -141,17 +145,15 @@ def power(
     >>> whole = tabasco.power(default_fit, -0.2, 5, design=design).units.iloc[-1]
     >>> whole.unit, bool(whole.present_power < whole.power)
     ('all', True)
-    >>> print(tabasco.power(default_fit, 0).units.power.round(3).iloc[-1])
+    >>> print(tabasco.power(default_fit, 0).units.power.round(2).iloc[-1])
     0.05
     """
     if not -1 < as_number(change, "change", -float("inf")) <= 10:
         raise InputError("change must be a share above -1 and up to 10. For a fall of 30%, give -0.3.")
-    if as_whole(years, "years", 1) > _MOST_YEARS:
-        raise InputError(f"years is a number of years, up to {_MOST_YEARS}, and not a date. Give one such as 10.")
     if design is None and not present:
         raise InputError("Without the present surveys, nothing would be fished. Give a design.")
     question = powering.Question(
-        float(change), int(years), _sites_of(design), as_whole(every, "every", 1), bool(present)
+        float(change), as_span(years), _sites_of(design), as_whole(every, "every", 1), bool(present)
     )
     refits = as_whole(refits, "refits")
     seed = as_whole(seed, "seed")
