@@ -110,8 +110,11 @@ def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Worker
     objective = fit.objective
     if by == "site":
         draws = with_thin_parts(objective, fit.estimate.state, draws, seed)
-    if field:  # refits give modes, which lie as far from the means as the fit's own mode does
-        draws, effects = np.split(draws + field.mean_state - field.mode, [len(fit.estimate.x)], axis=1)
+    if field:
+        # Refits give modes. By site, those lie as far from the means as the fit's own mode does. Simulated surveys come
+        # from the means themselves, so how far their refits lie from those is measured.
+        usual_mode = field.mode if by == "site" else draws.mean(axis=0)
+        draws, effects = np.split(draws + field.mean_state - usual_mode, [len(fit.estimate.x)], axis=1)
         nodes = effects[:, : field.draws.nodes.shape[1]].astype(np.float32)
         field = field._replace(draws=Draws(draws, nodes))
     diagnostics = fit.estimate.diagnostics | {"failed_refits": refits - len(draws)}

@@ -136,9 +136,10 @@ def test_a_study_may_still_start_or_bound_that_exponent_as_it_likes():
     assert not world.fit().tidy().set_index("name").lower["nb_size_exponent"] < 0
 
 
-def test_a_bootstrap_by_simulation_does_not_shrink_the_field_a_second_time():
+def test_a_bootstrap_by_simulation_is_centred_on_the_stock_and_about_as_wide_as_the_joint_draws():
     fit = worlds.scarce_eels(1).fit()
-    joint, simulated = (each._fitted.estimate.field.draws.nodes for each in (fit, fit.bootstrap(30, by="simulation")))
-    slope = np.polyfit(joint.mean(axis=0), simulated.mean(axis=0), 1)[0]
-    assert slope == pytest.approx(1, abs=0.1)
+    again = fit.bootstrap(30, by="simulation")
+    middles = [np.sqrt(each.stock().eval("lower * upper").iloc[-1]) for each in (fit, again)]
+    assert middles[1] == pytest.approx(middles[0], rel=0.07)
+    joint, simulated = (each._fitted.estimate.field.draws.nodes for each in (fit, again))
     assert np.median(simulated.std(axis=0) / joint.std(axis=0)) == pytest.approx(1, abs=0.2)
