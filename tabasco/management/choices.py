@@ -47,8 +47,12 @@ def _lone_plants(assessor: Assessor) -> np.ndarray:
     return np.arange(assessor.segments.obstacles) >= len(assessor.fit.network.obstacles)
 
 
+def _barriers(assessor: Assessor, year: int) -> np.ndarray:
+    return standing(assessor.network.obstacles, year) & ~_lone_plants(assessor)
+
+
 def _goals(assessor: Assessor, year: int, by: str, in_kg: bool) -> dict[str, Callable[[Ledger], Goal]]:
-    barriers = standing(assessor.network.obstacles, year) & ~_lone_plants(assessor)
+    barriers = _barriers(assessor, year)
     goals: dict[str, Callable[[Ledger], Goal]] = {
         "gain": lambda ledger: Escapement(ledger, in_kg),
         "eels_regained": EelsRegained,
@@ -114,7 +118,7 @@ def ranking(assessor: Assessor, year: int, top: int, by: str, in_kg: bool) -> gp
         **figures,
         "chance_in_top": chance,
         "passability": _passability(assessor, year),
-        "eels_arriving": eels_arriving(assessor, year),
+        "eels_arriving": eels_arriving(assessor, year) * _barriers(assessor, year),
     }
     table = with_obstacles(assessor, columns | _about_their_places(assessor, year))
     return table.sort_values("rank", kind="stable").reset_index(drop=True)

@@ -250,3 +250,7 @@ def test_the_eels_that_come_to_each_weir_are_counted_and_those_of_no_height_are_
     assert any("Of the 3 obstacles" in text and "1 have no height" in text for text in management.warnings)
     assert any("passability (middle)" in text for text in management.warnings)
     assert not any("no height" in text for text in Management(river(weirs.assign(height_m=1)), draws=0).warnings)
+
+    mill = pd.DataFrame({"id": ["mill"], "reach_id": [1], "position": [0.1]})
+    later = Management(river(weirs.assign(year_removed=[None, 2010, None])), plants=mill, draws=0)
+    assert set(later.rank().query("eels_arriving > 0").obstacle_id) == {"low", "high"}
