@@ -15,11 +15,14 @@ import numpy as np
 from scipy import optimize, special
 
 from tabasco.common.errors import InputError
+from tabasco.common.passes import steepest_decline
 from tabasco.numerics.arrays import Array, compiled, pad, padded_size
 
 _STEP = 1e-4  # of the central differences that give the Hessian
 NODES = np.linspace(-4.4, 4.4, 45)
 LOG_WEIGHTS = special.log_softmax(-(NODES**2) / 2)
+_LOGITS = np.linspace(-5, 5, 81)  # of the first pass, where their scatter may have any shape
+_EM_STEPS = 200
 
 PRIOR = np.array([[0.0, 0.0, 0.0], [1.5, 1.0, 0.25]])
 """Means and standard deviations. Catches hardly tell a decline from a higher probability, so its prior matters.
@@ -86,7 +89,7 @@ def _value_and_gradient(loss: Callable[..., Array], theta: Array, *data: Any) ->
     return jax.value_and_grad(loss)(theta, *data)
 
 
-def _given_totals(theta: Array, catches: Array, passes: Array, prior: Array) -> Array:
+def _given_totals(theta: Array, catches: Array, passes: Array) -> Array:
     """−ln of the posterior, from how each operation's fish split between its passes. Density plays no part.
 
     P(split) ∝ Π caught(j)^catch(j) / (1 − free(last pass))^total, averaged over z
@@ -94,7 +97,7 @@ def _given_totals(theta: Array, catches: Array, passes: Array, prior: Array) -> 
     log_caught, log_free = log_chances(theta, catches.shape[1])
     log_ever_caught = jnp.log(-jnp.expm1(log_free)).T[passes - 1]
     by_node = catches @ log_caught.T - catches.sum(axis=1)[:, None] * log_ever_caught
-    prior_mean, prior_sd = prior
+    prior_mean, prior_sd = PRIOR
     of_prior = (((theta - prior_mean) / prior_sd) ** 2).sum() / 2
     return of_prior - jax.nn.logsumexp(by_node + LOG_WEIGHTS, axis=1).sum()
 
@@ -110,29 +113,52 @@ def _efficiencies(passes: int, thetas: Array) -> Array:
     return jax.vmap(efficiency)(thetas)
 
 
-def _padded(catches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    size = padded_size(len(catches))
-    return pad(np.nan_to_num(catches), size), pad(np.isfinite(catches).sum(axis=1), size, 1)
+def _best_with_any_scatter(catches: np.ndarray, decline: float) -> float:
+    """ln P(splits) at this decline, for the scatter of capture probability that suits them best, whatever its shape.
+
+    The scatter is a share of the operations at each of `_LOGITS`. The EM algorithm finds those shares.
+    """
+    passes = np.isfinite(catches).sum(axis=1)
+    caught = np.nan_to_num(catches)
+    logit = _LOGITS[:, None] - decline * np.arange(catches.shape[1])
+    log_free = special.log_expit(-logit).cumsum(axis=1)
+    log_ever_caught = np.log(-np.expm1(log_free)).T[passes - 1]
+    by_logit = caught @ (log_free + logit).T - caught.sum(axis=1)[:, None] * log_ever_caught
+    greatest = by_logit.max(axis=1)
+    chances = np.exp(by_logit - greatest[:, None])
+    shares = np.full(len(_LOGITS), 1 / len(_LOGITS))
+    for _ in range(_EM_STEPS):
+        shares *= (1 / (chances @ shares)) @ chances / len(chances)
+    return float((np.log(chances @ shares) + greatest).sum())
 
 
 def decline_from_third_passes(catches: np.ndarray, prior: np.ndarray = PRIOR) -> tuple[float, float]:
     """The estimate of `pass_decline` and its standard error, from the operations of three passes or more.
 
     Two passes show only the ratio of their catches, which a high and steady probability gives as well as a low and
-    falling one. How that ratio scatters would seem to choose between them, but only if z were exactly normal.
+    falling one. How that ratio scatters would seem to choose between them, but only if z were exactly normal. It would
+    outweigh even third passes, so here the scatter may have any shape.
     """
-    has_third = np.isfinite(catches).sum(axis=1) > 2
-    if not has_third.any():
-        return max(float(prior[0, 2]), 0.0), float(prior[1, 2])
-    best, covariance = laplace(_given_totals, prior, *_padded(catches[has_third]), prior)
-    return float(best[2]), float(np.sqrt(covariance[2, 2]))
+    mean, sd = map(float, prior[:, 2])
+    with_third = catches[(np.isfinite(catches).sum(axis=1) > 2) & (np.nansum(catches, axis=1) > 0)]
+    if not len(with_third):
+        of_any_possible = steepest_decline(catches) / np.sqrt(3)  # from 0, if they are all as likely
+        return max(mean, 0.0), float(min(sd, max(of_any_possible, PRIOR[1, 2])))
+    least = max(mean - 4 * sd, 0)
+    declines, step = np.linspace(least, min(max(mean, 0) + 4 * sd, least + 2), 41, retstep=True)
+    of_catches = np.array([_best_with_any_scatter(with_third, decline) for decline in declines])
+    posterior = special.softmax(of_catches - ((declines - mean) / sd) ** 2 / 2)
+    best = declines[posterior.argmax()]
+    return float(best), float(np.sqrt(posterior @ (declines - best) ** 2 + step**2 / 12))
 
 
 def pooled_efficiency(catches: np.ndarray, decline_from_two_passes: bool = False) -> tuple[np.ndarray, float, float]:
     """The mean share caught in one pass, two, and so on; the mean over these operations; and the error of its log."""
     passes = np.isfinite(catches).sum(axis=1)
     decline = None if decline_from_two_passes else decline_from_third_passes(catches)
-    best, covariance = laplace(_given_totals, PRIOR, *_padded(catches), PRIOR, decline=decline)
+    size = padded_size(len(catches))
+    padded = pad(np.nan_to_num(catches), size), pad(passes, size, 1)
+    best, covariance = laplace(_given_totals, PRIOR, *padded, decline=decline)
     draws = np.random.default_rng(0).multivariate_normal(best, covariance, 2000)
     by_passes = _efficiencies(catches.shape[1], np.vstack([best, draws]))
     means = by_passes @ np.bincount(passes - 1, minlength=catches.shape[1]) / len(passes)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tabasco.common.errors import InputError
-from tabasco.common.passes import catches_of
+from tabasco.common.passes import catches_of, of_false_zeros, steepest_decline
 from tabasco.common.settings import suggestion
 from tabasco.inputs.catches import INDEX_SAMPLES, read_removals
 from tabasco.monitoring.classical import estimate_each
@@ -74,7 +74,12 @@ def _together(
         median = shared.name == "median_density_100m2"
         shared.loc[median, ["estimate", "lower", "upper"]] /= 100
         shared.loc[median, "name"] = "median_abundance"
-    warnings = []
+    warnings = of_false_zeros(catches[fished])
+    if decline and decline[0] > (steepest := steepest_decline(catches[fished])):
+        warnings.append(
+            f"The catches allow a pass_decline of about {steepest:.2f} at most, and its prior has a mean of "
+            f"{decline[0]:g}. Abundance may be far too high. Give a lower mean."
+        )
     if np.nansum(catches[fished & (passes > 2)]) < 0.2 * np.nansum(catches[fished]):
         warnings.append(
             "Few fish come from operations of three passes or more, so pass_decline rests mostly on its prior. "

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 from tabasco import InputError, Study, load, removal
-from tabasco.model.capture import pooled_efficiency
+from tabasco.model.capture import decline_from_third_passes, pooled_efficiency
 from tests.studies import PUBLISHED, TRUTH, estimates, random_rivers
 
 
@@ -123,21 +123,45 @@ def test_two_passes_do_not_invent_a_decline_from_how_capture_scatters():
     assert together.parameters.set_index("name").estimate["pass_decline"] == 0
 
 
-def test_only_a_dated_preset_reads_such_a_decline_and_it_warns():
+def catch_term_of(catches, **model):
     reaches, _ = random_rivers(1)
+    surveys = catches.assign(operation_id=catches.index, reach_id=catches.index % 150, year=2020, area_m2=100.0)
+    return Study(reaches, None, surveys, model=model)._specified[0].catch
+
+
+def test_only_a_dated_preset_reads_such_a_decline_and_it_warns():
     rng = np.random.default_rng(0)
     fish = rng.poisson(rng.lognormal(4, 1, 1000))
     catches = fished(fish, rng, np.where(rng.random(1000) < 0.1, 0.7, 0.45), sd=0, decline=0, passes=2)
-    surveys = catches.assign(reach_id=rng.choice(reaches.reach_id, 1000), year=2020, area_m2=100.0)
-    surveys["operation_id"] = surveys.index
-
-    def catch_term(**model):
-        return Study(reaches, None, surveys, model=model)._specified[0].catch
-
-    for term in (catch_term(), catch_term(preset="2026", decline_from_two_passes=False)):
+    for term in (catch_term_of(catches), catch_term_of(catches, preset="2026", decline_from_two_passes=False)):
         assert term.efficiency.mean == pytest.approx(catches.to_numpy().sum() / fish.sum(), abs=0.02)
         assert not term.caveats
-    assert "far too high" in catch_term(preset="2026").caveats[0]
+    assert "far too high" in catch_term_of(catches, preset="2026").caveats[0]
+
+
+def test_three_passes_do_not_invent_one_either_and_a_dated_preset_still_warns():
+    rng = np.random.default_rng(0)
+    fish = rng.poisson(rng.lognormal(4, 1, 300))
+    catches = fished(fish, rng, np.where(rng.random(300) < 0.1, 0.7, 0.45), sd=0, decline=0)
+    term = catch_term_of(catches)
+    assert term.efficiency.mean == pytest.approx(catches.to_numpy().sum() / fish.sum(), abs=0.05)
+    assert not term.caveats
+    assert "far too high" in catch_term_of(catches, preset="2026").caveats[0]
+
+
+def test_zeros_for_a_pass_that_was_not_made_are_warned_of_and_rising_catches_are_refused():
+    rng = np.random.default_rng(0)
+    catches = fished(rng.poisson(rng.lognormal(4, 1, 300)), rng)
+    assert catch_term_of(catches.assign(pass_3=0)).caveats[0].startswith("Pass 3 mostly caught 0")
+    with pytest.raises(InputError, match="catches that rise"):
+        catch_term_of(catches.cumsum(axis=1))
+
+
+def test_a_vague_prior_allows_no_steeper_decline_than_the_catches_do():
+    """Where the second catch is half of the first, the decline lies between 0 and ln 2."""
+    vague = np.array([[0, 0, 0], [1.5, 1, 100]])
+    assert decline_from_third_passes(np.array([[2000.0, 1000]]), vague) == pytest.approx((0, 0.4), abs=0.01)
+    assert sum(decline_from_third_passes(np.array([[2000.0, 1000, 500]]), vague)) < 0.75
 
 
 def test_a_few_third_passes_tell_the_decline_for_all_the_surveys():

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from tabasco.common.errors import InputError
-from tabasco.common.passes import catches_of, pass_columns
+from tabasco.common.passes import catches_of, first_and_second, of_false_zeros, pass_columns
 from tabasco.common.protocols import is_complete, may_be_complete, spelling
 from tabasco.common.settings import AS_TYPED, Section, suggestion
 from tabasco.model.capture import pooled_efficiency
@@ -18,6 +18,10 @@ from tabasco.numerics.parameters import Override, Parameter
 
 _FEWEST_EELS = 30  # in surveys of several passes, to estimate an efficiency
 _FAR_LOWER = 0.8
+_OF_A_FALSE_DECLINE = (
+    "The efficiency rests on a steep decline from pass to pass, which the passes do not show, so the stock may be far "
+    "too high. Add decline_from_two_passes = false to [model]."
+)
 
 
 def _as_efficiency(value: Any) -> Any:
@@ -75,23 +79,24 @@ def _from_passes(surveys: pd.DataFrame, decline_from_two_passes: bool) -> Effici
             f"Survey {odd.iloc[0]}: count is not the sum of {', '.join(pass_columns(surveys))}. Give the eels caught; "
             'or, if count is already corrected, add efficiency = "none" to [model].'
         )
+    first, second = first_and_second(catches)
+    if not decline_from_two_passes and second - first > 2 * np.sqrt(first + second):
+        raise InputError(
+            f"The surveys caught {first:,.0f} eels in pass_1 and {second:,.0f} in pass_2, and catches that rise tell "
+            "no efficiency. Give each pass its own catch, in the order of fishing; or give efficiency in [model]."
+        )
     by_passes, mean, log_sd = pooled_efficiency(catches[passes > 0], decline_from_two_passes)
     return Efficiency(mean, log_sd, tuple(by_passes.tolist()))
 
 
-def _of_a_false_decline(efficiency: Efficiency | None, surveys: pd.DataFrame) -> tuple[str, ...]:
-    """With a steady capture probability, two passes catch 1 − (second catch / first catch)² of the eels."""
-    if not efficiency or len(efficiency.by_passes) < 2:
-        return ()
-    catches = catches_of(surveys)
-    passes = np.isfinite(catches).sum(axis=1)
-    first, second = catches[passes == 2, :2].sum(axis=0)
-    if passes.max() > 2 or not first or efficiency.by_passes[1] > _FAR_LOWER * (1 - (second / first) ** 2):
-        return ()
-    return (
-        "The efficiency rests on a steep decline from pass to pass, which two passes cannot show, so the stock may be "
-        "far too high. Add decline_from_two_passes = false to [model].",
-    )
+def _rests_on_a_false_decline(efficiency: Efficiency | None, study: Context) -> bool:
+    """Whether it is far lower than with the decline that third passes show."""
+    if not (efficiency and efficiency.by_passes and study.settings.decline_from_two_passes):
+        return False
+    try:
+        return efficiency.mean < _FAR_LOWER * _from_passes(study.surveys, decline_from_two_passes=False).mean
+    except InputError:
+        return False
 
 
 def usual_reference(study: Context) -> str:
@@ -141,8 +146,10 @@ class CatchTerm(LinearTerm):
 
     @classmethod
     def choose(cls, study: Context) -> Stored:
+        efficiency = find_efficiency(study.settings, study.surveys)
         return {
-            "efficiency": find_efficiency(study.settings, study.surveys),
+            "efficiency": efficiency,
+            "has_false_decline": _rests_on_a_false_decline(efficiency, study),
             "reference_is_stated": "reference_protocol" in study.stated,
         }
 
@@ -159,8 +166,9 @@ class CatchTerm(LinearTerm):
         self.reference_is_stated: bool = stored.get("reference_is_stated", chosen)
         self.others = [name for name in protocols if name != self.reference]
         self.efficiency = Efficiency(*stored["efficiency"]) if stored.get("efficiency") else None
-        if study.settings.decline_from_two_passes:
-            self.caveats = _of_a_false_decline(self.efficiency, study.surveys)
+        if self.efficiency and self.efficiency.by_passes:
+            of_decline = [_OF_A_FALSE_DECLINE] if stored.get("has_false_decline") else []
+            self.caveats = (*of_decline, *of_false_zeros(catches_of(study.surveys)))
         self._by_column = study.settings.efficiency == "column"
         self.parameters = [Parameter(f"catchability[{name}]", 1, 0.001, 1000, "log") for name in self.others]
         if self.efficiency:
