@@ -42,8 +42,15 @@ def _read(source: Any, what: str, layer: str | None, query: str | None) -> tuple
 
 def _has_only_grouped_points(text: pd.Series) -> bool:
     """A number such as 12.0 may be an id, and says nothing of how decimals are marked."""
-    with_points = text[text.str.fullmatch(r"-?\d*\.\d*[1-9]\d*")]
+    with_points = text[text.str.fullmatch(r"-?\d*\.([1-9]|\d{2,})")]
     return bool(with_points.str.fullmatch(_GROUPED).all())
+
+
+def _has_decimal_commas(text: pd.Series) -> bool:
+    """1,200 may have a comma for thousands, and a column that has 1,2,3 holds lists."""
+    with_commas = text[text.str.fullmatch(r"-?\d+(,\d+)+")]
+    is_list = with_commas.str.count(",") > 1
+    return not is_list.any() and not with_commas.str.fullmatch(_GROUPED.replace(r"\.", ",")).all()
 
 
 class Table:
@@ -287,7 +294,8 @@ class Table:
             return
         every_cell = pd.Series(self.frame.to_numpy().ravel()).astype("str")
         is_typed = own[grouped].str.endswith("0").any()  # a sheet's true number would have lost that 0
-        uses_commas = self._separator == ";" or (is_typed and every_cell.str.fullmatch(r"-?\d+,\d+").any())
+        columns = (self.frame[column].astype("str") for column in self.frame)
+        uses_commas = self._separator == ";" or (is_typed and any(map(_has_decimal_commas, columns)))
         if uses_commas and _has_only_grouped_points(every_cell):
             self.refuse(grouped, name, "has a point that may mark thousands. Drop it, or use a decimal comma.")
 

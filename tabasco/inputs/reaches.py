@@ -66,10 +66,10 @@ def _read(source: Any, what: str, settings: NetworkSource, problems: InputProble
     if not has_ids and not is_linked_by_ids and (table.geometry is not None or "from_node" in table):
         table.number_rows("reach_id")
     table.require("reach_id")
-    return _Read(table, layout, _values(table), conversion.reasons(table), has_ids)
+    return _Read(table, layout, _values(table, problems), conversion.reasons(table), has_ids)
 
 
-def _values(table: Table) -> pd.DataFrame:
+def _values(table: Table, problems: InputProblems) -> pd.DataFrame:
     values = {"reach_id": table.ids("reach_id", unique=True)}
     if "downstream_id" in table:
         values["downstream_id"] = table.ids("downstream_id")
@@ -83,7 +83,7 @@ def _values(table: Table) -> pd.DataFrame:
     if "downstream_position" in table:
         table.refuse(values["downstream_position"] > 1, "downstream_position", "is over 1. Give a share of a length.")
     if "unit" in table:
-        values["unit"] = unit_names(table)
+        values["unit"] = unit_names(table, problems)
     if "river_name" in table:
         values["river_name"] = table.text("river_name")
     if any(name in table for name in ("reaches_sea", "at_border", "inland")):

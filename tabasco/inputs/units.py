@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from tabasco.common.errors import InputError
+from tabasco.common.ids import list_a_few
 from tabasco.common.input_problems import InputProblems
 from tabasco.gis_io.places import with_crs
 from tabasco.gis_io.tables import Table
@@ -13,11 +14,17 @@ from tabasco.gis_io.tables import Table
 UNIT_COLUMNS = {"unit": ["emu_nameshort", "name", "nom", "code"]}
 
 
-def unit_names(table: Table) -> pd.Series:
+def unit_names(table: Table, problems: InputProblems) -> pd.Series:
     unit = table.text("unit")
     table.refuse(unit.isna() & unit.notna().any(), "unit", "is empty. Give every row a unit, or none.")
     table.refuse(unit == "all", "unit", "is the name kept for totals. Call the unit something else.")
-    return _spelt_alike(unit)
+    alike = _spelt_alike(unit)
+    if len(respelt := unit[unit.notna() & (unit != alike)].unique()):
+        problems.warnings.append(
+            f"{table.name}: the unit {list_a_few(respelt)} is taken to be another spelling of a unit with nearly the "
+            "same name. If it is a unit of its own, rename it."
+        )
+    return alike
 
 
 def _spelt_alike(unit: pd.Series) -> pd.Series:
@@ -42,4 +49,4 @@ def units_from(polygons: Table, reaches: gpd.GeoDataFrame, problems: InputProble
     row[outside] = shapely.STRtree(shapes).nearest(middles[outside])
     kind = "outside every unit, and given the nearest"
     problems.add("reaches", reaches.reach_id[outside], kind, middles[outside], "")
-    return unit_names(polygons).to_numpy()[row]
+    return unit_names(polygons, problems).to_numpy()[row]

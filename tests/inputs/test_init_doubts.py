@@ -9,6 +9,7 @@ import pytest
 import shapely
 
 import tabasco
+from tabasco.common.input_problems import InputProblems
 from tabasco.gis_io.tables import Table
 from tabasco.inputs.drafting.columns import match
 from tabasco.inputs.points import read_surveys
@@ -22,6 +23,7 @@ RIVERS = gpd.GeoDataFrame({"Largeur": 9 - ROW / 10}, geometry=LINES, crs=2154)
 WEIRS = pd.DataFrame({"X": EAST, "Y": 6_700_000, "Chute": ROW / 10})
 VISITS = pd.DataFrame({"Survey": ROW, "Date": "2020-08-05", "Area": 400, "X": EAST, "Y": 6_700_000})
 SURVEYS = VISITS.assign(Eels=ROW)
+TWICE_A_YEAR = pd.concat([VISITS, VISITS.assign(Survey=ROW + 100)]).drop(columns="Date").assign(Year=2020)
 
 
 @pytest.fixture
@@ -48,6 +50,7 @@ def matched(section, frame):
         ("surveys", VISITS.assign(**{"Eels (%)": ROW}), "Eels (%)"),
         ("surveys", VISITS.assign(Eels=np.where(ROW < 5, 9999, ROW)), "Eels"),
         ("surveys", VISITS.assign(Catch=ROW, Target=np.where(ROW < 5, "Eel", "Trout")), "Target"),
+        ("surveys", TWICE_A_YEAR.assign(Catch=3, Target=np.where(TWICE_A_YEAR.index < 5, "Eel", "Trout")), "Target"),
         ("surveys", VISITS.assign(Eels=ROW, Elvers=5), "Eels"),
         ("surveys", VISITS.assign(Trout=7, Catch=ROW + 7), "Catch"),
         ("surveys", VISITS.assign(**{"Eels pass 1": ROW, "Eels 2nd pass": 1}), "Eels pass 1"),
@@ -122,6 +125,7 @@ def test_ids_under_two_names_get_a_remedy_that_works(save):
 
 def test_species_under_any_heading_and_bridges_in_any_words_are_not_counted(save):
     fish = pd.concat([VISITS.assign(Poisson="Anguille", Nb=ROW), VISITS.assign(Poisson="Truite", Nb=50)])
+    fish.insert(0, "Day", np.where(fish.index < 5, "Sat", "Mon"))  # SAT is a code for the salmon
     save(surveys_csv=fish, weirs_csv=WEIRS.assign(Nature=np.where(ROW < 10, "Pont", "Seuil")))
     study = tabasco.Study.from_file(tabasco.init(".").path)
     assert sorted(study.surveys["count"]) == ROW.tolist()
@@ -147,7 +151,9 @@ def test_digits_of_another_script_are_left_for_the_reader_to_name():
 
 def test_a_unit_in_another_case_is_the_same_unit():
     typed = pd.DataFrame({"unit": ["rhône", "Rhône", "Rho\u0302ne.", "Rhône", "1.1", "11"]})
-    assert unit_names(Table(typed, "network", {"unit": []})).tolist() == ["Rhône"] * 4 + ["1.1", "11"]
+    problems = InputProblems()
+    assert unit_names(Table(typed, "network", {"unit": []}), problems).tolist() == ["Rhône"] * 4 + ["1.1", "11"]
+    assert "the unit rhône, Rho\u0302ne. is taken to be another spelling" in problems.warnings[0]
 
 
 @pytest.mark.parametrize("text", ["area;depth\n1.000;3\n700;4", "area\tdepth\n1.250\t0,5\n700\t4"])
@@ -155,3 +161,17 @@ def test_a_point_that_may_mark_thousands_is_refused(tmp_path, text):
     (tmp_path / "areas.csv").write_text(text)
     with pytest.raises(tabasco.InputError, match=r"row 2: area = 1\..* may mark thousands"):
         Table(tmp_path / "areas.csv", "surveys", {"area": []}).numbers("area")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "area;count\n250.000;0.000\n300.000;5.000",
+        "area;count\n250.000;12.00\n300.000;3.00",
+        'area,people\n250.000,"1,200"\n300.000,"12,500"',
+        'area,above\n250.000,"12,13"\n300.000,"1,2,3"',
+    ],
+)
+def test_a_point_is_a_decimal_sign_where_the_rest_of_the_table_leaves_no_doubt(tmp_path, text):
+    (tmp_path / "areas.csv").write_text(text)
+    assert Table(tmp_path / "areas.csv", "surveys", {"area": []}).numbers("area").tolist() == [250, 300]

@@ -216,19 +216,23 @@ def _by_rule(table: Table, section: str) -> list[Proposal]:
 def _species_by_values(table: Table, earlier: list[Proposal]) -> list[Proposal]:
     """A column that names fish, under any heading. If it were overlooked, a `Count` of trout would pass for eels.
 
-    It is used only if surveys have several rows. Otherwise it may give the species that each survey aimed at.
+    It is used only if it differs between the rows of a visit. Otherwise it may give the species that a survey aimed at.
     """
     counts_eels = re.search(_EELS, plain(table.found.get("count", "")))
     if "species" in table or counts_eels or any(each.name == "species" for each in earlier):
         return []
+    meaning = meaning_of("surveys", "species")
+    doubtful = []
     for column in _free_columns(table):
         names = as_text(table.frame[column].drop_duplicates().head(500)).dropna()
         if species.is_wanted(names, ["eel", "salmon", "trout"]).any() and not species.looks_like_an_eel(names).all():
-            is_sure = values.repeats_visits(table)
+            is_sure = values.varies_within_visits(table, column)
+            proposal = Proposal("species", column, meaning, _examples(table, column), is_sure)
             if is_sure:
                 table.found["species"] = column
-            return [Proposal("species", column, meaning_of("surveys", "species"), _examples(table, column), is_sure)]
-    return []
+                return [proposal]
+            doubtful.append(proposal)
+    return doubtful
 
 
 def numbers_parts_of_surveys(table: Table) -> bool:

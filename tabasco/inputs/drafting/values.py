@@ -48,13 +48,25 @@ def counts(table: Table, name: str) -> bool:
     return not is_presence and caught.max() not in (999, 9999, 99999)
 
 
-def repeats_visits(table: Table) -> bool:
-    """Whether most rows share their date, place, area and protocol with another, as the parts of one survey do."""
+def _visits(table: Table) -> pd.Series:
+    """A number for each date, place, area and protocol. It is NaN for a row with no place."""
     visits = pd.DataFrame({name: table.text(name) for name in _OF_A_VISIT})
     if table.geometry is not None:
         visits["shape"] = table.geometry.to_wkb()
     has_place = visits.drop(columns=["date", "year", "area_m2", "protocol"]).notna().any(axis=1)
-    return bool((visits.duplicated(keep=False) & has_place).mean() > 0.5)
+    return visits.groupby(list(visits), dropna=False, sort=False).ngroup().where(has_place)
+
+
+def repeats_visits(table: Table) -> bool:
+    """Whether most rows share their date, place, area and protocol with another, as the parts of one survey do."""
+    visits = _visits(table)
+    return bool((visits.duplicated(keep=False) & visits.notna()).mean() > 0.5)
+
+
+def varies_within_visits(table: Table, column: str) -> bool:
+    """Whether most rows share all of those with a row that has another value in this column."""
+    kinds = table.frame[column].groupby(_visits(table)).transform("nunique")
+    return bool((kinds > 1).mean() > 0.5)
 
 
 def unique(table: Table, name: str) -> bool:
