@@ -97,10 +97,10 @@ def combined(fronts: Sequence[Front], budget: float) -> Front:
             Steps(pairs.cost[kept], pairs.value[kept]), first.sets[left] | second.sets[right], envelope, obstacles
         )
 
+    if fronts:
+        return reduce(join, sorted(fronts, key=lambda front: len(front.sets)))
     nothing = Steps(np.zeros(1), np.zeros(1))
-    return reduce(
-        join, sorted(fronts, key=lambda front: len(front.sets)), Front(nothing, np.zeros(1, object), nothing, 0)
-    )
+    return Front(nothing, np.zeros(1, object), nothing, 0)
 
 
 def linear_fronts(
