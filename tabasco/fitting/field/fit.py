@@ -13,6 +13,7 @@ from tabasco.fitting.field.gauss_newton import overlaps
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
 from tabasco.fitting.field.objective import FieldObjective
+from tabasco.fitting.field.pits import out_of_pits
 from tabasco.fitting.field.posterior import field_in_reaches, joint_draws
 from tabasco.fitting.optimum import MOVES_A_COUNT, NEAR_ENOUGH, PartialFit, Refit
 from tabasco.fitting.uncertainty import Uncertainty
@@ -85,6 +86,7 @@ def fit_field(
     count = len(free)
     nodes = objective.design.nodes
     found = search(objective, state, hessian, _BEFORE_MEASURING)
+    found = out_of_pits(found, searched, free, _BEFORE_MEASURING)
     laplace = found.laplace
     iterations = found.iterations
     doubts = spreads.Doubts(np.zeros((count, count)), np.zeros((len(state), 0)))

@@ -28,7 +28,7 @@ _MOST_ROUNDS = 80
 _FAR = 30.0
 """In −ln L, for up to 1,500 sites with eels. From further off, steps teach nothing about the curvature at the end."""
 _MOST_CENTRINGS = 20
-_STRIDE = 0.8  # in any parameter on the optimiser's scale
+STRIDE = 0.8  # in any parameter on the optimiser's scale
 _NUDGE = 0.15  # standard errors, with the other spreads held
 _LONGEST_NUDGE = 0.03
 _TRIED_SHARES = 0.5, 1.0
@@ -180,7 +180,7 @@ def _sites_with_eels(laplace: Laplace) -> int:
     return len(np.unique(objective.design.site[objective.count > 0]))
 
 
-def _guessed_hessian(laplace: Laplace, searched: np.ndarray) -> np.ndarray:
+def guessed_hessian(laplace: Laplace, searched: np.ndarray) -> np.ndarray:
     objective = laplace.point.objective
     model = objective.model
     guess = np.diag(np.maximum(objective.penalty.prior_precision, 1))
@@ -231,14 +231,14 @@ def search_spreads(
     """`hessian` is that of a like problem, if there is one. Without it, each long step starts from a new guess."""
     objective = laplace.point.objective
     parameters = objective.model.parameters
-    guess = _guessed_hessian(laplace, searched)
+    guess = guessed_hessian(laplace, searched)
     hessian = np.zeros_like(guess) if hessian is None else hessian
     is_guessed = not hessian.any()
     hessian = guess if is_guessed else hessian + np.diag(np.diag(guess) * (np.diag(hessian) == 0))
     far = _FAR * max(_sites_with_eels(laplace) / 1500, 1)
     centrings = 0
     pace = Pace()
-    stride = _STRIDE
+    stride = STRIDE
     iterations = laplace.mode.iterations
     remaining = np.inf
     tolerance = 0.3
@@ -270,9 +270,9 @@ def search_spreads(
         rise = trial.value - laplace.value
         if min(rise, rise_by_slopes) < 0 and rise < 0.5:
             if is_guessed:
-                hessian = _guessed_hessian(trial, searched)
+                hessian = guessed_hessian(trial, searched)
             laplace = trial
-            stride = min(_STRIDE, 2 * stride)
+            stride = min(STRIDE, 2 * stride)
         else:
             stride = np.abs(step).max() / 2
         if not is_guessed:
