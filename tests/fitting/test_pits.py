@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from tabasco import Study
+from tabasco.fitting.field import fit as with_field
+from tabasco.fitting.field.pits import out_of_pits
+from tabasco.fitting.field.spreads import moved
+from tests.studies import coast, estimates, fished, known
+
+
+def test_a_search_that_stopped_short_of_the_ceiling_goes_on_and_one_at_the_optimum_stays():
+    rng, (reaches, _) = np.random.default_rng(0), coast(basins=6, units="A")
+    plain = known(reaches, years=(), sigma_km=15, **{"log_recruitment[2019]": 3, "log_recruitment[2020]": 6})
+
+    def crowded(surveys):
+        return (1 + plain.predict(surveys).expected_count / 500 / 0.1) ** -0.6
+
+    surveys = fished(plain, rng, rng.choice(reaches.reach_id, 200), (2019, 2020), crowded)
+    objective = with_field.FieldObjective(Study(reaches, surveys=surveys)._specified[0])
+    searched, free = with_field._masks(objective.model)
+    best = with_field.search(objective, objective.start, None, 0.01)
+    assert out_of_pits(best, searched, free, 0.01) is best
+
+    higher = 2.5 * (np.array(objective.model.parameters.names) == "crowding_ceiling")
+    stopped = best._replace(laplace=moved(best.laplace, higher, free))
+    assert stopped.laplace.value > best.laplace.value + 2
+    assert out_of_pits(stopped, searched, free, 0.01).laplace.value == pytest.approx(best.laplace.value, abs=0.2)
+
+
+@pytest.mark.long
+def test_frances_crowding_does_not_depend_on_where_the_search_starts(shared):
+    """From the default start, the search passes a pit at half the best ceiling, with a stock a sixth higher."""
+    starts = {}, {"crowding_bend": {"start": 0.7}, "crowding_ceiling": {"start": 0.03}}
+    fits = [Study.from_file(shared / "studies" / "france-all.toml", parameters=each).fit() for each in starts]
+    first, second = (estimates(fit).estimate["crowding_ceiling"] for fit in fits)
+    assert first == pytest.approx(second, rel=0.15)
