@@ -35,9 +35,13 @@ class JumpSolver:
         is_above = [segments.through(np.arange(segments.obstacles) != row)[nodes] == 0 for row in candidates]
         # Nodes that lie above the same candidates form a group.
         paths, group = np.unique(np.array(is_above, bool).reshape(count, len(nodes)).T, axis=0, return_inverse=True)
-        in_the_way = paths & ~gone[:, None]
-        passed = np.where(in_the_way, ledger.passability[candidates], 1.0).prod(axis=2)
         shut = np.where(gone, 0.0, 1 - ledger.passability[candidates])
+
+        def past_those_left(shares: np.ndarray) -> np.ndarray:
+            """By set and group: the product of the shares of the candidates that still stand in the way."""
+            return np.exp(~gone @ (paths * np.log(np.maximum(shares[candidates], 1e-300))).T)
+
+        passed = past_those_left(ledger.passability)
 
         def by_group(by_node: np.ndarray) -> np.ndarray:
             return np.array([np.bincount(group.ravel(), row[nodes]) for row in np.atleast_2d(by_node)])
@@ -46,8 +50,7 @@ class JumpSolver:
         for k in range(len(self._worth)):
             mix = self._mix_of_runs(self._log_entry[: count + 1, k][:, candidates], shut)
             eels = self._eels[: count + 1, k]
-            survived = np.where(in_the_way, ledger.survival[k, candidates], 1.0).prod(axis=2)
-            arriving = mix @ by_group(eels * self._surviving[k]) * survived
+            arriving = mix @ by_group(eels * self._surviving[k]) * past_those_left(ledger.survival[k])
             mean_survival = arriving.sum(axis=1) / (mix @ by_group(eels)).sum(axis=1)
             recruits = ledger.free.by_basin[k, basin]
             stopped = recruits - passed @ by_group(self._reaching[k])[0]
@@ -61,6 +64,14 @@ class JumpSolver:
         # The density just below each candidate, against that with all open; by candidate, then by run.
         relative = np.exp(log_entry[1:] - log_entry[0]).T * (1 + identity)
         jump_when_half_shut = -np.diag(relative) / 2
-        system = identity + shut[:, :, None] * (relative - 1) / jump_when_half_shut
-        weights = np.linalg.solve(system, -shut[:, :, None])[..., 0] / jump_when_half_shut
+        feedback = (relative - 1) / jump_when_half_shut
+        weights = np.zeros(shut.shape)
+        # An open candidate has no jump. So sets with as many shut ones are solved together, in those alone.
+        sizes = np.count_nonzero(shut, axis=1)
+        for size in np.unique(sizes[sizes > 0]).tolist():
+            sets = np.flatnonzero(sizes == size)[:, None]
+            left = np.nonzero(shut[sets[:, 0]])[1].reshape(-1, size)
+            system = np.eye(size) + shut[sets, left, None] * feedback[left[:, :, None], left[:, None]]
+            weights[sets, left] = np.linalg.solve(system, -shut[sets, left, None])[..., 0]
+        weights /= jump_when_half_shut
         return np.column_stack([1 - weights.sum(axis=1), weights])
