@@ -9,7 +9,6 @@ from tabasco.inputs.record import tally
 from tabasco.management.draws import Assessor
 from tabasco.management.settings import Actions
 from tabasco.management.tables import eels_arriving
-from tabasco.model.passability import standing
 
 _AT_THE_MOUTH_KM = 0.1
 _BUSIEST = 100
@@ -64,7 +63,7 @@ def _of_unmeasured(assessor: Assessor, year: int) -> list[str]:
     is_unmeasured = obstacles.height_m.isna().to_numpy() & np.isnan(given)
     if not is_unmeasured.any():
         return []
-    arriving = eels_arriving(assessor, year)[: len(obstacles)] * standing(obstacles, year)
+    arriving = eels_arriving(assessor, year)[: len(obstacles)]
     busiest = np.argsort(-arriving, kind="stable")[: min(_BUSIEST, np.count_nonzero(arriving))]
     unmeasured = obstacles.obstacle_id.iloc[busiest[is_unmeasured[busiest]]]
     if unmeasured.empty:

@@ -26,7 +26,6 @@ from tabasco.management.scenario import QUANTITIES, Intervention
 from tabasco.management.settings import Utility
 from tabasco.management.silver_eels import Ledger
 from tabasco.management.tables import eels_arriving, unknown_obstacles, with_obstacles
-from tabasco.model.passability import standing
 
 _log = logging.getLogger(__name__)
 _SETS_OF_EACH_MEMBER = 12
@@ -43,16 +42,8 @@ class BestSet(NamedTuple):
     curve: pd.DataFrame
 
 
-def _lone_plants(assessor: Assessor) -> np.ndarray:
-    return np.arange(assessor.segments.obstacles) >= len(assessor.fit.network.obstacles)
-
-
-def _barriers(assessor: Assessor, year: int) -> np.ndarray:
-    return standing(assessor.network.obstacles, year) & ~_lone_plants(assessor)
-
-
 def _goals(assessor: Assessor, year: int, by: str, in_kg: bool) -> dict[str, Callable[[Ledger], Goal]]:
-    barriers = _barriers(assessor, year)
+    barriers = assessor.barriers(year)
     goals: dict[str, Callable[[Ledger], Goal]] = {
         "gain": lambda ledger: Escapement(ledger, in_kg),
         "eels_regained": EelsRegained,
@@ -118,7 +109,7 @@ def ranking(assessor: Assessor, year: int, top: int, by: str, in_kg: bool) -> gp
         **figures,
         "chance_in_top": chance,
         "passability": _passability(assessor, year),
-        "eels_arriving": eels_arriving(assessor, year) * _barriers(assessor, year),
+        "eels_arriving": eels_arriving(assessor, year),
     }
     table = with_obstacles(assessor, columns | _about_their_places(assessor, year))
     return table.sort_values("rank", kind="stable").reset_index(drop=True)
@@ -130,7 +121,7 @@ def best_set(assessor: Assessor, year: int, budget: float, cost: Any, among: Any
         raise InputError("A plan needs a study with obstacles.")
     goal_of = _goals(assessor, year, by, in_kg)[by]
     candidate = np.ones(len(obstacles), bool) if among is None else named(obstacles, among, "among")
-    costs = read_costs(obstacles, cost, candidate, optional=_lone_plants(assessor) & (among is None))
+    costs = read_costs(obstacles, cost, candidate, optional=assessor.lone_plants & (among is None))
     _log.info("Choosing among %s obstacles", f"{candidate.sum():,}")
     goals = [goal_of(member.central.ledger(year)) for member in assessor.members]
     choices = [best_sets(goal, np.where(_could_help(goal, by), costs, np.inf), budget * _SLACK) for goal in goals]

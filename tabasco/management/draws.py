@@ -17,6 +17,7 @@ from tabasco.management.fisheries import Fisheries
 from tabasco.management.silver_eels import FreeRiver, Ledger, Rates
 from tabasco.management.turbines import Turbines
 from tabasco.model.gradients import log_gradients
+from tabasco.model.passability import standing
 from tabasco.model.population import Alteration, Population
 from tabasco.model.segments import Segments
 from tabasco.network import Network
@@ -219,6 +220,15 @@ class Assessor:
         assumptions = [member.assumptions for member in self.members]
         network = Network(self.network.reaches, obstacles)
         return Assessor(self.fit, network, assumptions, self.evidence, self.draws, self.seed, planned)
+
+    @property
+    def lone_plants(self) -> np.ndarray:
+        """By obstacle: whether it was added to the fit's, as a plant that stands at no obstacle is."""
+        return np.arange(self.segments.obstacles) >= len(self.fit.network.obstacles)
+
+    def barriers(self, year: int) -> np.ndarray:
+        """By obstacle: whether it stands in the way of an eel going up."""
+        return standing(self.network.obstacles, year) & ~self.lone_plants
 
     def mean(self, measure: Callable[[Draw], Any]) -> np.ndarray:
         """At the estimates, over the members."""

@@ -145,13 +145,14 @@ class Ledger:
         return ~self.population.sealed(self.free.year)
 
     @computed_once
-    def _stopped_at_fitted_recruitment(self) -> np.ndarray:
-        return self.free.above * self.segments.below(self.passability) * (1 - self.passability)
+    def _arriving_at_fitted_recruitment(self) -> np.ndarray:
+        return self.free.above * self.segments.below(self.passability)
 
     @computed_once
     def _spared(self) -> np.ndarray:
         """By basin: the share of the settled eels that is left after deaths at obstacles."""
-        stopped = self.segments.by_basin(self._stopped_at_fitted_recruitment) / self.free.by_basin
+        by_obstacle = self._arriving_at_fitted_recruitment * (1 - self.passability)
+        stopped = self.segments.by_basin(by_obstacle) / self.free.by_basin
         return np.where(self.finds_room, np.maximum(1 - self.rates.blocked_mortality * stopped, 1e-12), 1.0)
 
     @computed_once
@@ -164,16 +165,15 @@ class Ledger:
         """By basin: what multiplies the settled eels to give the living ones."""
         return self.recruits * self._spared
 
-    @computed_once
-    def stopped(self) -> np.ndarray:
-        """By obstacle."""
-        return self._stopped_at_fitted_recruitment * self.recruits[:, self.segments.obstacle_basin]
-
     @property
     def arriving(self) -> np.ndarray:
         """By obstacle: the eels that come to it on their way up, whether they pass it or not."""
-        recruits = self.recruits[:, self.segments.obstacle_basin]
-        return self.free.above * self.segments.below(self.passability) * recruits
+        return self._arriving_at_fitted_recruitment * self.recruits[:, self.segments.obstacle_basin]
+
+    @computed_once
+    def stopped(self) -> np.ndarray:
+        """By obstacle."""
+        return self.arriving * (1 - self.passability)
 
     @computed_once
     def waiting(self) -> np.ndarray:

@@ -26,7 +26,7 @@ def unknown_obstacles(assessor: Assessor, year: int) -> np.ndarray:
 
 
 def eels_arriving(assessor: Assessor, year: int) -> np.ndarray:
-    return assessor.mean(lambda draw: draw.ledger(year).arriving.sum(axis=0))
+    return assessor.mean(lambda draw: draw.ledger(year).arriving.sum(axis=0)) * assessor.barriers(year)
 
 
 def obstacle_table(assessor: Assessor, year: int) -> gpd.GeoDataFrame:
