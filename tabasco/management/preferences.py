@@ -82,11 +82,36 @@ def _shape(grid: np.ndarray, concave: bool) -> np.ndarray:
     return np.vstack([-rises, np.diff(slopes, axis=0)] if concave else [-rises])
 
 
+def _shape_of_both(grids: Sequence[np.ndarray], concave: bool) -> Any:
+    """The `_shape` along each of two outcomes, for a utility that is flattened row by row."""
+    first, second = grids
+    along_first = sparse.kron(_shape(first, concave), sparse.eye(len(second)), "csr")
+    along_second = sparse.kron(sparse.eye(len(first)), _shape(second, concave), "csr")
+    return sparse.csr_array(sparse.vstack([along_first, along_second]))
+
+
+def _best_utility(goal: np.ndarray, grids: Sequence[np.ndarray], limits: np.ndarray, concave: bool) -> Any:
+    """The allowed utility whose product with `goal` is greatest, or None if none is allowed.
+
+    Only the rows and columns of the grid that the goal or a limit touches are solved for: few, if a cost is sure.
+    A utility that is linear between them keeps its shape, so the answer is that of the whole grid.
+    """
+    matters = ((goal != 0) | (limits != [0, 1]).any(axis=1)).reshape(len(grids[0]), -1)
+    rows, columns = matters.any(axis=1), matters.any(axis=0)
+    kept = np.outer(rows, columns).ravel()
+    first, second = grids[0][rows], grids[1][columns]
+    shape = _shape_of_both([first, second], concave)
+    found = optimize.linprog(-goal[kept], shape, np.zeros(shape.shape[0]), bounds=limits[kept], method="highs")
+    if not found.success:
+        return None
+    return (_nearness(grids[0], first) @ found.x.reshape(len(first), -1) @ _nearness(grids[1], second).T).ravel()
+
+
 def compare_outcomes(outcomes: Mapping[str, np.ndarray], utility: Utility) -> pd.DataFrame:
     grid, weights = weights_on_grid(outcomes, utility)
     bounds = [(np.searchsorted(grid, outcome), least, most) for outcome, least, most in utility.bounds]
     ends = f"from 0 at {grid[0]:,.4g} to 1 at {grid[-1]:,.4g}"
-    return _judge(list(outcomes), weights[..., None], _shape(grid, utility.concave), bounds, utility.concave, ends)
+    return _judge(list(outcomes), weights[..., None], [grid, np.zeros(1)], bounds, utility.concave, ends)
 
 
 def compare_named(outcomes: Mapping[str, np.ndarray], preferences: Preferences) -> pd.DataFrame:
@@ -113,9 +138,6 @@ def compare_named(outcomes: Mapping[str, np.ndarray], preferences: Preferences) 
 
     first, second = grids if len(grids) > 1 else (grids[0], np.zeros(1))
     weights = np.array([_nearness(own[:, 0], first).T @ _nearness(own[:, -1], second) / len(own) for own in gains])
-    shape = sparse.kron(_shape(first, preferences.concave), sparse.eye(len(second)))
-    if len(grids) > 1:
-        shape = sparse.vstack([shape, sparse.kron(sparse.eye(len(first)), _shape(second, preferences.concave))])
     places = np.ravel_multi_index(
         [np.searchsorted(*pair) for pair in zip(grids, marks.T, strict=True)], list(map(len, grids))
     )
@@ -123,7 +145,8 @@ def compare_named(outcomes: Mapping[str, np.ndarray], preferences: Preferences) 
         ", ".join(f"{sign * grid[end] + 0:,.4g}" for sign, grid in zip(signs, grids, strict=True)) for end in (0, -1)
     )
     limits = list(zip(places, *bounds[:, -2:].T, strict=True))
-    return _judge(list(outcomes), weights, shape, limits, preferences.concave, f"from 0 at ({worst}) to 1 at ({best})")
+    ends = f"from 0 at ({worst}) to 1 at ({best})"
+    return _judge(list(outcomes), weights, [first, second], limits, preferences.concave, ends)
 
 
 def _axis(
@@ -165,7 +188,12 @@ def _gains_throughout(gap: np.ndarray) -> bool:
 
 
 def _judge(
-    plans: Sequence[str], on_grid: np.ndarray, shape: Any, bounds: Sequence[tuple[Any, ...]], concave: bool, ends: str
+    plans: Sequence[str],
+    on_grid: np.ndarray,
+    grids: Sequence[np.ndarray],
+    bounds: Sequence[tuple[Any, ...]],
+    concave: bool,
+    ends: str,
 ) -> pd.DataFrame:
     """A utility is 0 at the first point and 1 at the last. Each of `bounds` is a point, its least and its most.
 
@@ -177,16 +205,16 @@ def _judge(
     limits[-1, 0] = 1
     for at, least, most in bounds:
         limits[at] = max(limits[at, 0], least), min(limits[at, 1], most)
-    shape = sparse.csr_array(shape)
+    shape = _shape_of_both(grids, concave)
 
     tried: list[np.ndarray] = []
 
     def greatest(goal: np.ndarray) -> float:
-        found = optimize.linprog(-goal, shape, np.zeros(shape.shape[0]), bounds=limits, method="highs")
-        if not found.success:
+        utility = _best_utility(goal, grids, limits, concave)
+        if utility is None:
             return np.nan
-        tried.append(found.x)
-        return -found.fun
+        tried.append(utility)
+        return goal @ utility
 
     def is_outclassed(own: np.ndarray, rivals: np.ndarray) -> bool:
         """Whether it can lead some rival only by a stray draw, while that rival can lead it by far more."""
@@ -229,14 +257,15 @@ def _judge(
             f"[utility] no {'rising and concave' if concave else 'rising'} utility goes {ends} within these bounds. "
             "Widen the bounds, or give a range."
         )
-    ranges = np.array([(-greatest(-own), greatest(own)) for own in weights])
+    ranges = np.array([(0 - greatest(-own), greatest(own)) for own in weights])
 
     def rivals_of(plan: int) -> np.ndarray:
-        """All but the plans that every utility values as it does this one."""
+        """All but the plans that every utility values as it does this one. One already tried tells most apart."""
         differs = np.abs(ranges - ranges[plan]).max(axis=1) > _ROUNDING
         for other in np.flatnonzero(~differs):
             gap = weights[other] - weights[plan]
-            differs[other] = gap.any() and max(greatest(gap), greatest(-gap)) > _ROUNDING
+            told_apart = any(abs(gap @ utility) > _ROUNDING for utility in reversed(tried))
+            differs[other] = told_apart or (gap.any() and max(greatest(gap), greatest(-gap)) > _ROUNDING)
         return weights[differs]
 
     return pd.DataFrame(

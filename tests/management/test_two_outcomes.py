@@ -3,9 +3,11 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 import tabasco
 from tabasco import InputError
+from tabasco.management.preferences import _best_utility, _shape_of_both
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests" / "promises" / "format_2"
@@ -25,6 +27,21 @@ def test_the_programmes_agree_with_every_rising_step_utility():
     assert tabasco.decide(draws)[JUDGED].to_numpy() == pytest.approx(exact, abs=1e-7)
     mirrored = tabasco.decide(draws.assign(y=-draws.y), {"less_is_better": "y"})
     assert mirrored[JUDGED].to_numpy() == pytest.approx(exact, abs=1e-7)
+
+
+@pytest.mark.parametrize("concave", [False, True])
+def test_a_programme_on_part_of_the_grid_gives_the_answer_of_the_whole(concave):
+    rng = np.random.default_rng(0)
+    grids = [np.sort(rng.random(7)), np.sort(rng.random(9))]
+    limits = np.tile([0.0, 1.0], (63, 1))
+    limits[[0, 31, 62]] = [(0, 0), (0.6, 0.8), (1, 1)]
+    shape = _shape_of_both(grids, concave)
+    for _ in range(10):
+        goal = rng.normal(size=63) * np.outer(rng.random(7) < 0.6, rng.random(9) < 0.4).ravel()
+        whole = optimize.linprog(-goal, shape, np.zeros(shape.shape[0]), bounds=limits)
+        utility = _best_utility(goal, grids, limits, concave)
+        assert goal @ utility == pytest.approx(-whole.fun, abs=1e-7)
+        assert (shape @ utility).max() < 1e-7
 
 
 @pytest.mark.parametrize(
