@@ -28,7 +28,8 @@ _SHARES = {
 }
 _LARGEST_RUN = 4000
 _LOG_RATES = np.linspace(-9, 3.5, 1000)  # ln(−ln) of the chance that a fish is never seen
-_BLOCK = 200  # draws at a time
+_BLOCK = 200_000  # draws × runs at a time
+_NEGLIGIBLE = 1e-12  # a chance
 
 
 def _fates(shares: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
@@ -42,6 +43,21 @@ def _fates(shares: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
     recaptured = (1 - shares["angling_rate"]) * shares["survival"] * shares["recapture_rate"]
     shown = registered * shares["shown_share"]
     return shown, registered - shown, recaptured, 1 - registered - recaptured
+
+
+def _draw_run(runs: np.ndarray, log_weights: np.ndarray, rates: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """For each rate, the `uniform` quantile of one year's run, whose chances go as weight × exp(rate × run).
+
+    A greater rate gives greater runs, so the least and the greatest rate say which runs are worth a look.
+    """
+    at_least, at_greatest = (special.softmax(log_weights + rate * runs).cumsum() for rate in (rates.min(), rates.max()))
+    likely = slice(np.searchsorted(at_least, _NEGLIGIBLE), np.searchsorted(at_greatest, 1 - _NEGLIGIBLE) + 1)
+    runs, log_weights = runs[likely], log_weights[likely]
+    drawn = []
+    for block in np.array_split(np.arange(len(rates)), len(rates) * len(runs) // _BLOCK + 1):
+        cumulative = special.softmax(log_weights + rates[block, None] * runs, axis=1).cumsum(axis=1)
+        drawn.append(runs[(cumulative[:, :-1] < uniform[block, None]).sum(axis=1)])
+    return np.concatenate(drawn)
 
 
 class FishedRun:
@@ -74,7 +90,7 @@ class FishedRun:
     def _weights(self, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
         """The possible runs, and by year and run, ln of all the factors that no parameter changes."""
         with jax.enable_x64(True):
-            far = _LARGEST_RUN if prior == self.defaults["abundance"] else largest_run(prior)
+            far = _LARGEST_RUN if prior is self.defaults["abundance"] else largest_run(prior)
             runs = np.arange(max(1, np.ceil(prior.support[0])), np.floor(far) + 1)
             if not 0 < len(runs) <= 200_000:
                 raise InputError("[priors] abundance must allow runs, and none much above 200,000. Narrow it.")
@@ -118,14 +134,10 @@ class FishedRun:
         shares = {name: draws[name][..., None] for name in _SHARES}
         unseen = _fates(shares)[3]
         angled = shares["angling_rate"]
-        rates = np.log(unseen * (1 - shares["trap_efficiency"])).reshape(-1, 1, 1)
-        blocks = []
-        for first in range(0, len(rates), _BLOCK):
-            log_chances = self._log_weights + rates[first : first + _BLOCK] * self._runs
-            cumulative = special.softmax(log_chances, axis=-1).cumsum(axis=-1)
-            uniform = rng.random((*cumulative.shape[:2], 1))
-            blocks.append((cumulative[..., :-1] < uniform).sum(axis=-1))
-        abundance = self._runs[np.concatenate(blocks)].reshape(*unseen.shape[:2], -1)
+        rates = np.log(unseen * (1 - shares["trap_efficiency"])).ravel()
+        uniform = rng.random((len(rates), len(self._rows)))
+        by_year = [_draw_run(self._runs, own, rates, uniform[:, year]) for year, own in enumerate(self._log_weights)]
+        abundance = np.transpose(by_year).reshape(*unseen.shape[:2], -1)
         others = (abundance - self._seen).astype(int)
         taken = rng.binomial(others, np.minimum(angled * (1 - shares["registered_share"]) / unseen, 1))
         alive = shares["survival"] * (1 - shares["recapture_rate"])

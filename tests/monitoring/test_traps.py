@@ -8,7 +8,9 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from tabasco import InputError, Trap
+from tabasco.monitoring.fishery import FishedRun, _draw_run
 from tabasco.monitoring.marked import MarkedTrap, _draw_missed, _log_catches
+from tabasco.numerics.priors import Prior
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +70,24 @@ def test_the_default_prior_of_the_run_leaves_the_efficiency_to_the_marks():
     exact = (runs * joint).sum(axis=0)[1] / joint.sum(axis=0)[1]
     np.testing.assert_allclose((rows.caught + missed.mean(axis=0))[1:], exact[1:], rtol=0.02)
     assert np.quantile(missed[:, 0], 0.975) > 28  # so many fish all miss the trap one time in twenty
+
+
+def test_a_given_prior_reaches_its_full_width_even_with_the_defaults_numbers():
+    counts = {"trapped": 5000, "angled_marked": 2, "angled_unmarked": 8, "angled_registered": 12}
+    run = FishedRun(pd.DataFrame([counts | {"recaptured_marked": 20, "recaptured_unmarked": 80}]))
+    with pytest.raises(InputError, match="no run above 4,000"):
+        run.check(run.defaults)
+    runs, _ = run._weights(Prior(gamma=run.defaults["abundance"].gamma))
+    assert runs[-1] == pytest.approx(81_000, abs=1)
+
+
+def test_large_fished_runs_are_drawn_from_their_exact_law():
+    """With a flat prior and 300 fish seen, those never seen are negative binomial."""
+    runs = np.arange(1.0, 20_000)
+    rng = np.random.default_rng(0)
+    seen, uniform = rng.uniform(0.05, 0.4, 200), rng.random(200)
+    drawn = _draw_run(runs, stats.binom.logpmf(300, runs, 0.5) + runs * np.log(2), np.log1p(-seen), uniform)
+    np.testing.assert_array_equal(drawn, 300 + stats.nbinom.ppf(uniform, 301, seen))
 
 
 @pytest.mark.long
