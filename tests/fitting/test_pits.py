@@ -4,7 +4,7 @@ import pytest
 from tabasco import Study
 from tabasco.fitting.field import fit as with_field
 from tabasco.fitting.field.pits import out_of_pits
-from tabasco.fitting.field.spreads import moved
+from tabasco.fitting.field.spreads import moved, search_spreads
 from tests.studies import coast, estimates, fished, known
 
 
@@ -25,6 +25,11 @@ def test_a_search_that_stopped_short_of_the_ceiling_goes_on_and_one_at_the_optim
     stopped = best._replace(laplace=moved(best.laplace, higher, free))
     assert stopped.laplace.value > best.laplace.value + 2
     assert out_of_pits(stopped, searched, free, 0.01).laplace.value == pytest.approx(best.laplace.value, abs=0.2)
+
+    # From this near, a probe lands beyond the optimum, where the slope leads back.
+    near = search_spreads(moved(best.laplace, 0.4 * higher, free), searched & (higher == 0), free)
+    assert near.laplace.value > best.laplace.value + 1
+    assert out_of_pits(near, searched, free, 0.01).laplace.value == pytest.approx(best.laplace.value, abs=0.2)
 
 
 @pytest.mark.long

@@ -29,7 +29,8 @@ def out_of_pits(found: Found, searched: np.ndarray, free: np.ndarray, enough: fl
 
 
 def _downhill_beyond(laplace: Laplace, searched: np.ndarray, free: np.ndarray) -> Laplace | None:
-    """A point with a higher or a lower ceiling, and the other spreads following it, from which the slope leads on."""
+    """A point with a higher or a lower ceiling, and the other spreads following it, that is lower or from which the
+    slope leads on."""
     parameters = laplace.point.objective.model.parameters
     ceiling = parameters.index.get("crowding_ceiling")
     if ceiling is None or not searched[ceiling] or not np.isfinite(laplace.value):
@@ -44,6 +45,7 @@ def _downhill_beyond(laplace: Laplace, searched: np.ndarray, free: np.ndarray) -
         there = np.clip(x + way * covariance / covariance[ceiling], parameters.lower, parameters.upper)
         change = np.where(searched, there - x, 0.0)
         beyond = moved(laplace, change, free, tolerance=0.02)
-        if np.where(searched, beyond.gradient, 0.0) @ change < 0:
+        leads_on = np.where(searched, beyond.gradient, 0.0) @ change < 0
+        if leads_on or beyond.value < laplace.value - _CLEARLY_LOWER:
             return beyond
     return None
