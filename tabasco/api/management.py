@@ -595,8 +595,9 @@ class Management:
             - `habitat_regained_m2`: the water from it up to the next obstacles.
             - `chance_in_top`: the share of draws that put it among the `top`. Empty for a ranking by habitat.
             - `passability`: from 0 to 1.
-            - `eels_arriving`: the eels that come to it on their way up. Where they are many, its passability is
-              worth measuring. It is 0 for an obstacle that does not stand in that year, and for a lone plant.
+            - `eels_arriving`: the eels that come to it on their way up. They are those that no lower obstacle stops,
+              or those that live above it if these are more. Where they are many, its passability is worth measuring.
+              It is 0 for an obstacle that does not stand in that year, and for a lone plant.
             - `basin_id`, `reach_catchment_km2`: of the reach that it was put on.
             - `place_in_doubt`: why it may stand on another river, or empty text.
 

@@ -167,7 +167,7 @@ class Ledger:
 
     @property
     def arriving(self) -> np.ndarray:
-        """By obstacle: the eels that come to it on their way up, whether they pass it or not."""
+        """By obstacle: the eels that come to it with no stop on their way up, whether they pass it or not."""
         return self._arriving_at_fitted_recruitment * self.recruits[:, self.segments.obstacle_basin]
 
     @computed_once

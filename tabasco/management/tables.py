@@ -26,7 +26,14 @@ def unknown_obstacles(assessor: Assessor, year: int) -> np.ndarray:
 
 
 def eels_arriving(assessor: Assessor, year: int) -> np.ndarray:
-    return assessor.mean(lambda draw: draw.ledger(year).arriving.sum(axis=0)) * assessor.barriers(year)
+    """An engine may let stopped eels try again, and all that live above an obstacle must have come to it."""
+
+    def at_least(draw: Draw) -> np.ndarray:
+        now = draw.ledger(year)
+        living_above = now.segments.above(now.living)[:, : now.segments.obstacles]
+        return np.maximum(now.arriving, living_above).sum(axis=0)
+
+    return assessor.mean(at_least) * assessor.barriers(year)
 
 
 def obstacle_table(assessor: Assessor, year: int) -> gpd.GeoDataFrame:

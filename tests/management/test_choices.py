@@ -254,3 +254,13 @@ def test_the_eels_that_come_to_each_weir_are_counted_and_those_of_no_height_are_
     mill = pd.DataFrame({"id": ["mill"], "reach_id": [1], "position": [0.1]})
     later = Management(river(weirs.assign(year_removed=[None, 2010, None])), plants=mill, draws=0)
     assert set(later.rank().query("eels_arriving > 0").obstacle_id) == {"low", "high"}
+
+
+def test_no_fewer_eels_come_to_a_weir_than_live_above_it_when_stopped_eels_try_again():
+    reaches = pd.DataFrame({"reach_id": [1, 2, 3], "downstream_id": [None, 1, 2], "length_km": 20, "width_m": 5})
+    reaches["catchment_km2"] = [300, 200, 100]
+    weirs = pd.DataFrame({"obstacle_id": ["low", "high"], "reach_id": [1, 3], "position": [0.02, 0]})
+    parameters = {"sigma_km": 200, "log_recruitment[2020]": 6}
+    fit = Study(reaches, weirs.assign(passability=[0.1, 0.9]), parameters=parameters).simulate()
+    arriving = Management(fit, draws=0).rank().set_index("obstacle_id").eels_arriving
+    assert arriving["high"] == pytest.approx(fit.reaches().eels[2])
