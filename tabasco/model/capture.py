@@ -118,8 +118,12 @@ def _best_with_any_scatter(catches: np.ndarray, decline: float) -> float:
 
     The scatter is a share of the operations at each of `_LOGITS`. The EM algorithm finds those shares.
     """
-    passes = np.isfinite(catches).sum(axis=1)
-    caught = np.nan_to_num(catches)
+    has_fish = np.nansum(catches, axis=1) > 0
+    if not has_fish.any():
+        return 0.0
+    kinds, operations = np.unique(np.nan_to_num(catches[has_fish], nan=-1), axis=0, return_counts=True)
+    passes = (kinds >= 0).sum(axis=1)
+    caught = np.maximum(kinds, 0)
     logit = _LOGITS[:, None] - decline * np.arange(catches.shape[1])
     log_free = special.log_expit(-logit).cumsum(axis=1)
     log_ever_caught = np.log(-np.expm1(log_free)).T[passes - 1]
@@ -128,25 +132,32 @@ def _best_with_any_scatter(catches: np.ndarray, decline: float) -> float:
     chances = np.exp(by_logit - greatest[:, None])
     shares = np.full(len(_LOGITS), 1 / len(_LOGITS))
     for _ in range(_EM_STEPS):
-        shares *= (1 / (chances @ shares)) @ chances / len(chances)
-    return float((np.log(chances @ shares) + greatest).sum())
+        shares *= (operations / (chances @ shares)) @ chances / operations.sum()
+    return float(operations @ (np.log(chances @ shares) + greatest))
 
 
 def decline_from_third_passes(catches: np.ndarray, prior: np.ndarray = PRIOR) -> tuple[float, float]:
-    """The estimate of `pass_decline` and its standard error, from the operations of three passes or more.
+    """The estimate of `pass_decline` and its standard error, from the third and later passes.
 
     Two passes show only the ratio of their catches, which a high and steady probability gives as well as a low and
     falling one. How that ratio scatters would seem to choose between them, but only if z were exactly normal. It would
     outweigh even third passes, so here the scatter may have any shape.
+
+    Crews often make a third pass because the second caught many. So those operations cannot be taken on their own,
+    and all are fitted. What the first two passes say is then cut down to the share of operations that have a third:
+
+        ln L = ln P(all the passes) − (1 − that share) × ln P(the first two passes)
     """
     mean, sd = map(float, prior[:, 2])
-    with_third = catches[(np.isfinite(catches).sum(axis=1) > 2) & (np.nansum(catches, axis=1) > 0)]
-    if not len(with_third):
+    passes = np.isfinite(catches).sum(axis=1)[np.nansum(catches, axis=1) > 0]
+    if not (passes > 2).any():
         of_any_possible = steepest_decline(catches) / np.sqrt(3)  # from 0, if they are all as likely
         return max(mean, 0.0), float(min(sd, max(of_any_possible, PRIOR[1, 2])))
     least = max(mean - 4 * sd, 0)
     declines, step = np.linspace(least, min(max(mean, 0) + 4 * sd, least + 2), 41, retstep=True)
-    of_catches = np.array([_best_with_any_scatter(with_third, decline) for decline in declines])
+    of_all = np.array([_best_with_any_scatter(catches, decline) for decline in declines])
+    of_first_two = np.array([_best_with_any_scatter(catches[:, :2], decline) for decline in declines])
+    of_catches = of_all - np.mean(passes[passes > 1] == 2) * of_first_two
     posterior = special.softmax(of_catches - ((declines - mean) / sd) ** 2 / 2)
     best = declines[posterior.argmax()]
     return float(best), float(np.sqrt(posterior @ (declines - best) ** 2 + step**2 / 12))

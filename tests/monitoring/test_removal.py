@@ -173,6 +173,14 @@ def test_a_few_third_passes_tell_the_decline_for_all_the_surveys():
     assert abs(np.log(efficiency * fish.sum() / catches.sum().sum())) < 2 * log_sd < 0.25
 
 
+def test_third_passes_that_are_made_where_the_second_caught_many_hide_no_decline():
+    rng = np.random.default_rng(0)
+    catches = fished(rng.poisson(rng.lognormal(3.5, 1, 1000)), rng, decline=0.4)
+    catches.loc[catches.pass_2 <= catches.pass_1 / 2, "pass_3"] = np.nan
+    decline, error = decline_from_third_passes(catches.to_numpy(float))
+    assert abs(decline - 0.4) < 2 * error < 0.3
+
+
 def test_passes_correct_the_stock_which_is_otherwise_low_by_the_share_missed(tmp_path):
     reaches, obstacles = random_rivers(1)
     model, rng = PUBLISHED | {"likelihood": "negative-binomial"}, np.random.default_rng(2)
