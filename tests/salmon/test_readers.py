@@ -151,7 +151,18 @@ def test_the_cycle_takes_the_tables_of_removal_and_of_a_trap():
         [mean, np.log1p((error / mean) ** 2) ** 0.5]
     )
     assert series.only_totals
-    assert series.returns.log_sd == pytest.approx(np.log1p(0.1**2) ** 0.5)
+    assert series.returns.value == pytest.approx(198)
+    assert series.returns.log_sd == pytest.approx(np.log(239.2 / 160.8) / 3.92)
+    assert read(returns=trap.drop(columns="median")).returns.log_sd == pytest.approx(np.log1p(0.1**2) ** 0.5)
+
+
+def test_a_mean_that_a_long_tail_has_raised_is_not_taken_for_a_sure_estimate():
+    trap = pd.DataFrame({"year": range(2001, 2011), "abundance": 298, "median": 6, "lower": 0, "upper": 214})
+    returns = read(returns=trap).returns
+    assert returns.value == pytest.approx(6)
+    assert 6 * np.exp(1.96 * returns.log_sd) == pytest.approx(214)
+    with pytest.raises(InputError, match="is not between lower and upper"):
+        read(returns=trap.assign(median=300))
 
 
 def test_the_eggs_of_parts_add_up_in_the_zone_where_juveniles_were_surveyed():

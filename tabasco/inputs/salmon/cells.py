@@ -17,6 +17,7 @@ from tabasco.inputs.catches import fish
 Years = tuple[float, float]
 ALL_YEARS = (-np.inf, np.inf)
 ERROR_COLUMNS = {"sd": ("se",), "lower": (), "upper": ()}
+ESTIMATE_COLUMNS = ERROR_COLUMNS | {"median": ()}
 
 _SEXES = dict.fromkeys(("f", "female", "females", "femelle", "femelles"), "F")
 _SEXES |= dict.fromkeys(("m", "male", "males"), "M")
@@ -135,12 +136,24 @@ def amounts_of(table: Table, name: str) -> pd.Series:
     return amounts
 
 
-def errors_of(table: Table) -> pd.Series:
-    """The standard deviation of each estimate: its `sd`, or else what its 95% interval implies, or else NaN."""
-    lower = amounts_of(table, "lower")
-    upper = amounts_of(table, "upper")
+def estimates_of(table: Table, name: str) -> tuple[pd.Series, pd.Series]:
+    """Each estimate, and its standard deviation: its `sd`, or else what its 95% interval implies, or else NaN.
+
+    A posterior with a long tail owes its mean and its sd to a few draws. So a row that has a `median` and an interval
+    is read by those. Its sd is then the one for which `log_sd` gives
+
+        ln(upper / lower) / 3.92,     or ln(upper / median) / 1.96 if lower is 0
+    """
+    value, lower, median, upper = (amounts_of(table, each) for each in (name, "lower", "median", "upper"))
     table.refuse(upper < lower, "upper", "is less than lower. Correct them.")
-    return amounts_of(table, "sd").fillna((upper - lower) / _WIDTH_OF_95)
+    table.refuse((median < lower) | (median > upper), "median", "is not between lower and upper. Correct them.")
+    sd = amounts_of(table, "sd").fillna((upper - lower) / _WIDTH_OF_95)
+
+    by_median = value.notna() & (median > 0) & (upper > lower)
+    median = median.where(by_median)
+    ratio = (upper / lower.where(lower > 0)).fillna((upper / median) ** 2)
+    of_logs = np.log(ratio.where(by_median)) / _WIDTH_OF_95
+    return median.fillna(value), (median * np.sqrt(np.expm1(of_logs**2))).fillna(sd)
 
 
 def refuse_repeats(table: Table, keys: pd.DataFrame) -> None:

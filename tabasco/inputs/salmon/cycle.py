@@ -130,7 +130,7 @@ def _lacks_its_intervals(table: Table) -> bool:
 
 
 def _read_eggs(source: Any, zones: pd.DataFrame) -> tuple[Table, pd.DataFrame]:
-    known = {"year": (), "zone": (), "eggs": ("mean",), "sea_age": ()} | cells.ERROR_COLUMNS
+    known = {"year": (), "zone": (), "eggs": ("mean",), "sea_age": ()} | cells.ESTIMATE_COLUMNS
     table = cells.open_table(source, "eggs", known, "year", "eggs")
     if "sea_age" in table:
         raise InputError(
@@ -138,7 +138,8 @@ def _read_eggs(source: Any, zones: pd.DataFrame) -> tuple[Table, pd.DataFrame]:
         )
     rows = pd.DataFrame({"year": cells.years_of(table), "zone": known_zones(table, zones)})
     cells.refuse_repeats(table, rows)
-    return table, rows.assign(eggs=cells.amounts_of(table, "eggs"), sd=cells.errors_of(table))
+    rows["eggs"], rows["sd"] = cells.estimates_of(table, "eggs")
+    return table, rows
 
 
 def _in_whole_zones(table: Table, eggs: pd.DataFrame, zones: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -287,7 +288,7 @@ def _hatchery_juveniles(table: Table, rows: pd.DataFrame, grid: np.ndarray) -> E
 
 
 def _read_returns(source: Any, notes: list[str]) -> tuple[Table, pd.DataFrame]:
-    known = {"year": (), "sea_age": (), "sex": (), "returns": ("abundance", "mean", "count")} | cells.ERROR_COLUMNS
+    known = {"year": (), "sea_age": (), "sex": (), "returns": ("abundance", "mean", "count")} | cells.ESTIMATE_COLUMNS
     table = cells.open_table(source, "returns", known, "year", "returns")
     rows = pd.DataFrame({"year": cells.years_of(table)})
     if "sea_age" in table:
@@ -302,7 +303,8 @@ def _read_returns(source: Any, notes: list[str]) -> tuple[Table, pd.DataFrame]:
         rows["sex"] = cells.sexes_of(table)
     cells.refuse_repeats(table, rows)
     rows = rows.reindex(columns=["year", "sea_age", "sex"], fill_value="")
-    return table, rows.assign(returns=cells.amounts_of(table, "returns"), sd=cells.errors_of(table))
+    rows["returns"], rows["sd"] = cells.estimates_of(table, "returns")
+    return table, rows
 
 
 def _returns_by_class(rows: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray, Estimates]:

@@ -19,7 +19,7 @@ def read_juveniles(source: Any, zones: pd.DataFrame, notes: list[str]) -> tuple[
     """A row for each `year`, `zone` and `origin`, with the number of `juveniles` in the zone and its `sd`."""
     known = {"year": ("date",), "zone": (), "origin": (), "density_m2": (), "density_100m2": ()}
     known |= {"juveniles": ("mean",), "abundance": (), "flag": (), "density_lower": (), "density_upper": ()}
-    table = cells.open_table(source, "juveniles", known | cells.ERROR_COLUMNS, "year")
+    table = cells.open_table(source, "juveniles", known | cells.ESTIMATE_COLUMNS, "year")
     unit = next((name for name in ("density_m2", "density_100m2", "juveniles") if name in table), None)
     if unit is None:
         raise InputError(
@@ -30,14 +30,16 @@ def read_juveniles(source: Any, zones: pd.DataFrame, notes: list[str]) -> tuple[
     rows["origin"] = cells.choice_of(table, "origin", _ORIGINS, optional=True).fillna("wild")
     area_m2 = rows.zone.map(zones.area_m2)
     fish_per_unit = {"density_m2": area_m2, "density_100m2": area_m2 / 100, "juveniles": 1}[unit]
-    rows["juveniles"] = cells.amounts_of(table, unit) * fish_per_unit
+    is_of_operations = "abundance" in table and unit == "density_100m2"
+    amounts, sd = (cells.amounts_of(table, unit), np.nan) if is_of_operations else cells.estimates_of(table, unit)
+    rows["juveniles"] = amounts * fish_per_unit
     fault = f"is over {_MOST_PER_M2} juveniles in each m². Check its unit, and the zone's area."
     table.refuse(rows.juveniles > _MOST_PER_M2 * area_m2, unit, fault)
-    if "abundance" in table and unit == "density_100m2":
+    if is_of_operations:
         return table, _mean_of_operations(table, rows, zones, notes)
 
     cells.refuse_repeats(table, rows[["year", "zone", "origin"]])
-    rows["sd"] = cells.errors_of(table) * fish_per_unit
+    rows["sd"] = sd * fish_per_unit
     is_total = (rows.zone == WHOLE_RIVER) & (rows.origin == "wild")
     cells.note_rows(table, rows.index[is_total], "left out, as totals. Wild juveniles are read by zone.", notes)
     cells.note_rows(table, rows.index[rows.juveniles.isna()], "empty, so taken as not surveyed.", notes)

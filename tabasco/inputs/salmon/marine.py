@@ -68,12 +68,11 @@ def read_marine(abundance: Any, scales: Any, years: cells.Years) -> MarineSeries
 
 
 def _read_abundance(source: Any, notes: list[str]) -> tuple[Table, pd.DataFrame]:
-    known = {"cohort": (), "stage": (), "mean": ("abundance",), "females": (), "males": ()} | cells.ERROR_COLUMNS
+    known = {"cohort": (), "stage": (), "mean": ("abundance",), "females": (), "males": ()} | cells.ESTIMATE_COLUMNS
     table = cells.open_table(source, "abundance", known, "cohort", "stage", "mean")
     rows = pd.DataFrame({"cohort": cells.years_of(table, "cohort"), "stage": cells.choice_of(table, "stage", _STAGES)})
     cells.refuse_repeats(table, rows)
-    mean = cells.amounts_of(table, "mean")
-    sd = cells.errors_of(table)
+    mean, sd = cells.estimates_of(table, "mean")
     is_smolt = rows.stage == "smolt"
     table.refuse(is_smolt & (mean == 0), "mean", "is no number of smolts. Correct it, or leave it empty.")
     smolts = mean.where(is_smolt).groupby(rows.cohort).transform("max")
