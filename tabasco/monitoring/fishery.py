@@ -5,6 +5,7 @@ involves no parameter, so it is done once. The size of the run is then summed ov
 """
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import jax
@@ -26,7 +27,8 @@ _SHARES = {
     "shown_share": (1.53, 1.53),
     "recapture_rate": (1.6, 11),
 }
-_LARGEST_RUN = 4000
+_ROOM = 4  # times the largest run that the marks suggest
+_LARGEST_RUNS = 4000, 100_000  # the least and the most that the default prior reaches to
 _LOG_RATES = np.linspace(-9, 3.5, 1000)  # ln(−ln) of the chance that a fish is never seen
 _BLOCK = 200_000  # draws × runs at a time
 _NEGLIGIBLE = 1e-12  # a chance
@@ -71,7 +73,11 @@ class FishedRun:
         self._recaptured = (rows.recaptured_marked + rows.recaptured_unmarked).to_numpy()
         self._seen = rows.angled_registered.to_numpy() + self._recaptured
         self.defaults = {name: Prior(beta=pair) for name, pair in _SHARES.items()}
-        self.defaults["abundance"] = any_size(25 * _LARGEST_RUN)
+        checked_for_marks = (self._shown + self._recaptured).sum()
+        marked_share = ((rows.angled_marked + rows.recaptured_marked).sum() + 1) / (checked_for_marks + 1)
+        suggested = max(rows.trapped.max() / marked_share, self._seen.max())
+        self._largest_run = np.clip(_ROOM * suggested, *_LARGEST_RUNS)
+        self.defaults["abundance"] = any_size(25 * self._largest_run)
 
     def check(self, priors: Mapping[str, Prior]) -> None:
         for name in _SHARES:
@@ -90,7 +96,7 @@ class FishedRun:
     def _weights(self, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
         """The possible runs, and by year and run, ln of all the factors that no parameter changes."""
         with jax.enable_x64(True):
-            far = _LARGEST_RUN if prior is self.defaults["abundance"] else largest_run(prior)
+            far = self._largest_run if prior is self.defaults["abundance"] else largest_run(prior)
             runs = np.arange(max(1, np.ceil(prior.support[0])), np.floor(far) + 1)
             if not 0 < len(runs) <= 200_000:
                 raise InputError("[priors] abundance must allow runs, and none much above 200,000. Narrow it.")
@@ -99,13 +105,19 @@ class FishedRun:
         def log_factorial(n: np.ndarray) -> np.ndarray:
             return np.where(n >= 0, special.gammaln(np.maximum(n, 0) + 1), np.inf)
 
-        weights = []
-        for row, hidden in zip(self._rows.itertuples(), self._hidden, strict=True):
-            marked = np.arange(hidden + 1)[:, None]
+        def log_ways(row: Any, hidden: float, marked: float) -> np.ndarray:
+            """By run, if so many of the `hidden` fish, which were registered and not shown, were marked."""
             unseen_marked = row.trapped - row.angled_marked - row.recaptured_marked - marked
             unseen_unmarked = runs - row.trapped - row.angled_unmarked - row.recaptured_unmarked - (hidden - marked)
-            cells = sum(map(log_factorial, (marked, hidden - marked, unseen_marked, unseen_unmarked)))
-            weights.append(special.logsumexp(-cells, axis=0) + log_factorial(runs) + log_prior)
+            return (
+                -log_factorial(unseen_unmarked)
+                - log_factorial(np.array([marked, hidden - marked, unseen_marked])).sum()
+            )
+
+        weights = []
+        for row, hidden in zip(self._rows.itertuples(), self._hidden, strict=True):
+            ways = reduce(np.logaddexp, (log_ways(row, hidden, marked) for marked in np.arange(hidden + 1)))
+            weights.append(ways + log_factorial(runs) + log_prior)
         return runs, np.array(weights)
 
     def ceiling(self, priors: Mapping[str, Prior]) -> float:

@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 _CHAINS = 4
 _WARMUP = 1000
 _MOST_PULL = 0.03  # of the prior, on the logarithm of the runs' total
+_LONG_TAIL = 1.25  # a mean, against the median
 _ALL_DRAWS = (0, 1)  # the axes of chains and of draws
 
 
@@ -154,7 +155,14 @@ class TrapPosterior:
         if len(near_ceiling):
             found.append(
                 f"Abundance in {list_a_few(near_ceiling)} comes near the most that its prior allows, {ceiling:,.0f}. "
-                "Widen that prior, and see whether it moves."
+                "That lowers the other years too. Widen that prior, and see how far they move."
+            )
+        runs = self.abundance()
+        skewed = runs.year[runs.abundance > _LONG_TAIL * runs["median"] + 1]
+        if len(skewed):
+            found.append(
+                f"In {list_a_few(skewed)}, the trap's efficiency is so little known that a few huge draws raise the "
+                "mean, which is the abundance, far above the median. Quote the median."
             )
         if self.priors["abundance"].uniform and self._pull_of_a_flat_prior() > _MOST_PULL:
             found.append(

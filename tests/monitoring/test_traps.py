@@ -72,13 +72,14 @@ def test_the_default_prior_of_the_run_leaves_the_efficiency_to_the_marks():
     assert np.quantile(missed[:, 0], 0.975) > 28  # so many fish all miss the trap one time in twenty
 
 
-def test_a_given_prior_reaches_its_full_width_even_with_the_defaults_numbers():
+def test_the_default_prior_has_room_for_a_large_run_and_a_given_one_reaches_its_full_width():
+    """A fifth of the fish that were checked had a mark, so the run is about 25,000."""
     counts = {"trapped": 5000, "angled_marked": 2, "angled_unmarked": 8, "angled_registered": 12}
     run = FishedRun(pd.DataFrame([counts | {"recaptured_marked": 20, "recaptured_unmarked": 80}]))
-    with pytest.raises(InputError, match="no run above 4,000"):
-        run.check(run.defaults)
-    runs, _ = run._weights(Prior(gamma=run.defaults["abundance"].gamma))
-    assert runs[-1] == pytest.approx(81_000, abs=1)
+    assert 75_000 < run._weights(run.defaults["abundance"])[0][-1] < 125_000
+    assert run._weights(Prior(gamma=(0.01, 100_000)))[0][-1] == pytest.approx(81_000, abs=1)
+    with pytest.raises(InputError, match="no run above 4,0"):
+        run.check(run.defaults | {"abundance": Prior(gamma=(0.01, 5000))})
 
 
 def test_large_fished_runs_are_drawn_from_their_exact_law():
