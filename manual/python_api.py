@@ -8,6 +8,8 @@ from collections.abc import Iterator
 import tabasco
 from tabasco import api, report
 
+_FIRST = ("tabasco.Study", "tabasco.Fit", "tabasco.Ensemble", "tabasco.Management")  # in the order of their use
+
 
 def page() -> str:
     exported = {f"tabasco.{name}": getattr(tabasco, name) for name in tabasco.__all__}
@@ -15,7 +17,7 @@ def page() -> str:
     errors = [name for name, value in classes.items() if issubclass(value, Exception)]
     sections = {
         "Functions": [f".. autofunction:: {name}" for name in exported if name not in classes],
-        "Classes": [_class(name) for name in classes if name not in errors],
+        "Classes": [_class(name) for name in dict.fromkeys([*_FIRST, *classes]) if name not in errors],
         "What they return": [_class(name) for name in _returned()],
         "Plots": [f".. autofunction:: tabasco.report.{name}" for name in report.__all__],
         "Errors": [f".. autoexception:: {name}" for name in errors],
@@ -35,7 +37,9 @@ def _returned() -> Iterator[str]:
 
 
 def _class(name: str) -> str:
-    return f".. autoclass:: {name}\n   :members:\n   :inherited-members: tuple"
+    """What an ensemble has as a fit is shown once, under `Fit`."""
+    inherited = "" if name == "tabasco.Ensemble" else "\n   :inherited-members: tuple"
+    return f".. autoclass:: {name}\n   :members:{inherited}"
 
 
 def _rst(directives: list[str]) -> str:

@@ -139,7 +139,7 @@ class Fit:
 
     @property
     def aic(self) -> float | None:
-        """This is Akaike's information criterion: AIC = 2 × (−ln L) + 2 × the effective number of parameters.
+        """This is Akaike's information criterion, 2 × (−ln L) + 2 × the effective number of parameters.
 
         Returns
         -------

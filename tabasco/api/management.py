@@ -44,8 +44,10 @@ class Plan(NamedTuple):
         What they cost together, in the unit of the budget.
     gain : float
         What removing them all gains.
-    lower, upper : float
-        The 95% interval of that gain. NaN if there are no draws, or it is not determined.
+    lower : float
+        The lower end of the 95% interval of that gain. NaN if there are no draws, or it is not determined.
+    upper : float
+        Its upper end.
     most_possible : float
         No set within the budget gains more than this, at the estimates. NaN if no such bound is known.
     curve : DataFrame
@@ -238,7 +240,7 @@ class Management:
     def escapement(self, by: str = "unit", years: Iterable[int] | int | None = None) -> pd.DataFrame:
         """Give the silver eels that are produced, are killed and escape, and the EU's indicators.
 
-        With "unfished" the kilograms that would escape if there were no fishery:
+        With "unfished" the kilograms that would escape if there were no fishery::
 
             ΣF = ln(unfished / Bcurrent)     ΣH = ln(Bbest / unfished)     ΣA = ΣF + ΣH
 

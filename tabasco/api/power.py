@@ -28,8 +28,10 @@ class Power:
 
     Attributes
     ----------
-    change, years : float, int
-        As they were given.
+    change : float
+        The change that was asked about.
+    years : int
+        The years within which to detect it.
     units : DataFrame
         A row for each `unit`, and one for `all`.
 

@@ -39,7 +39,7 @@ class Trap:
 
     The columns say which of two Bayesian models applies. Making a `Trap` samples its posterior, with four chains.
 
-    With `year`, `caught`, `marked` and `recaptured`, the run N and the efficiency θ of each year follow:
+    With `year`, `caught`, `marked` and `recaptured`, the run N and the efficiency θ of each year follow::
 
         caught ~ Binomial(N, θ)     recaptured ~ Binomial(marked, θ)
         logit θ ~ Normal(intercept + Σ slope × covariate, efficiency_sd)
@@ -161,7 +161,7 @@ class Trap:
 
     @property
     def converged(self) -> bool:
-        """This says whether the chains mixed: every R-hat is at most 1.02, with at least 200 effective draws.
+        """This says whether the chains mixed, so that every R-hat is at most 1.02, with at least 200 effective draws.
 
         Returns
         -------
