@@ -40,7 +40,7 @@ class Power:
         - `years_needed`: the years until that chance is 80%, if the stock goes on changing at the same yearly rate. It
           is empty if 30 years are too few.
         - `detectable_change`: about the least change over the years that has a chance of 80%. It is empty if
-          not even a thousandfold one has.
+          none up to a thousandfold has.
         - `trend_se`: the standard error of the yearly change in ln stock.
         - `refit_power`, `refit_power_se`: with refits, the share that detected the change, and its standard error.
     curve : DataFrame

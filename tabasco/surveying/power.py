@@ -6,6 +6,7 @@ The rate is ln(1 + change) / years. With good surveys, `seen` is 1 and the scatt
 """
 
 import logging
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ ENOUGH = 0.8
 """The power at which a change counts as detectable."""
 HORIZON = 30
 """Years."""
-_GREATEST_FACTOR = 1000  # by which a stock is said to have to change
+_TRIED_CHANGES = np.log([1, 1.5, 2.5, 4, 7, 12, 25, 60, 200, 1000])  # factors by which a stock may rise or fall
 
 
 class Question(NamedTuple):
@@ -95,12 +96,33 @@ def _power(rate: float, estimates: Estimates) -> np.ndarray:
     return np.nan_to_num(chances).round(6)
 
 
-def _detectable_change(question: Question, estimates: Estimates) -> np.ndarray:
-    """That with enough power, in the direction asked about."""
-    error, seen, scatter = (each[question.years - 1] for each in estimates)
-    least = question.years * (Z95 * error + ndtri(ENOUGH) * scatter) / seen
-    least = np.where(least < np.log(_GREATEST_FACTOR), least, np.nan)
-    return np.expm1(least if question.change > 0 else -least)
+def _detectable_change(future: Future, surveys: pd.DataFrame, question: Question) -> np.ndarray:
+    """The least change with enough power, in the direction asked about. In ln stock, it is the first to reach
+
+        needed = years × (1.96 error + 0.84 scatter) / seen
+
+    Surveys tell less as eels become scarce, so what is needed depends on the change. Ever greater ones are tried.
+    """
+    sign = 1 if question.change > 0 else -1
+    years = question.years
+
+    def needed(change: float) -> np.ndarray:
+        error, seen, scatter = _estimates(future, surveys, sign * change / years, np.array([years]))
+        return (years * (Z95 * error + ndtri(ENOUGH) * scatter) / seen)[0]
+
+    before = needed(0)
+    least = np.full(len(before), np.nan)
+    for smaller, greater in pairwise(_TRIED_CHANGES):
+        is_open = np.isnan(least) & np.isfinite(before)
+        if not is_open.any():
+            break
+        after = needed(greater)
+        for unit in np.flatnonzero(is_open & (after <= greater)):
+            between = np.linspace(smaller, greater, 1000)
+            is_enough = between >= np.geomspace(before[unit], after[unit], len(between))
+            least[unit] = between[is_enough.argmax()]
+        before = after
+    return np.expm1(sign * least)
 
 
 @plain_algebra()
@@ -127,7 +149,7 @@ def power(present: Present, question: Question) -> Answer:
             "surveys_a_year": _counted(present, surveys) / (years + 1),
             "power": chances[years - 1],
             "years_needed": pd.Series(spans[is_enough.argmax(axis=0)], dtype="Int64").where(is_enough.any(axis=0)),
-            "detectable_change": _detectable_change(question, estimates),
+            "detectable_change": _detectable_change(future, surveys, question),
             "trend_se": estimates.error[years - 1],
         }
     )

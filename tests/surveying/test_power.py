@@ -138,6 +138,18 @@ def test_surveys_that_can_catch_nothing_detect_nothing(fit, change):
     assert units.years_needed.isna().all()
 
 
+def test_the_detectable_change_has_its_power_although_a_fall_leaves_fewer_eels_to_count(fit):
+    def found(change, area_m2):
+        sites = pd.DataFrame({"reach_id": range(1, 7), "area_m2": area_m2})
+        return tabasco.power(fit, change, 5, design=sites, present=False).units.iloc[0]
+
+    least = found(-0.1, 60).detectable_change
+    again = found(least, 60)
+    assert again.power == pytest.approx(0.8, abs=0.01)
+    assert again.detectable_change == least
+    assert np.isnan(found(-0.3, 8).detectable_change)
+
+
 def test_weak_surveys_have_the_power_of_their_test_on_simulated_slopes():
     """A slope of 0.3 is measured with an error of 0.25, under a prior of 0.4."""
     measured = np.random.default_rng(0).normal(0.3, 0.25, 200_000)
