@@ -161,6 +161,12 @@ def test_a_mean_that_a_long_tail_has_raised_is_not_taken_for_a_sure_estimate():
     returns = read(returns=trap).returns
     assert returns.value == pytest.approx(6)
     assert 6 * np.exp(1.96 * returns.log_sd) == pytest.approx(214)
+    none_caught = read(returns=trap.assign(median=0)).returns
+    assert none_caught.value == pytest.approx(0.5)
+    assert 0.5 * np.exp(1.96 * none_caught.log_sd) == pytest.approx(214)
+    for fish in (0, 6):
+        sure = read(returns=trap.assign(median=fish, lower=fish, upper=fish)).returns
+        assert (sure.value == fish).all() and not sure.log_sd.any()
     with pytest.raises(InputError, match="is not between lower and upper"):
         read(returns=trap.assign(median=300))
 

@@ -136,21 +136,23 @@ def amounts_of(table: Table, name: str) -> pd.Series:
     return amounts
 
 
-def estimates_of(table: Table, name: str) -> tuple[pd.Series, pd.Series]:
+def estimates_of(table: Table, name: str, for_zero: float = 0.5) -> tuple[pd.Series, pd.Series]:
     """Each estimate, and its standard deviation: its `sd`, or else what its 95% interval implies, or else NaN.
 
     A posterior with a long tail owes its mean and its sd to a few draws. So a row that has a `median` and an interval
     is read by those. Its sd is then the one for which `log_sd` gives
 
         ln(upper / lower) / 3.92,     or ln(upper / median) / 1.96 if lower is 0
+
+    A median of 0 has no logarithm. It is read as `for_zero`, which is half a fish, if the interval reaches above that.
     """
     value, lower, median, upper = (amounts_of(table, each) for each in (name, "lower", "median", "upper"))
     table.refuse(upper < lower, "upper", "is less than lower. Correct them.")
     table.refuse((median < lower) | (median > upper), "median", "is not between lower and upper. Correct them.")
     sd = amounts_of(table, "sd").fillna((upper - lower) / _WIDTH_OF_95)
 
-    by_median = value.notna() & (median > 0) & (upper > lower)
-    median = median.where(by_median)
+    by_median = value.notna() & median.notna() & (upper >= lower)
+    median = median.mask((median == 0) & (upper > for_zero), for_zero).where(by_median)
     ratio = (upper / lower.where(lower > 0)).fillna((upper / median) ** 2)
     of_logs = np.log(ratio.where(by_median)) / _WIDTH_OF_95
     return median.fillna(value), (median * np.sqrt(np.expm1(of_logs**2))).fillna(sd)

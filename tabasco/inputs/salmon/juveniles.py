@@ -31,7 +31,9 @@ def read_juveniles(source: Any, zones: pd.DataFrame, notes: list[str]) -> tuple[
     area_m2 = rows.zone.map(zones.area_m2)
     fish_per_unit = {"density_m2": area_m2, "density_100m2": area_m2 / 100, "juveniles": 1}[unit]
     is_of_operations = "abundance" in table and unit == "density_100m2"
-    amounts, sd = (cells.amounts_of(table, unit), np.nan) if is_of_operations else cells.estimates_of(table, unit)
+    amounts, sd = (
+        (cells.amounts_of(table, unit), np.nan) if is_of_operations else cells.estimates_of(table, unit, for_zero=0)
+    )
     rows["juveniles"] = amounts * fish_per_unit
     fault = f"is over {_MOST_PER_M2} juveniles in each m². Check its unit, and the zone's area."
     table.refuse(rows.juveniles > _MOST_PER_M2 * area_m2, unit, fault)
