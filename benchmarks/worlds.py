@@ -19,6 +19,7 @@ passability of the obstacles that most eels come to has been given to it.
 import argparse
 import json
 import time
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -92,8 +93,9 @@ def fits_of(world, models, workers):
     ensemble = cache(lambda: world.study().ensemble(workers=workers))
 
     def default():
-        if "ensemble" in models and ensemble().scores().set_index("member").weight["as given"] > 0:
-            return ensemble().member("as given")
+        if "ensemble" in models:
+            with suppress(TabascoError):  # the ensemble may be refused, or may give the default no weight
+                return ensemble().member("as given")
         return world.study().fit()
 
     dated = {preset: lambda preset=preset: world.study({"preset": preset}).fit() for preset in ("2016", "2026")}
@@ -257,7 +259,11 @@ def read(folder):
         models = result.pop("models")
         gains = [found.get(key, 0) for found in (result, *models.values()) for key in GAINS | KNOWING]
         best = max([result["best_gain"], *gains])
+        any_figures = next((found["figures"] for found in models.values() if "figures" in found), [])
         for model, found in models.items():
+            if "error" in found:  # a refusal holds no truth, and gains nothing
+                blank = dict.fromkeys(["estimate", "lower", "upper"])
+                found |= {"figures": [row | blank for row in any_figures], "gain": 0}
             figures += [row | {"world": result["world"], "model": model} for row in found.pop("figures", [])]
             seconds = result["seconds"] | found.get("seconds", {})
             runs.append(result | found | {"model": model, "best_gain": best, "seconds": seconds})
@@ -325,7 +331,7 @@ def summary(folder):
 
     failed = runs.explode("failed_checks").groupby(["failed_checks", "model"]).size().unstack(fill_value=0)
     show("Worlds in which a check failed", failed)
-    ended = runs.assign(worlds=1, converged=runs.converged.eq(True), refused=runs.gain.isna())
+    ended = runs.assign(worlds=1, converged=runs.converged.eq(True), refused=runs.converged.isna())
     show("How the fits ended", ended.groupby("model")[["worlds", "converged", "refused"]].sum())
     show("Median seconds of processor time", runs.filter(like="seconds.").groupby(runs.model).median())
 

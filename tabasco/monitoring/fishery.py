@@ -87,7 +87,7 @@ class FishedRun:
         if not np.isfinite(self._log_weights).any(axis=1).all():
             raise InputError(
                 f"[priors] abundance allows no run above {self._runs[-1]:,.0f}, and some year saw more fish. "
-                "Give a wider prior, such as abundance = { gamma = [0.01, 25000] }, which allows 20,000."
+                "Give a wider prior. For example, abundance = { gamma = [0.01, 200000] } allows 160,000."
             )
         # The sum over runs depends on the parameters through one rate alone, so it is tabulated.
         sums = [special.logsumexp(self._log_weights - self._runs * rate, axis=1).sum() for rate in np.exp(_LOG_RATES)]
