@@ -1,4 +1,4 @@
-"""How many cases a property is tried on. CI takes the profile "quick", which tries a third of them."""
+"""How many cases a property is tried on. CI takes the profile "quick", which tries a quarter of them."""
 
 import math
 
@@ -14,7 +14,7 @@ settings.register_profile(
     max_examples=USUAL,
     suppress_health_check=list(HealthCheck),
 )
-settings.register_profile("quick", settings.get_profile("seeded"), max_examples=USUAL // 3)
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=USUAL // 4)
 
 
 def examples(count):

@@ -112,6 +112,7 @@ def test_a_wrong_request_exits_2_and_writes_nothing(cli, demo, tmp_path, options
     assert (outcome.status, message in outcome.err, (tmp_path / "out").exists()) == (2, True, False), outcome.err
 
 
+@pytest.mark.long
 def test_kept_programs_give_the_same_results_and_damaged_ones_are_replaced(example, tmp_path):
     def simulate():
         command = [sys.executable, "-m", "tabasco", "simulate", example / "study.toml", "--out", tmp_path / "out"]

@@ -109,6 +109,7 @@ def test_a_mean_that_is_held_back_by_a_bound_is_marked():
     ]
 
 
+@pytest.mark.long
 def test_no_upper_limit_rests_on_an_nb_size_that_the_surveys_rule_out():
     """The field can take up all the scatter here, so the size may be huge. It cannot be tiny."""
     world = worlds.nearly_empty(1)
@@ -117,6 +118,7 @@ def test_no_upper_limit_rests_on_an_nb_size_that_the_surveys_rule_out():
     assert stock.upper < 5 * stock.eels  # a normal curve for ln nb_size gives 95
 
 
+@pytest.mark.long
 def test_poor_catches_are_not_explained_by_huge_densities():
     """With a negative exponent this fit expects 7.5 times the catch."""
     fit = worlds.nearly_empty(3).fit()

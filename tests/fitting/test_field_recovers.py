@@ -25,7 +25,14 @@ def test_units_that_fall_and_rise_each_get_their_own_trend_and_chance_of_the_tar
     assert (chance["A"] < 0.2, chance["B"]) == (True, 1)  # the true shares of B0 are 0.30 and 1.75
 
 
-@pytest.mark.parametrize("make", [worlds.noisy_years, worlds.few_index_sites, worlds.random_walk])
+@pytest.mark.parametrize(
+    "make",
+    [
+        worlds.noisy_years,
+        pytest.param(worlds.few_index_sites, marks=pytest.mark.long),
+        pytest.param(worlds.random_walk, marks=pytest.mark.long),
+    ],
+)
 def test_good_and_bad_years_are_followed_and_held(make):
     tables = []
     for seed in range(3):

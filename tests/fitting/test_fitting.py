@@ -44,7 +44,7 @@ def fit(tables):
     return Study(*tables, model=PUBLISHED | {"reference_unit": "A"}).fit()
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", ["censored", "delta", "2026", pytest.param("markov", marks=pytest.mark.long)])
 def test_true_values_are_recovered_and_derivatives_are_exact(case):
     model, truth, fixed = CASES[case]
     model = model | {"reference_unit": "A"}
@@ -71,6 +71,7 @@ def test_true_values_are_recovered_and_derivatives_are_exact(case):
     assert slope @ step == pytest.approx((more - fewer) / 2, rel=1e-5)
 
 
+@pytest.mark.long
 def test_both_optimisers_reach_the_same_optimum(tables, fit):
     other = Study(*tables, model=PUBLISHED | {"reference_unit": "A", "optimiser": "lbfgsb"}).fit()
     assert other.converged

@@ -62,6 +62,7 @@ def test_a_profile_limit_is_where_a_refit_loses_1_92(tables, fit):
         assert held.neg_log_likelihood - fit.neg_log_likelihood == pytest.approx(1.92, abs=0.01)
 
 
+@pytest.mark.long
 def test_the_stock_of_any_reaches_adds_up_and_has_its_interval(fit):
     reaches, by_basin = fit.reaches(2001).set_index("reach_id"), fit.stock("basin").query("year == 2001")
     assert by_basin.eels.tolist() == pytest.approx([*reaches.groupby("basin_id").eels.sum(), reaches.eels.sum()])

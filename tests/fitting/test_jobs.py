@@ -41,6 +41,7 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
+@pytest.mark.long
 def test_the_number_of_threads_changes_nothing(fit, alone):
     np.testing.assert_array_equal(fit.bootstrap(REFITS, workers=Workers(3))._fitted.uncertainty.draws, alone)
     assert not np.array_equal(fit.bootstrap(2, seed=1)._fitted.uncertainty.draws, alone[:2])

@@ -74,6 +74,7 @@ def test_the_ranking_is_that_of_removing_each_in_turn(kind, seed):
     assert ranking.gain[0] > 1
 
 
+@pytest.mark.long
 def test_the_ranking_holds_against_fresh_simulations_too():
     fit, rates = simulated("mirror", 5), RATES | {"blocked_mortality": 0}
     ranking, recruits = Management(fit, rates, draws=0).rank(), recruits_by_basin(fit)

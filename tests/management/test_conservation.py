@@ -183,6 +183,7 @@ def test_a_wall_across_the_mouth_keeps_the_stock_and_kills_its_share_of_the_silv
     assert "Eels gather at" in wall.warnings[0]
 
 
+@pytest.mark.long
 def test_a_stored_fit_with_a_smooth_and_branches_keeps_its_recruits_and_has_exact_gradients():
     folder = Path(__file__).parents[1] / "promises" / "format_2"
     fit = tabasco.load(folder / "fitted")

@@ -112,6 +112,7 @@ def test_a_fit_that_did_not_converge_has_no_interval_and_every_command_exits_3(c
     assert tables[tmp_path / "out" / "predict.csv"].undetermined.all()
 
 
+@pytest.mark.long
 def test_the_breaks_between_size_classes_hardly_change_the_silver_eels():
     reaches, _ = coast(units="A")
     rng = np.random.default_rng(0)

@@ -14,7 +14,7 @@ CLASSES = {"sigma_km[0-150]": 15.0, "sigma_km[150-450]": 35.0, "sigma_km[450+]":
 SIZED = {name: value for name, value in TRUTH.items() if name != "sigma_km"} | CLASSES | {"class_effect[450+]": -1.5}
 
 
-@pytest.mark.parametrize("engine", ["gaussian", "mirror"])
+@pytest.mark.parametrize("engine", [pytest.param("gaussian", marks=pytest.mark.long), "mirror"])
 def test_size_classes_are_recovered_from_lengths_and_add_up(engine, tmp_path):
     model = PUBLISHED | {"engine": engine, "size_classes": [150, 450], "reference_unit": "A", "spread_by": []}
     reaches, obstacles, surveys = surveyed(model, SIZED)

@@ -83,6 +83,7 @@ def fished(fish, rng, probability=0.5, sd=0.4, decline=0.15, passes=3):
     return table_of(*np.transpose(catches))
 
 
+@pytest.mark.long
 def test_the_hierarchical_model_covers_beats_carle_strub_and_calibrates_timed_samples():
     rng = np.random.default_rng(1)
     area = rng.uniform(100, 300, 300)

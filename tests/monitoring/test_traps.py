@@ -27,7 +27,7 @@ def series():
 def test_a_simulated_series_is_recovered_and_drawn_beside_a_model(series, cli, example, tmp_path):
     table, run = series
     table.to_csv(tmp_path / "trap.csv", index=False, sep=";", decimal=",")
-    (tmp_path / "priors.toml").write_text("[priors]\nabundance = { uniform = [0, 100000] }")
+    (tmp_path / "priors.toml").write_text("[priors]\nabundance = { gamma = [0.01, 100000] }")
     assert cli("simulate", example / "study.toml", "--out", tmp_path / "fit").status == 0
     options = ["--covariates", "flow,warmth", "--priors", tmp_path / "priors.toml", "--draws", 500]
     options += ["--results", tmp_path / "fit", "--reach", 2]
@@ -40,7 +40,7 @@ def test_a_simulated_series_is_recovered_and_drawn_beside_a_model(series, cli, e
     assert years.year[years.filled_in].tolist() == [1994, 1999]
     assert pd.read_csv(tmp_path / "out" / "checks.csv").p_value.between(0.005, 0.995).all()
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
-    assert (summary["priors"]["abundance"], summary["warnings"]) == ("uniform(0, 100000)", [])
+    assert (summary["priors"]["abundance"], summary["warnings"]) == ("gamma(0.01, 100000)", [])
     assert {"abundance.png", "efficiency.png", "modelled.csv"} <= {path.name for path in (tmp_path / "out").iterdir()}
     assert "no fit" in cli("sanity", tmp_path / "out").err
 

@@ -71,6 +71,7 @@ def data_of_map(folder):
     return json.loads(page.partition('id="data">')[2].partition("</script>")[0])
 
 
+@pytest.mark.long
 def test_qgis_opens_a_scenario_and_a_ranking_and_their_text_stays_text(results, in_qgis, cli, tmp_path):
     assert cli("scenario", results, "--remove", NASTY[0], "--draws", 5, "--out", tmp_path / "scenario").status == 0
     change = in_qgis(tmp_path / "scenario")["Change in eels (share of the present)"]

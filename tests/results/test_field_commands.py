@@ -97,6 +97,7 @@ def test_an_efficiency_divides_the_stock_and_its_doubt_widens_the_interval(world
     assert after == pytest.approx(np.hypot(before, 0.3), rel=0.2)
 
 
+@pytest.mark.long
 def test_the_sampler_says_that_it_leaves_the_field_out(small):
     posterior = Study(*small).fit().bayes(draws=60, warmup=60, chains=2)
     assert any("cannot draw a field" in warning for warning in posterior.warnings)

@@ -99,7 +99,9 @@ Path.replace = lambda source, target: os._exit(9) if next(calls) == 18 else rena
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
-@pytest.mark.parametrize(("accident", "status"), [("killed within the swap", 9), ("out of space", 2)])
+@pytest.mark.parametrize(
+    ("accident", "status"), [("killed within the swap", 9), pytest.param("out of space", 2, marks=pytest.mark.long)]
+)
 def test_an_accident_to_the_process_leaves_the_earlier_results(fit, tmp_path, accident, status):
     fit.save(tmp_path, 2000)
     before = contents(tmp_path)

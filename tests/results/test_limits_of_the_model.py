@@ -148,7 +148,7 @@ def test_basins_and_units_that_nobody_surveyed_fail_a_check(rng):
     assert any("Inland has no river mouth" in warning for warning in Management(fit, draws=0).warnings)
 
 
-@pytest.mark.parametrize("model", [FROZEN, {}])
+@pytest.mark.parametrize("model", [pytest.param(FROZEN, marks=pytest.mark.long), {}])
 def test_a_bootstrap_does_not_make_a_year_with_one_site_exact(rng, model):
     reaches, _ = coast(units="A")
     surveys = fished(known(reaches, years=(2020, 2021)), rng, rng.choice(reaches.reach_id, 41), size=1.5)
@@ -168,6 +168,7 @@ def test_a_prediction_is_undetermined_when_its_catchability_is(rng):
     assert found.undetermined.tolist() == [False, True, True, False]
 
 
+@pytest.mark.long
 def test_new_surveys_keep_their_own_coordinate_system(tmp_path):
     tabasco.write_demo(tmp_path)
     surveys = pd.read_csv(tmp_path / "surveys.csv")

@@ -30,6 +30,7 @@ def test_france_agrees_with_tmb(shared, spread):
     assert not fit.sanity().set_index("check").passed[["predicted against caught", "unsurveyed rivers"]].any()
 
 
+@pytest.mark.long
 def test_brittany_gives_passability_and_no_sigma(shared):
     fit = Study.from_file(shared / "studies" / "brittany.toml").fit()
     table = estimates(fit)
