@@ -162,10 +162,18 @@ class BorderedMatrix:
             root[self._free] = linalg.lapack.dtrtri(self._lower, lower=True)[0].T * self._scale[:, None]
         return root @ root.T
 
+    def _solve_corner(self, values: np.ndarray) -> np.ndarray:
+        """corner_covariance·values, without the cost of that inverse. Most factors are used for a few solves only."""
+        found = np.zeros(len(values))
+        if len(self._free):
+            halfway = linalg.blas.dtrsv(self._lower.T, values[self._free] * self._scale, trans=1)
+            found[self._free] = linalg.blas.dtrsv(self._lower.T, halfway) * self._scale
+        return found
+
     def solve(self, values: np.ndarray) -> np.ndarray:
         of_corner, of_tree = values[: len(self.schur)], values[len(self.schur) :]
         left = of_corner - self._border.rmatvec(self.tree.solve(of_tree))
-        of_corner = self.corner_covariance @ left
+        of_corner = self._solve_corner(left)
         return np.concatenate([of_corner, self.tree.solve(of_tree - self._border.matvec(of_corner))])
 
     def following(self, changes: np.ndarray) -> np.ndarray:
