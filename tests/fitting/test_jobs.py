@@ -110,6 +110,7 @@ def test_a_task_that_fails_stops_the_others_within_their_loops():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+@pytest.mark.long
 def test_ctrl_c_stops_a_fit_with_a_message_and_leaves_earlier_results(fit, tmp_path):
     study = write_demo(tmp_path)
     study.write_text(study.read_text().replace('"2016"', '"recommended"'))

@@ -78,6 +78,7 @@ def test_errors_name_the_cause_and_not_the_password(postgis, reader, password, k
     assert "secret" not in f"{caught.value} {caught.value.__context__}"
 
 
+@pytest.mark.long
 def test_brittany_gives_the_same_estimates_from_every_source(shared, postgis, tmp_path):
     study = Study.from_file(shared / "studies" / "brittany.toml")
     rivers = study.network.reaches[["reach_id", "length_km", "width_m", "catchment_km2", "geometry"]]

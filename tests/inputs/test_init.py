@@ -189,6 +189,7 @@ def test_a_wrong_call_is_named_and_writes_nothing(files, cli, arguments, message
     assert (Path("edited.toml").read_text(), Path("study.toml").exists()) == ("mine", False)
 
 
+@pytest.mark.long
 def test_the_breton_rivers_with_aspe_and_the_roe_need_no_editing(shared, tmp_path):
     data = shared / "data"
     given = [*data.glob("brittany/rivers*"), *data.glob("samples/aspe/*"), data / "samples" / "roe_geobs.csv"]

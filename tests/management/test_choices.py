@@ -152,6 +152,7 @@ def test_opening_a_river_above_a_turbine_lowers_escapement_and_each_remedy_helps
     assert after(management(None), build=built) == pytest.approx(now)
 
 
+@pytest.mark.long
 def test_the_fit_s_doubt_reaches_gains_and_the_chance_of_the_top():
     fit = Study(*surveyed(sites=60), model=PUBLISHED).fit()
     management = Management(fit, {"silvering_rate": 0.05, "silver_weight_kg": 1}, draws=400)

@@ -182,6 +182,7 @@ def test_third_passes_that_are_made_where_the_second_caught_many_hide_no_decline
     assert abs(decline - 0.4) < 2 * error < 0.3
 
 
+@pytest.mark.long
 def test_passes_correct_the_stock_which_is_otherwise_low_by_the_share_missed(tmp_path):
     reaches, obstacles = random_rivers(1)
     model, rng = PUBLISHED | {"likelihood": "negative-binomial"}, np.random.default_rng(2)

@@ -158,6 +158,7 @@ def by_default():
     return world, Study(world.reaches, world.obstacles, world.surveys).ensemble(folds=2)
 
 
+@pytest.mark.long
 def test_a_member_that_starts_very_near_its_own_fit_converges(by_default):
     lead = by_default[1].member("as given")._fitted
     objective, field = lead.objective, lead.estimate.field
@@ -168,6 +169,7 @@ def test_a_member_that_starts_very_near_its_own_fit_converges(by_default):
     assert fit_from(jobs.run_jobs([job], Workers())[0][0])[0].converged
 
 
+@pytest.mark.long
 def test_the_default_members_hold_the_truth_and_a_warm_start_changes_no_fit(by_default, tmp_path):
     world, ensemble = by_default
     assert len(ensemble.scores()) == 8

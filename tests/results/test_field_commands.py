@@ -64,6 +64,7 @@ def test_scenarios_keep_the_recruits_and_agree_with_the_ranking(fit, tmp_path):
     pd.testing.assert_frame_equal(tabasco.load(tmp_path).stock(), scenario.fit.stock())
 
 
+@pytest.mark.long
 def test_cross_validation_predicts_what_a_fit_without_the_fold_does_and_beats_no_field(world, fit):
     found = fit.cross_validate(folds=3)
     left_out = (found.predictions.fold == 1).to_numpy()
@@ -77,6 +78,7 @@ def test_cross_validation_predicts_what_a_fit_without_the_fold_does_and_beats_no
     assert found.calibration.predicted_over_caught[0] == pytest.approx(found.scores.predicted_over_caught.iloc[-1])
 
 
+@pytest.mark.long
 def test_a_profile_a_bootstrap_and_a_search_agree_with_the_fit(fit):
     wald = estimates(fit).loc["passability", ["lower", "upper"]].astype(float)
     np.testing.assert_allclose(fit.profile("passability")[["lower", "upper"]].iloc[0], wald, atol=0.03)

@@ -65,6 +65,7 @@ def test_a_reference_protocol_that_is_a_guess_is_said_to_be(rng, first, second, 
     assert ("reference protocol" in failed_checks(fit)) == is_doubted
 
 
+@pytest.mark.long
 def test_the_reference_protocol_is_recognised_or_else_warned_of(rng):
     reaches, _ = coast(basins=4, units="A")
     truth = known(reaches)
