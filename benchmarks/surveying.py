@@ -2,8 +2,8 @@
 
     python -m benchmarks.surveying design|trend|power|null [--refits 20] [--checkpoint FOLDER]
 
-The studies are those of tests/plans.py, with 320 reaches in four units, and 120 sites fished for six years. The model is
-the default. With a checkpoint folder, the same command resumes.
+The studies are those of tests/plans.py, with 320 reaches in four units, and 120 sites fished for six years. The model
+is the default. With a checkpoint folder, the same command resumes.
 """
 
 import argparse

@@ -306,6 +306,7 @@ def summary(folder):
             median_bias=("bias", "median"),
             median_error=("bias", lambda bias: bias.abs().median()),
             held=("held", lambda held: 100 * held.mean()),
+            no_interval=("lower", lambda lower: 100 * lower.isna().mean()),
             median_width=("width", "median"),
         )
         for name, chosen in rows.items()
