@@ -89,3 +89,14 @@ def failed_checks(fit):
     checks = fit.sanity()
     assert (checks.advice != "").tolist() == (~checks.passed).tolist()
     return dict(zip(checks.check[~checks.passed], checks.finding[~checks.passed], strict=True))
+
+
+def poor_year_and_rich_year(bend):
+    """Under crowding, the rich coast follows good and bad years less than the uplands do."""
+    rng, (reaches, _) = np.random.default_rng(0), coast(basins=6, units="A")
+    plain = known(reaches, years=(), sigma_km=15, **{"log_recruitment[2019]": 3, "log_recruitment[2020]": 6})
+
+    def crowded(surveys):
+        return (1 + plain.predict(surveys).expected_count / 500 / 0.1) ** -bend
+
+    return Study(reaches, surveys=fished(plain, rng, rng.choice(reaches.reach_id, 200), (2019, 2020), crowded))

@@ -113,27 +113,31 @@ def _efficiencies(passes: int, thetas: Array) -> Array:
     return jax.vmap(efficiency)(thetas)
 
 
-def _best_with_any_scatter(catches: np.ndarray, decline: float) -> float:
-    """ln P(splits) at this decline, for the scatter of capture probability that suits them best, whatever its shape.
+def _best_with_any_scatter(catches: np.ndarray, declines: np.ndarray) -> np.ndarray:
+    """ln P(splits) at each decline, for the scatter of capture probability that suits them best, whatever its shape.
 
     The scatter is a share of the operations at each of `_LOGITS`. The EM algorithm finds those shares.
     """
     has_fish = np.nansum(catches, axis=1) > 0
     if not has_fish.any():
-        return 0.0
+        return np.zeros(len(declines))
     kinds, operations = np.unique(np.nan_to_num(catches[has_fish], nan=-1), axis=0, return_counts=True)
     passes = (kinds >= 0).sum(axis=1)
     caught = np.maximum(kinds, 0)
-    logit = _LOGITS[:, None] - decline * np.arange(catches.shape[1])
-    log_free = special.log_expit(-logit).cumsum(axis=1)
-    log_ever_caught = np.log(-np.expm1(log_free)).T[passes - 1]
-    by_logit = caught @ (log_free + logit).T - caught.sum(axis=1)[:, None] * log_ever_caught
-    greatest = by_logit.max(axis=1)
-    chances = np.exp(by_logit - greatest[:, None])
-    shares = np.full(len(_LOGITS), 1 / len(_LOGITS))
-    for _ in range(_EM_STEPS):
-        shares *= (operations / (chances @ shares)) @ chances / operations.sum()
-    return float(operations @ (np.log(chances @ shares) + greatest))
+
+    def best_at(decline: float) -> float:
+        logit = _LOGITS[:, None] - decline * np.arange(catches.shape[1])
+        log_free = special.log_expit(-logit).cumsum(axis=1)
+        log_ever_caught = np.log(-np.expm1(log_free)).T[passes - 1]
+        by_logit = caught @ (log_free + logit).T - caught.sum(axis=1)[:, None] * log_ever_caught
+        greatest = by_logit.max(axis=1)
+        chances = np.exp(by_logit - greatest[:, None])
+        shares = np.full(len(_LOGITS), 1 / len(_LOGITS))
+        for _ in range(_EM_STEPS):
+            shares *= (operations / (chances @ shares)) @ chances / operations.sum()
+        return float(operations @ (np.log(chances @ shares) + greatest))
+
+    return np.array([best_at(decline) for decline in declines])
 
 
 def decline_from_third_passes(catches: np.ndarray, prior: np.ndarray = PRIOR) -> tuple[float, float]:
@@ -155,9 +159,9 @@ def decline_from_third_passes(catches: np.ndarray, prior: np.ndarray = PRIOR) ->
         return max(mean, 0.0), float(min(sd, max(of_any_possible, PRIOR[1, 2])))
     least = max(mean - 4 * sd, 0)
     declines, step = np.linspace(least, min(max(mean, 0) + 4 * sd, least + 2), 41, retstep=True)
-    of_all = np.array([_best_with_any_scatter(catches, decline) for decline in declines])
-    of_first_two = np.array([_best_with_any_scatter(catches[:, :2], decline) for decline in declines])
-    of_catches = of_all - np.mean(passes[passes > 1] == 2) * of_first_two
+    of_catches = _best_with_any_scatter(catches, declines)
+    if share_with_no_third := np.mean(passes[passes > 1] == 2):
+        of_catches -= share_with_no_third * _best_with_any_scatter(catches[:, :2], declines)
     posterior = special.softmax(of_catches - ((declines - mean) / sd) ** 2 / 2)
     best = declines[posterior.argmax()]
     return float(best), float(np.sqrt(posterior @ (declines - best) ** 2 + step**2 / 12))

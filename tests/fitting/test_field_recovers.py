@@ -9,7 +9,7 @@ import pytest
 
 from tabasco import Management, Study
 from tests import worlds
-from tests.studies import coast, estimates, failed_checks, fished, known
+from tests.studies import coast, estimates, failed_checks, fished, known, poor_year_and_rich_year
 
 
 def test_units_that_fall_and_rise_each_get_their_own_trend_and_chance_of_the_target():
@@ -82,16 +82,8 @@ def test_thirty_surveys_in_one_basin_give_a_stock_with_an_interval():
 
 
 def test_crowding_is_found_where_it_is_and_not_where_it_is_not():
-    """Under crowding, the rich coast follows good and bad years less than the uplands do."""
-    rng, (reaches, _) = np.random.default_rng(0), coast(basins=6, units="A")
-    levels = {"log_recruitment[2019]": 3, "log_recruitment[2020]": 6}
-    plain, sites = known(reaches, years=(), sigma_km=15, **levels), rng.choice(reaches.reach_id, 200)
-
-    def crowded(surveys):
-        return (1 + plain.predict(surveys).expected_count / 500 / 0.1) ** -0.6
-
-    for factor, bend in ((crowded, 0.6), (lambda surveys: 1, 0)):
-        fit = Study(reaches, surveys=fished(plain, rng, sites, (2019, 2020), factor)).fit()
+    for bend in (0.6, 0):
+        fit = poor_year_and_rich_year(bend).fit()
         assert estimates(fit).estimate["crowding_bend"] == pytest.approx(bend, abs=0.15)
         assert fit.calibration().predicted_over_caught[0] == pytest.approx(1, abs=0.06)
         doubled = Management(fit, draws=0).scenario(recruitment=2)

@@ -44,7 +44,7 @@ def fit(tables):
     return Study(*tables, model=PUBLISHED | {"reference_unit": "A"}).fit()
 
 
-@pytest.mark.parametrize("case", ["censored", "delta", "2026", pytest.param("markov", marks=pytest.mark.long)])
+@pytest.mark.parametrize("case", [pytest.param(case, marks=[pytest.mark.long] * (case == "markov")) for case in CASES])
 def test_true_values_are_recovered_and_derivatives_are_exact(case):
     model, truth, fixed = CASES[case]
     model = model | {"reference_unit": "A"}

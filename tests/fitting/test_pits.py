@@ -5,18 +5,11 @@ from tabasco import Study
 from tabasco.fitting.field import fit as with_field
 from tabasco.fitting.field.pits import out_of_pits
 from tabasco.fitting.field.spreads import moved, search_spreads
-from tests.studies import coast, estimates, fished, known
+from tests.studies import estimates, poor_year_and_rich_year
 
 
 def test_a_search_that_stopped_short_of_the_ceiling_goes_on_and_one_at_the_optimum_stays():
-    rng, (reaches, _) = np.random.default_rng(0), coast(basins=6, units="A")
-    plain = known(reaches, years=(), sigma_km=15, **{"log_recruitment[2019]": 3, "log_recruitment[2020]": 6})
-
-    def crowded(surveys):
-        return (1 + plain.predict(surveys).expected_count / 500 / 0.1) ** -0.6
-
-    surveys = fished(plain, rng, rng.choice(reaches.reach_id, 200), (2019, 2020), crowded)
-    objective = with_field.FieldObjective(Study(reaches, surveys=surveys)._specified[0])
+    objective = with_field.FieldObjective(poor_year_and_rich_year(bend=0.6)._specified[0])
     searched, free = with_field._masks(objective.model)
     best = with_field.search(objective, objective.start, None, 0.01)
     assert out_of_pits(best, searched, free, 0.01) is best
