@@ -67,6 +67,8 @@ class YearTerm(LinearTerm):
         form = study.settings.recruitment
         years = self._years = np.array(study.years)
         lower, upper = (3, 10) if study.settings.is_published else (-5, 15)
+        if study.settings.crowding:  # this is the level before crowding, which may leave a millionth of it
+            upper = 30
         names = ["log_recruitment"] if form == "trend" else [f"log_recruitment[{year}]" for year in years]
         self.parameters = [Parameter(name, 4.5, lower, upper, needs_value=True, is_level=True) for name in names]
         self._design = np.eye(len(years))
