@@ -9,10 +9,11 @@ from tabasco.fitting.field.curvature import Curvature
 from tabasco.fitting.field.objective import FieldObjective
 from tabasco.fitting.folds import hold_out
 from tabasco.fitting.methods import refit
+from tabasco.model.joint_draws import Draws, JointDraws
 from tabasco.model.terms.crowding import Variances, mean_factor
 from tabasco.numerics.arrays import membership
 from tests import worlds
-from tests.studies import coast, fished, known
+from tests.studies import coast, estimates, fished, known
 
 
 @pytest.mark.parametrize("bend", [0, 0.6])
@@ -41,6 +42,35 @@ def test_doubt_that_sigma_shares_with_passability_does_not_inflate_the_eels_abov
     of_the_stock = inner.doubt.drawn_sums(inner.population, weights, [2020])[::30, 0]
     drawer = inner.doubt.drawer(inner.population, 20, 0)
     np.testing.assert_allclose([weights @ drawer(k).eels(2020) for k in range(20)], of_the_stock, rtol=0.01)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_draw_whose_sigma_leaves_the_headwaters_empty_still_has_the_eels_of_the_stocks_draw():
+    rng, (reaches, obstacles) = np.random.default_rng(1), coast(barriers=10)
+    surveys = fished(known(reaches, obstacles), rng, rng.choice(reaches.reach_id, 60))
+    inner = Study(reaches, obstacles, surveys, model={"engine": "gaussian"}).fit()._fitted
+    draws = inner.estimate.field.draws
+    x = draws.x[:4].copy()
+    x[:, [each.name for each in inner.model.parameters.items].index("sigma_km")] = np.log([30, 3, 0.3, 0.03])
+    joint = JointDraws(inner.population, Draws(x, draws.nodes[:4]))
+    weights = membership(inner.network.pieces.basin, 2)
+    found = [weights @ joint.population(inner.population, k).eels(2020) for k in range(4)]
+    np.testing.assert_allclose(found, joint.sums(inner.population, weights, [2020])[:, 0], rtol=0.01)
+
+
+def test_a_rich_year_is_not_capped_where_crowding_leaves_little_of_its_level():
+    rng, (reaches, _) = np.random.default_rng(0), coast(basins=6, units="A")
+    plain = known(reaches, years=(), sigma_km=30, **{"log_recruitment[2019]": 5, "log_recruitment[2020]": 12})
+
+    def crowded(surveys):
+        richer = np.where(surveys.year == 2020, np.exp(7), 1)
+        return richer * (1 + richer * plain.predict(surveys).expected_count / 500 / 0.1) ** -0.75
+
+    surveys = fished(plain, rng, rng.choice(reaches.reach_id, 60), (2019, 2020), crowded)
+    given = {"crowding_bend": 0.75, "crowding_ceiling": 0.1}
+    fit = Study(reaches, surveys=surveys, model={"crowding": True}, parameters=given).fit()
+    assert estimates(fit).estimate["log_recruitment[2020]"] == pytest.approx(19, abs=1)
+    assert fit.stock().lower.notna().all()
 
 
 def test_a_strong_field_keeps_its_whole_variance_in_the_stock():
