@@ -8,8 +8,7 @@
 Each world has a file in FOLDER, which gains each model as it ends. So the same command resumes, and a model can be
 added later. An ensemble resumes from its last refit. `--again` replaces the results of the models named. To use several
 cores, start a process for each, with its own `--first`. Every world has the same rivers and surveyed places, so each
-model is compiled once, and kept in tabasco's cache. Obstacles are chosen by `rank` in every world. `plan` would add a
-quarter to the time, so it is tried only in the first 20.
+model is compiled once, and kept in tabasco's cache.
 
 `knowing` adds two gains to the worlds in FOLDER. One is that of an agency that knew all of its world but how each
 obstacle differs from what its listed height suggests. The other is that of the default's plan, once the true
@@ -49,7 +48,6 @@ VARIED = {
 """What surveys see badly or not at all. Each world draws each, evenly within its range."""
 CHOSEN = 20
 VISITED = 100
-PLANNED_WORLDS = 20
 GAINS = {"gain": "ranking", "gain_by_plan": "plan", "gain_by_habitat": "habitat alone"}
 KNOWING = {"knowing_the_rules": "all but each obstacle", "knowing_the_busiest": f"the default, after {VISITED} visits"}
 WIDE_M = 15
@@ -131,7 +129,7 @@ def planned(management):
     return management.plan(CHOSEN, dict.fromkeys(management.obstacles().obstacle_id, 1)).obstacles
 
 
-def assess(world, fitter, draws, with_true_silvering, with_plan):
+def assess(world, fitter, draws, with_true_silvering):
     started = time.process_time()
     fit = fitter()
     fitted = time.process_time()
@@ -165,7 +163,7 @@ def assess(world, fitter, draws, with_true_silvering, with_plan):
         "chosen": chosen,
         "busiest": ranking.nlargest(VISITED, "eels_arriving").obstacle_id.tolist(),
         "gain": world.gain(chosen),
-        **({"gain_by_plan": world.gain(planned(management))} if with_plan else {}),
+        "gain_by_plan": world.gain(planned(management)),
         "gain_by_habitat": world.gain(ranking.nlargest(CHOSEN, "habitat_regained_m2")),
         "seconds": {
             "fit": fitted - started,
@@ -218,8 +216,7 @@ def assess_worlds(folder, numbers, models, again, draws):
             fitters = fits_of(world, wanted, workers)
             for model in wanted:
                 try:
-                    found = assess(world, fitters[model], draws, model == "default", number < PLANNED_WORLDS)
-                    result["models"][model] = found
+                    result["models"][model] = assess(world, fitters[model], draws, model == "default")
                 except TabascoError as error:
                     result["models"][model] = {"error": str(error)}
                 save(result, path)
