@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 _AT_ONCE = 400_000  # pieces × draws, which then stay in the processor's cache
 _DRAWS_AT_ONCE = 20
 _MOST_MADE_UP = 200.0
-"""In ln density. At a few times this, the engine's share rounds to 0, and the habitat that makes up for it overflows."""
+"""In ln density. At a few times this, the engine's share rounds to 0, and the habitat that offsets it overflows."""
 
 
 class Draws(NamedTuple):
