@@ -24,8 +24,6 @@ _log = logging.getLogger(__name__)
 
 _AT_ONCE = 400_000  # pieces × draws, which then stay in the processor's cache
 _DRAWS_AT_ONCE = 20
-_MOST_MADE_UP = 200.0
-"""In ln density. At a few times this, the engine's share rounds to 0, and the habitat that offsets it overflows."""
 
 
 class Draws(NamedTuple):
@@ -139,7 +137,6 @@ class JointDraws:
         """`central`, which may be a counterfactual, at one draw.
 
         The fitted river has the densities that `sums` gives it. A change to its obstacles acts through the engine.
-        At a σ so short that the engine leaves nothing to make those densities from, it runs nearer to the estimates.
         """
         parameters = self._model.parameters
         moving = self._model.movement.at
@@ -147,21 +144,13 @@ class JointDraws:
         change = (x - self._fitted.x)[moving]
         along_slopes = self._fitted.log_free_share() + self._free_slopes @ change
 
-        def straight_share(year: int) -> np.ndarray:
-            return self._fitted.log_share(year) + piece_slopes(self._fitted, year) @ change
-
         def straight_obstacles(year: int) -> np.ndarray:
-            return self._fitted.obstacle_effect(straight_share(year), along_slopes)
+            log_share = self._fitted.log_share(year) + piece_slopes(self._fitted, year) @ change
+            return self._fitted.obstacle_effect(log_share, along_slopes)
 
         x[moving] = np.where(parameters.fixed, x, np.clip(x, parameters.lower, parameters.upper))[moving]
         field = self._fields(np.array([number]))[:, 0].astype(float)
-        last = self._model.years[-1]
-        least_share = straight_share(last) - _MOST_MADE_UP
-        for kept in (1, 0.5, 0.5, 0.5, 0):
-            x[moving] += (1 - kept) * (self._fitted.x - x)[moving]
-            drawn = central.at(x, Field(field), straight_obstacles)
-            if not ((drawn.fitted or drawn).log_share(last) < least_share).any():
-                break
+        drawn = central.at(x, Field(field), straight_obstacles)
         field += along_slopes - drawn.log_free_share()  # which depends on no field
         return drawn
 

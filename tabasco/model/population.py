@@ -34,6 +34,10 @@ NO_EELS = 1e-200
 SHUT = 1e-30
 """Stands for a passability of 0, so that what lies above can still be divided by it."""
 
+_MOST_LOG_HABITAT = 200.0
+"""In a draw with a very short σ, the share that settles far up rounds to 0, and the habitat that offsets it overflows.
+What ln habitat has over this is therefore moved to the share, which stays too small to count by itself."""
+
 
 def ajar(passability: np.ndarray) -> np.ndarray:
     return np.maximum(passability, SHUT)
@@ -173,7 +177,12 @@ class Population:
 
     def shares(self, year: int, part: str = "settled") -> np.ndarray:
         """One field of `fates`, by class and piece."""
-        return np.array([getattr(fate, part) for fate in self.fates(year)])
+        found = np.array([getattr(fate, part) for fate in self.fates(year)])
+        if part == "settled" and (excess := self._excess_log_habitat(year)).any():
+            pieces = self.network.pieces
+            area_m2 = 1000 * pieces.length_km * pieces.width_m
+            return np.where(excess > 0, area_m2 * np.exp(self.shares(year, "log_density") + excess), found)
+        return found
 
     def _term_values(self, term: LinearTerm, year: int) -> np.ndarray:
         owner = self.fitted or self  # obstacles play no part
@@ -243,7 +252,7 @@ class Population:
             return np.zeros(len(self.network.reaches))
         return self.log_free_density(year) + self.model.catch.log_efficiency(self.x)
 
-    def _habitat_by_reach(self, year: int) -> np.ndarray:
+    def _log_habitat_by_reach(self, year: int) -> np.ndarray:
         log_habitat = self._summed_terms(Role.HABITAT, year)
         shape = self.model.crowding.shape(self.x)
         if self.field and self.field.variance is None:
@@ -255,7 +264,19 @@ class Population:
             log_habitat += self.straight_obstacles(year) - self.obstacle_effect(
                 self.log_share(year), self.log_free_share()
             )
-        return np.exp(log_habitat)
+        return log_habitat
+
+    def _log_habitat(self, year: int) -> np.ndarray:
+        """By piece. No obstacle changes it."""
+        owner = self.fitted or self
+        by_reach = owner.latest.get("by reach", year, lambda: owner._log_habitat_by_reach(year))
+        return by_reach[self.network.pieces.reach]
+
+    def _excess_log_habitat(self, year: int) -> np.ndarray:
+        """By piece: the part that `shares` carries in place of `habitat`. Only a draw has any."""
+        if not self.straight_obstacles:
+            return np.zeros(len(self.network.pieces.end))
+        return self.latest.get("excess", year, lambda: np.maximum(self._log_habitat(year) - _MOST_LOG_HABITAT, 0))
 
     def log_share(self, year: int) -> np.ndarray:
         """By piece: ln of the eels that one recruit puts on a square metre, with no habitat."""
@@ -269,15 +290,16 @@ class Population:
 
     def obstacle_effect(self, log_share: np.ndarray, log_free_share: np.ndarray) -> np.ndarray:
         """By reach: ln of its mean density, less that at its foot with no obstacle."""
-        usual = self.engine.to_reaches @ log_share
-        relative = np.exp(np.minimum(log_share - usual[self.network.pieces.reach], 600))
-        return usual + np.log(np.maximum(self.engine.to_reaches @ relative, 1)) - log_free_share
+        reach = self.network.pieces.reach
+        highest = np.full(len(log_free_share), -np.inf)
+        np.maximum.at(highest, reach, log_share)
+        return highest + np.log(self.engine.to_reaches @ np.exp(log_share - highest[reach])) - log_free_share
 
     def habitat(self, year: int) -> np.ndarray:
         """By piece: what multiplies the density of the eels that settle there. No obstacle changes it."""
-        owner = self.fitted or self
-        by_reach = owner.latest.get("by reach", year, lambda: owner._habitat_by_reach(year))
-        by_piece = self.latest.get("factor", year, lambda: by_reach[self.network.pieces.reach])
+        by_piece = self.latest.get(
+            "factor", year, lambda: np.exp(self._log_habitat(year) - self._excess_log_habitat(year))
+        )
         return by_piece * (1 + self.still_water) if self.still_water_densities else by_piece
 
     def whole_habitat(self, year: int) -> np.ndarray:
@@ -337,7 +359,8 @@ class Population:
 
     def log_density_by_class(self, year: int, pieces: np.ndarray) -> np.ndarray:
         """By class: ln of the eels on a square metre of some pieces."""
-        return self.shares(year, "log_density")[:, pieces] + np.log(self.scale(year)[:, pieces])
+        log_scale = np.log(self.scale(year)[:, pieces]) + self._excess_log_habitat(year)[pieces]
+        return self.shares(year, "log_density")[:, pieces] + log_scale
 
     def log_expected(self, surveys: pd.DataFrame) -> np.ndarray:
         """ln of the count expected at each survey."""

@@ -10,6 +10,7 @@ from tabasco.fitting.field.objective import FieldObjective
 from tabasco.fitting.folds import hold_out
 from tabasco.fitting.methods import refit
 from tabasco.model.joint_draws import Draws, JointDraws
+from tabasco.model.population import Population
 from tabasco.model.terms.crowding import Variances, mean_factor
 from tabasco.numerics.arrays import membership
 from tests import worlds
@@ -45,7 +46,7 @@ def test_doubt_that_sigma_shares_with_passability_does_not_inflate_the_eels_abov
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_a_draw_whose_sigma_leaves_the_headwaters_empty_still_has_the_eels_of_the_stocks_draw():
+def test_a_draw_whose_sigma_leaves_the_headwaters_empty_has_the_stocks_eels_and_its_own_gain():
     rng, (reaches, obstacles) = np.random.default_rng(1), coast(barriers=10)
     surveys = fished(known(reaches, obstacles), rng, rng.choice(reaches.reach_id, 60))
     inner = Study(reaches, obstacles, surveys, model={"engine": "gaussian"}).fit()._fitted
@@ -56,6 +57,14 @@ def test_a_draw_whose_sigma_leaves_the_headwaters_empty_still_has_the_eels_of_th
     weights = membership(inner.network.pieces.basin, 2)
     found = [weights @ joint.population(inner.population, k).eels(2020) for k in range(4)]
     np.testing.assert_allclose(found, joint.sums(inner.population, weights, [2020])[:, 0], rtol=0.01)
+
+    # Each basin keeps its recruits, so its eels grow as the share that settles does, whatever the habitat.
+    opened = np.ones(len(obstacles))
+    for k, before in enumerate(found):
+        plain = Population.of(inner.model, np.clip(x[k], inner.model.parameters.lower, inner.model.parameters.upper))
+        growth = (weights @ plain.with_passability(opened).shares(2020)[0]) / (weights @ plain.shares(2020)[0])
+        after = weights @ joint.population(inner.population.with_passability(opened), k).eels(2020)
+        np.testing.assert_allclose(after, before * growth, rtol=1e-6)
 
 
 def test_a_rich_year_is_not_capped_where_crowding_leaves_little_of_its_level():
