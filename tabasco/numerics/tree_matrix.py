@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, splu
 
 from tabasco.common.threads import computed_once
 
@@ -74,9 +74,10 @@ class TreeMatrix:
     def __init__(self, pattern: TreePattern, diagonal: np.ndarray, link: np.ndarray) -> None:
         self.parent = pattern.parent
         self._rounds = pattern.rounds
-        options = {"SymmetricMode": True, "Equil": False}
-        matrix = pattern.tips_first(diagonal, link)
-        self._factor = splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+        try:
+            self._factor = _lu(pattern.tips_first(diagonal, link))
+        except RuntimeError:  # far from any optimum, a huge link can round a pivot to 0
+            self._factor = _lu(pattern.tips_first(diagonal * (1 + 1e-11), link))
         self.pivot = self._factor.U.diagonal()[self._factor.perm_c][self._rounds.place]
         self.pull = np.where(self.parent >= 0, -link / self.pivot, 0.0)
 
@@ -182,6 +183,11 @@ class BorderedMatrix:
         for strip in self.strips:
             found[strip.nodes] = strip.values @ -changes[strip.columns]
         return found
+
+
+def _lu(matrix: sparse.csc_array) -> SuperLU:
+    options = {"SymmetricMode": True, "Equil": False}
+    return splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
 
 
 def _cholesky(matrix: np.ndarray) -> np.ndarray:

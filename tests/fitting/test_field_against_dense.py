@@ -179,6 +179,13 @@ def test_blocks_of_basins_give_the_hessian_and_the_variances_of_one_dense_matrix
     np.testing.assert_allclose(at_surveys, laplace.variances.surveys.free, rtol=0.1)
 
 
+def test_a_tree_is_factored_when_a_huge_link_rounds_a_pivot_to_0():
+    huge = 2.0**100
+    tree = TreeMatrix(TreePattern(np.array([-1, 0, -1])), np.array([1 + huge, 1 + huge, 4]), np.array([0, huge, 0]))
+    assert (tree.pivot > 0).all()
+    np.testing.assert_allclose(tree.solve(np.array([1.0, 1, 2])), [0, 0, 0.5], atol=1e-9)
+
+
 @examples(10)
 @given(st.integers(0, 10**6), st.sampled_from([1, 30, 300, 1500]))
 def test_a_bordered_tree_solves_as_its_dense_matrix_does(seed, size):
