@@ -293,7 +293,11 @@ class Population:
         reach = self.network.pieces.reach
         highest = np.full(len(log_free_share), -np.inf)
         np.maximum.at(highest, reach, log_share)
-        return highest + np.log(self.engine.to_reaches @ np.exp(log_share - highest[reach])) - log_free_share
+        relative = self.engine.to_reaches @ np.exp(log_share - highest[reach])
+        has_pieces = relative > 0  # a reach that does not lead to the sea has none
+        log_mean = np.zeros(len(highest))
+        log_mean[has_pieces] = highest[has_pieces] + np.log(relative[has_pieces])
+        return log_mean - log_free_share
 
     def habitat(self, year: int) -> np.ndarray:
         """By piece: what multiplies the density of the eels that settle there. No obstacle changes it."""

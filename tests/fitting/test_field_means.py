@@ -67,6 +67,19 @@ def test_a_draw_whose_sigma_leaves_the_headwaters_empty_has_the_stocks_eels_and_
         np.testing.assert_allclose(after, before * growth, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_reach_that_does_not_lead_to_the_sea_leaves_a_draw_finite():
+    rng, (reaches, obstacles) = np.random.default_rng(1), coast(barriers=10)
+    surveys = fished(known(reaches, obstacles), rng, rng.choice(reaches.reach_id, 60))
+    cut_off = reaches.head(1).assign(reach_id=9000, reaches_sea=False)
+    inner = Study(pd.concat([reaches.assign(reaches_sea=True), cut_off]), obstacles, surveys).fit()._fitted
+    assert not inner.network.reaches.reaches_sea.all()
+    weights = membership(inner.network.pieces.basin, 2)
+    drawn = inner.doubt.drawer(inner.population, 20, 0)(0)
+    of_the_stock = inner.doubt.drawn_sums(inner.population, weights, [2020])[0, 0]
+    np.testing.assert_allclose(weights @ drawn.eels(2020), of_the_stock, rtol=0.01)
+
+
 def test_a_rich_year_is_not_capped_where_crowding_leaves_little_of_its_level():
     rng, (reaches, _) = np.random.default_rng(0), coast(basins=6, units="A")
     plain = known(reaches, years=(), sigma_km=30, **{"log_recruitment[2019]": 5, "log_recruitment[2020]": 12})
