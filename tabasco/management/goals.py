@@ -171,7 +171,7 @@ class HabitatRegained(Goal):
     def __init__(self, ledger: Ledger, barriers: np.ndarray) -> None:
         super().__init__(ledger)
         pieces = ledger.population.network.pieces
-        water_m2 = self.segments.gather(1000 * pieces.length_km[None] * pieces.width_m)
+        water_m2 = self.segments.gather(pieces.area_m2[None])
         self._water_m2 = barriers * self.segments.above(water_m2, ~barriers)[0, : self.segments.obstacles]
 
     def value(self, removed: np.ndarray) -> np.ndarray:

@@ -253,7 +253,7 @@ class JointDraws:
         """
         model = self._model
         pieces = population.network.pieces
-        area_m2 = (1000 * pieces.length_km * pieces.width_m).astype(np.float32)
+        area_m2 = pieces.area_m2.astype(np.float32)
         log_share = model.sizes.log_shares(population.x[model.movement.at])[size_class]
         of_engine = population.shares(year, "log_density")[size_class] + log_share
         slopes = _own_slopes(population, year)[size_class]

@@ -179,9 +179,8 @@ class Population:
         """One field of `fates`, by class and piece."""
         found = np.array([getattr(fate, part) for fate in self.fates(year)])
         if part == "settled" and (excess := self._excess_log_habitat(year)).any():
-            pieces = self.network.pieces
-            area_m2 = 1000 * pieces.length_km * pieces.width_m
-            return np.where(excess > 0, area_m2 * np.exp(self.shares(year, "log_density") + excess), found)
+            raised = self.network.pieces.area_m2 * np.exp(self.shares(year, "log_density") + excess)
+            return np.where(excess > 0, raised, found)
         return found
 
     def _term_values(self, term: LinearTerm, year: int) -> np.ndarray:

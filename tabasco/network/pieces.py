@@ -42,6 +42,10 @@ class Pieces:
         """The basin of each piece, numbered from 0."""
         return np.cumsum(self.downstream < 0) - 1
 
+    @property
+    def area_m2(self) -> np.ndarray:
+        return 1000 * self.length_km * self.width_m
+
     def feet(self, reach_count: int) -> np.ndarray:
         """The lowest piece of each reach. A reach that has none gets one past the last."""
         foot = np.full(reach_count, len(self.end))

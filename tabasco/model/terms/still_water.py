@@ -103,14 +103,14 @@ class StillWaterTerm(Term):
         if network not in self._relative_areas:
             pieces = network.pieces
             reach_km = network.reaches.length_km.to_numpy()[pieces.reach]
-            wet = np.flatnonzero(pieces.length_km * pieces.width_m > 0)
+            wet = np.flatnonzero(pieces.area_m2 > 0)
             foot = pieces.bottom[wet]
             head = foot + pieces.length_km[wet] / reach_km[wet]
             places = pd.DataFrame({"piece": wet, "reach": pieces.reach[wet], "foot": foot, "head_end": head})
             pairs = self._stretches.merge(places, on="reach")
             overlap = np.maximum(np.minimum(pairs.top, pairs.head_end) - np.maximum(pairs.bottom, pairs.foot), 0)
             area_m2 = pairs.area_m2 * overlap / (pairs.top - pairs.bottom)
-            river_m2 = 1000 * pieces.length_km[pairs.piece] * pieces.width_m[pairs.piece]
+            river_m2 = pieces.area_m2[pairs.piece]
             found = np.zeros((len(WATER_TYPES), len(pieces.end)))
             np.add.at(found, (pairs["type"], pairs.piece), area_m2 / river_m2)
             self._relative_areas[network] = found
