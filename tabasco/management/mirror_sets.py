@@ -21,7 +21,7 @@ class JumpSolver:
         runs = [opened.population, *(opened.population.with_passability(each) for each in halves)]
         # By run, class and node. These eels are linear in the jumps, because no basin's total has been put right.
         self._log_entry = np.array([run.shares(year, "log_entry")[:, segments.piece] for run in runs])
-        self._eels = np.array([segments.gather(run.shares(year) * run.habitat(year)) for run in runs])
+        self._eels = np.array([segments.gather(run.weighted_shares(year)) for run in runs])
         self._surviving = segments.through(opened.survival)
         self._reaching = ledger.free.eels * segments.through(opened.passability)
         self._worth = ledger.worth_at_sea(in_kg) * ledger.recruits

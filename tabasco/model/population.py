@@ -34,10 +34,6 @@ NO_EELS = 1e-200
 SHUT = 1e-30
 """Stands for a passability of 0, so that what lies above can still be divided by it."""
 
-_MOST_LOG_HABITAT = 200.0
-"""In a draw with a very short σ, the share that settles far up rounds to 0, and the habitat that offsets it overflows.
-What ln habitat has over this is therefore moved to the share, which stays too small to count by itself."""
-
 
 def ajar(passability: np.ndarray) -> np.ndarray:
     return np.maximum(passability, SHUT)
@@ -177,11 +173,7 @@ class Population:
 
     def shares(self, year: int, part: str = "settled") -> np.ndarray:
         """One field of `fates`, by class and piece."""
-        found = np.array([getattr(fate, part) for fate in self.fates(year)])
-        if part == "settled" and (excess := self._excess_log_habitat(year)).any():
-            raised = self.network.pieces.area_m2 * np.exp(self.shares(year, "log_density") + excess)
-            return np.where(excess > 0, raised, found)
-        return found
+        return np.array([getattr(fate, part) for fate in self.fates(year)])
 
     def _term_values(self, term: LinearTerm, year: int) -> np.ndarray:
         owner = self.fitted or self  # obstacles play no part
@@ -266,16 +258,10 @@ class Population:
         return log_habitat
 
     def _log_habitat(self, year: int) -> np.ndarray:
-        """By piece. No obstacle changes it."""
         owner = self.fitted or self
         by_reach = owner.latest.get("by reach", year, lambda: owner._log_habitat_by_reach(year))
-        return by_reach[self.network.pieces.reach]
-
-    def _excess_log_habitat(self, year: int) -> np.ndarray:
-        """By piece: the part that `shares` carries in place of `habitat`. Only a draw has any."""
-        if not self.straight_obstacles:
-            return np.zeros(len(self.network.pieces.end))
-        return self.latest.get("excess", year, lambda: np.maximum(self._log_habitat(year) - _MOST_LOG_HABITAT, 0))
+        by_piece = by_reach[self.network.pieces.reach]
+        return by_piece + np.log1p(self.still_water) if self.still_water_densities else by_piece
 
     def log_share(self, year: int) -> np.ndarray:
         """By piece: ln of the eels that one recruit puts on a square metre, with no habitat."""
@@ -300,27 +286,38 @@ class Population:
 
     def habitat(self, year: int) -> np.ndarray:
         """By piece: what multiplies the density of the eels that settle there. No obstacle changes it."""
-        by_piece = self.latest.get(
-            "factor", year, lambda: np.exp(self._log_habitat(year) - self._excess_log_habitat(year))
-        )
-        return by_piece * (1 + self.still_water) if self.still_water_densities else by_piece
+        return self.latest.get("factor", (year, self.still_water_densities), lambda: np.exp(self._log_habitat(year)))
+
+    def _with_all_still_water(self, by_piece: np.ndarray) -> np.ndarray:
+        is_left_out = self.model.still_water.is_given and not self.still_water_densities
+        return by_piece * (1 + self.still_water) if is_left_out else by_piece
 
     def whole_habitat(self, year: int) -> np.ndarray:
-        """The same, always with the still water."""
-        is_left_out = self.model.still_water.is_given and not self.still_water_densities
-        return self.habitat(year) * (1 + self.still_water) if is_left_out else self.habitat(year)
+        """`habitat`, always with the still water."""
+        return self._with_all_still_water(self.habitat(year))
+
+    def weighted_shares(self, year: int) -> np.ndarray:
+        """By class and piece: share × habitat.
+
+        In a draw, a share can round to 0 and the habitat that offsets it can overflow, so their logarithms are added.
+        """
+        if self.straight_obstacles:
+            return self.network.pieces.area_m2 * np.exp(self.shares(year, "log_density") + self._log_habitat(year))
+        return self.shares(year) * self.habitat(year)
 
     def _mean_habitat(self, year: int) -> np.ndarray:
         """By class and basin, over the eels that the engine settles."""
 
         def mean() -> np.ndarray:
             shares = self.shares(year)
+            weighted_shares = self.weighted_shares(year)
             pieces = self.network.pieces
             if (sealed := self.sealed(year)).any():  # its recruits are those that it would have if it were just ajar
                 just_ajar = self.with_passability(ajar(self.passability(year)))
                 shares = np.where(sealed[pieces.basin], just_ajar.shares(year), shares)
+                weighted_shares = np.where(sealed[pieces.basin], just_ajar.weighted_shares(year), weighted_shares)
             settled = pieces.sum_by_basin(shares)
-            weighted = pieces.sum_by_basin(shares * self.whole_habitat(year))
+            weighted = pieces.sum_by_basin(self._with_all_still_water(weighted_shares))
             return np.divide(weighted, settled, out=np.ones_like(settled), where=settled > NO_EELS)
 
         key = year, self.still_water_densities
@@ -330,14 +327,15 @@ class Population:
         """By class and basin. A counterfactual has those of the fit, times any factor of its own."""
         return np.exp(self.log_recruitment(year)) * (self.fitted or self)._mean_habitat(year)
 
-    def scale(self, year: int) -> np.ndarray:
-        """By class and piece: what multiplies the engine's share of one recruit."""
+    def _scale(self, year: int) -> np.ndarray:
+        """By class and piece: what multiplies the `weighted_shares` of one recruit."""
         by_basin = self.recruits(year) / self._mean_habitat(year) if self.fitted else np.exp(self.log_recruitment(year))
-        return by_basin[:, self.network.pieces.basin] * self.habitat(year)
+        return by_basin[:, self.network.pieces.basin]
 
     def eels_by_class(self, year: int) -> np.ndarray:
         """By class and piece."""
-        return self.latest.get("eels", (year, self.still_water_densities), lambda: self.shares(year) * self.scale(year))
+        key = year, self.still_water_densities
+        return self.latest.get("eels", key, lambda: self.weighted_shares(year) * self._scale(year))
 
     def eels(self, year: int) -> np.ndarray:
         """By piece."""
@@ -362,7 +360,7 @@ class Population:
 
     def log_density_by_class(self, year: int, pieces: np.ndarray) -> np.ndarray:
         """By class: ln of the eels on a square metre of some pieces."""
-        log_scale = np.log(self.scale(year)[:, pieces]) + self._excess_log_habitat(year)[pieces]
+        log_scale = np.log(self._scale(year)[:, pieces]) + self._log_habitat(year)[pieces]
         return self.shares(year, "log_density")[:, pieces] + log_scale
 
     def log_expected(self, surveys: pd.DataFrame) -> np.ndarray:
