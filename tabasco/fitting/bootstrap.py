@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from tabasco.fitting.estimate import FieldEstimate
 from tabasco.fitting.field import posterior
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
 from tabasco.fitting.field.objective import FieldObjective
+from tabasco.fitting.field.onto_the_engine import onto_the_engine
 from tabasco.fitting.jobs import Result
 from tabasco.fitting.methods import AnyObjective, refit
 from tabasco.fitting.optimise import optimise
 from tabasco.fitting.uncertainty import unseen_by_resampling
+from tabasco.model.joint_draws import Draws
 from tabasco.model.sizes import draw_classes
 
 
@@ -23,7 +26,7 @@ def resampled_fit(
     model = objective.model
     rng = np.random.default_rng([seed, number])
     if isinstance(objective, FieldObjective):
-        objective = objective.straightened(x[model.movement.at])  # as the engine is wherever these draws are used
+        objective = objective.straightened(x[model.movement.at])  # `joint_refits` moves them onto the engine
     times = np.ones(len(model.site))
     if by_site:
         sites = model.site.max() + 1
@@ -60,3 +63,11 @@ def with_thin_parts(objective: AnyObjective, x: np.ndarray, draws: np.ndarray, s
     axes, spreads, _ = np.linalg.svd(root, full_matrices=False)
     moved = np.clip(draws + noise @ (axes * spreads) @ axes.T, parameters.lower, parameters.upper)
     return np.where(root.any(axis=1), moved, draws)
+
+
+def joint_refits(objective: AnyObjective, field: FieldEstimate, states: np.ndarray) -> Draws:
+    """The states of refits, as the draws of a model with a field."""
+    assert isinstance(objective, FieldObjective)
+    model = objective.model
+    mode = find_mode(objective, field.mode, ~model.parameters.fixed & ~model.held_in_refits, tolerance=np.inf)
+    return onto_the_engine(mode, field.mean_state[model.movement.at], states)

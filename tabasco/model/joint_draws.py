@@ -1,8 +1,4 @@
-"""Eels at joint draws of the parameters and of the field, which give the intervals of a model with a field.
-
-A draw moves ln density by the slopes of the engine, and not through the engine itself. The fit took the two as jointly
-normal, so the field makes up for a change in σ only along that straight line.
-"""
+"""Eels at joint draws of the parameters and of the field, which give the intervals of a model with a field."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -10,13 +6,12 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from tabasco.common.progress import progress
-from tabasco.common.threads import computed_once, in_threads
+from tabasco.common.threads import computed_once, cores, in_threads, stop_if_unwanted
 from tabasco.model.model import Model
-from tabasco.model.network_engine import NetworkEngine
-from tabasco.model.population import NO_EELS, Field, Population
+from tabasco.model.population import NO_EELS, Field, Latest, Population
 from tabasco.model.terms.term import LinearTerm, Role
 from tabasco.numerics.arrays import membership
 
@@ -41,69 +36,6 @@ class _Tiles(NamedTuple):
     parts: list[tuple[slice, np.ndarray, sparse.csc_array]]
 
 
-def class_slopes(
-    population: Population, engine: NetworkEngine, year: int, given: np.ndarray | None
-) -> list[np.ndarray]:
-    """For each size class, by piece and movement parameter: the slope of ln(density × its share of the recruits)."""
-    model = population.model
-    of_shares = model.sizes.share_derivatives(population.x[model.movement.at])[0]
-    found = []
-    for movement, places, of_share in zip(population.movements, model.sizes.places, of_shares, strict=True):
-        found.append(np.tile(of_share, (engine.count, 1)))
-        found[-1][:, places] += engine.slopes(movement, year, model.free_movement, given)
-    return found
-
-
-def _own_slopes(population: Population, year: int) -> list[np.ndarray]:
-    epoch = population.epoch(year)
-    given = population.given_passability
-    return population.latest.get(
-        "class slopes", epoch, lambda: class_slopes(population, population.engine, epoch, given)
-    )
-
-
-def _slopes_of_all_classes(population: Population, engine: NetworkEngine, year: int) -> np.ndarray:
-    model = population.model
-    is_own = engine is population.engine
-    slopes = _own_slopes(population, year) if is_own else class_slopes(population, engine, year, None)
-    if len(slopes) == 1:
-        return slopes[0]
-    by_class = np.array([engine.fate(each, year).log_density for each in population.movements])
-    shares = special.softmax(by_class + model.sizes.log_shares(population.x[model.movement.at])[:, None], axis=0)
-    return np.einsum("cp,cpm->pm", shares, slopes)
-
-
-def free_slopes(population: Population) -> np.ndarray:
-    """Of `population.log_free_share`, by reach and movement parameter."""
-    model = population.model
-
-    def work() -> np.ndarray:
-        by_piece = _slopes_of_all_classes(population, model.free_engine, model.years[0])
-        return np.pad(by_piece, ((0, 1), (0, 0)))[model.free_feet]
-
-    return population.latest.get("free slopes", None, work)
-
-
-def piece_slopes(population: Population, year: int) -> np.ndarray:
-    """The same of `population.log_share`, by piece, in the river that was fitted."""
-    epoch = population.epoch(year)
-
-    def work() -> np.ndarray:
-        return _slopes_of_all_classes(population, population.engine, epoch).astype(np.float32)
-
-    return population.latest.get(("piece slopes", epoch), None, work)
-
-
-def obstacle_slopes(population: Population, year: int) -> np.ndarray:
-    """By reach: the part of those that its obstacles add to the free ones."""
-
-    def work() -> np.ndarray:
-        by_reach = population.engine.to_reaches @ piece_slopes(population, year)
-        return (by_reach - free_slopes(population)).astype(np.float32)
-
-    return population.latest.get(("obstacle slopes", population.epoch(year)), None, work)
-
-
 def steady_terms(model: Model) -> list[LinearTerm]:
     return [term for term in model.acting_on(Role.RECRUITS, Role.HABITAT) if not term.by_year]
 
@@ -115,13 +47,10 @@ class JointDraws:
         self._fitted = fitted
         self._model = fitted.model
         self._draws = draws
+        self._latest = Latest()
 
     def __len__(self) -> int:
         return len(self._draws.x)
-
-    @property
-    def _free_slopes(self) -> np.ndarray:
-        return free_slopes(self._fitted)
 
     def _fields(self, numbers: np.ndarray) -> np.ndarray:
         """By reach, for draws that share their spreads. Each is drawn without the surveys, and then moved to that
@@ -134,25 +63,42 @@ class JointDraws:
         return unknowing + bridge.weights.astype(np.float32) @ (self._draws.nodes[rows].T - at_nodes)
 
     def population(self, central: Population, number: int) -> Population:
-        """`central`, which may be a counterfactual, at one draw.
-
-        The fitted river has the densities that `sums` gives it. A change to its obstacles acts through the engine.
-        """
-        parameters = self._model.parameters
-        moving = self._model.movement.at
-        x = self._draws.x[number % len(self)].copy()
-        change = (x - self._fitted.x)[moving]
-        along_slopes = self._fitted.log_free_share() + self._free_slopes @ change
-
-        def straight_obstacles(year: int) -> np.ndarray:
-            log_share = self._fitted.log_share(year) + piece_slopes(self._fitted, year) @ change
-            return self._fitted.obstacle_effect(log_share, along_slopes)
-
-        x[moving] = np.where(parameters.fixed, x, np.clip(x, parameters.lower, parameters.upper))[moving]
+        """`central`, which may be a counterfactual, at one draw."""
         field = self._fields(np.array([number]))[:, 0].astype(float)
-        drawn = central.at(x, Field(field), straight_obstacles)
-        field += along_slopes - drawn.log_free_share()  # which depends on no field
-        return drawn
+        return central.at(self._draws.x[number % len(self)], Field(field))
+
+    def _at_each(self, count: int, of_movement: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """A column of `count` values for each draw, from its parameters of movement."""
+        found = np.empty((len(self), count), np.float32)
+
+        def fill(numbers: np.ndarray) -> None:
+            for number in numbers:
+                stop_if_unwanted()
+                found[number] = of_movement(self._draws.x[number, self._model.movement.at])
+
+        in_threads(fill, np.array_split(np.arange(len(self)), cores()))
+        return found.T
+
+    def _log_shares(self, population: Population, year: int, size_class: int) -> np.ndarray:
+        """By piece and draw: ln of the eels of one class that one recruit of all classes puts on a square metre.
+
+        The latest is kept for the fitted river, and for one counterfactual.
+        """
+        sizes = self._model.sizes
+        engine = population.engine
+        epoch = population.epoch(year)
+
+        def of_movement(movement: np.ndarray) -> np.ndarray:
+            log_density = engine.log_density(movement[sizes.places[size_class]], epoch, population.given_passability)
+            return log_density + sizes.log_shares(movement)[size_class]
+
+        key = population, epoch, size_class
+        return self._latest.get(population.fitted is None, key, lambda: self._at_each(engine.count, of_movement))
+
+    @computed_once
+    def _log_free_shares(self) -> np.ndarray:
+        """By reach and draw."""
+        return self._at_each(len(self._model.network.reaches), self._model.log_free_share)
 
     @computed_once
     def _change(self) -> np.ndarray:
@@ -165,7 +111,9 @@ class JointDraws:
         model = self._model
         field = self._fitted.field
         assert field
-        found = np.empty((len(field.values), len(self)), np.float32)
+        log_free_shares = self._log_free_shares
+        central = self._fitted.log_free_share() + field.values
+        found = np.empty((len(central), len(self)), np.float32)
         shapes = [model.field_shape(x) for x in self._draws.x]
         runs = [np.array(list(own)) for _, own in groupby(range(len(self)), shapes.__getitem__)]
         batches = [part for run in runs for part in np.array_split(run, -(-len(run) // _DRAWS_AT_ONCE))]
@@ -175,11 +123,10 @@ class JointDraws:
 
         def add_terms(reaches: slice) -> None:
             numbers = np.arange(reaches.start, reaches.stop)
-            found[reaches] += self._free_slopes[reaches] @ self._change[model.movement.at] - field.values[reaches, None]
+            found[reaches] += log_free_shares[reaches] - central[reaches, None]
             for term in steady_terms(model):
                 found[reaches] += term.rows(numbers, np.full(len(numbers), model.years[0])) @ self._change[term.at]
 
-        free_slopes(self._fitted)
         in_threads(draw, batches)
         in_threads(add_terms, self._tiles(len(found)))
         return found
@@ -195,10 +142,10 @@ class JointDraws:
         factors = np.ones(len(population.movements)) if classes is None else classes
         tiles = self._tiled(weights)
         found = np.zeros((len(years), weights.shape[0], len(self)), np.float32)
-        for year, sums in zip(years, found, strict=True):
-            progress(_log, "Drawing the eels of %d", year)
-            free = self._free_density(year)
-            for k in np.flatnonzero(factors).tolist():
+        for k in np.flatnonzero(factors).tolist():
+            for year, sums in zip(years, found, strict=True):
+                progress(_log, "Drawing the eels of %d", year)
+                free = self._free_density(year)
                 kept = self._kept(population, year, k, free) if population.fitted else None
                 sums += factors[k] * self._summed(population, year, k, free, tiles, kept)
         return np.moveaxis(found, -1, 0)
@@ -254,24 +201,16 @@ class JointDraws:
         model = self._model
         pieces = population.network.pieces
         area_m2 = pieces.area_m2.astype(np.float32)
-        log_share = model.sizes.log_shares(population.x[model.movement.at])[size_class]
-        of_engine = population.shares(year, "log_density")[size_class] + log_share
-        slopes = _own_slopes(population, year)[size_class]
-        log_free = self._fitted.log_free_share()
-        is_free = free and not len(population.network.obstacles) and not model.sizes.columns
+        are_all_feet = (model.free_feet[pieces.reach] == np.arange(len(area_m2))).all()
+        is_free = free and population.engine is model.free_engine and are_all_feet and not model.sizes.columns
+        log_shares = None if is_free else self._log_shares(population, year, size_class)
 
         def of_tile(tile: tuple[slice, np.ndarray, sparse.csc_array]) -> np.ndarray:
             own, _, weights = tile
             reaches = pieces.reach[own]
-            if free:
-                log_density = free(reaches)
-                rest = of_engine[own] - log_free[reaches], slopes[own] - self._free_slopes[reaches]
-            else:
-                log_density = np.zeros((len(reaches), len(self)), np.float32)
-                rest = of_engine[own], slopes[own]
-            if not is_free or rest[0].any():
-                log_density += rest[1].astype(np.float32) @ self._change[model.movement.at]
-                log_density += rest[0].astype(np.float32)[:, None]
+            log_density = free(reaches) if free else np.zeros((len(reaches), len(self)), np.float32)
+            if log_shares is not None:
+                log_density += log_shares[own] - (self._log_free_shares[reaches] if free else 0)
             eels = np.exp(np.minimum(log_density, 30, out=log_density), out=log_density)
             eels *= area_m2[own, None]
             return weights @ (eels if kept is None else eels * kept[pieces.basin[own]])

@@ -147,6 +147,12 @@ class Model:
         """The lowest piece of each reach there."""
         return self.free_network.pieces.feet(len(self.network.reaches))
 
+    def log_free_share(self, movement: np.ndarray) -> np.ndarray:
+        """By reach: ln of the eels that one recruit would put on a square metre, with no obstacle and no habitat."""
+        by_class = np.array([self.free_engine.log_density(own, self.years[0]) for own in movement[self.sizes.places]])
+        by_piece = np.logaddexp.reduce(by_class + self.sizes.log_shares(movement)[:, None])
+        return np.append(by_piece, 0.0)[self.free_feet]
+
     @cached_property
     def of_catch(self) -> np.ndarray:
         """The places of the parameters that change what a survey catches, and not the eels that are there."""

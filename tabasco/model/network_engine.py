@@ -7,14 +7,12 @@ with the network nor with the number of parameters.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from itertools import product
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import sparse
 from scipy.special import expit, logit
 
 from tabasco.colonisation import Engine, Fate, Movement, Tree
@@ -24,7 +22,7 @@ from tabasco.model.passability import standing
 from tabasco.model.terms.movement import MovementTerm
 from tabasco.network import Network
 from tabasco.network.forest import basin_groups
-from tabasco.numerics.arrays import Array, compiled, membership, on_device, pad
+from tabasco.numerics.arrays import Array, compiled, on_device, pad
 from tabasco.numerics.parameters import CERTAIN
 
 R = TypeVar("R")
@@ -132,14 +130,6 @@ class NetworkEngine:
             prepared = prepare_all({kind: max(each.sizes[kind] for each in prepared) for kind in prepared[0].sizes})
         return [_Group(term, network, s[0], s[2], each) for s, each in zip(spans, prepared, strict=True)]
 
-    @cached_property
-    def to_reaches(self) -> sparse.csr_array:
-        """Takes the mean of each reach's pieces, by length. It is for an engine of the whole network."""
-        pieces = self._network.pieces
-        length = pieces.length_km + 1e-9
-        summed = membership(pieces.reach, len(self._network.reaches))
-        return summed @ sparse.diags_array(length / (summed @ length)[pieces.reach])
-
     def _each(self, function: Callable[[Any], R], items: Any) -> list[R]:
         return in_threads(function, items) if self._threaded else [function(item) for item in items]
 
@@ -181,8 +171,8 @@ class NetworkEngine:
         offset, design = self._gates(year, passability)
         return expit(offset + design @ x[self._gate_at])
 
-    def log_density(self, x: np.ndarray, year: int) -> np.ndarray:
-        gates = self._gates(year)
+    def log_density(self, x: np.ndarray, year: int, passability: np.ndarray | None = None) -> np.ndarray:
+        gates = self._gates(year, passability)
         return np.concatenate(
             self._each(
                 lambda group: _log_density(self.engine, group.arrays, self._inputs(group, x, gates))[: group.count],

@@ -67,13 +67,11 @@ class Field(NamedTuple):
     values: np.ndarray
     """By reach."""
     variance: np.ndarray | None = None
-    """Of ln free density, by year and reach. With it, eels are means over that doubt. A draw of the field has none."""
+    """Of ln free density, by year and reach, were movement known. Eels are means over that doubt. A draw has none."""
     own_variance: np.ndarray = np.empty(0)
-    """By reach: the part of that which would be left if the parameters were known."""
-    of_obstacles: np.ndarray = np.empty((0, 0, 0))
-    """By year and reach: the variance of the obstacles' effect on ln density, and its covariance with the free one."""
-    with_catch: np.ndarray = np.empty((0, 0, 0))
-    """By reach and parameter of the catch: its covariances with the steady part of those two."""
+    """By reach: the part of that which would be left if all the parameters were known."""
+    with_catch: np.ndarray = np.empty((0, 0))
+    """By reach and parameter of the catch: its covariance with the steady part of ln free density."""
     catch_covariance: np.ndarray = np.empty((0, 0))
     """That of every parameter with each of those."""
 
@@ -105,8 +103,6 @@ class Population:
     field: Field | None = None
     still_water_densities: tuple[float, ...] | None = None
     """By type. If they are given, every number of eels includes those in still water."""
-    straight_obstacles: Callable[[int], np.ndarray] | None = None
-    """In a draw, what the fitted river's `obstacle_effect` is to be in each year. Habitat makes up the difference."""
     latest: Latest = dataclasses.field(default_factory=Latest)
 
     @classmethod
@@ -125,12 +121,9 @@ class Population:
             latest=Latest(),
         )
 
-    def at(
-        self, x: np.ndarray, field: Field | None = None, straight: Callable[[int], np.ndarray] | None = None
-    ) -> "Population":
+    def at(self, x: np.ndarray, field: Field | None = None) -> "Population":
         """With other parameters, and the field that goes with them."""
-        fitted = self.fitted and self.fitted.at(x, field, straight)
-        return replace(self, x=x, field=field, straight_obstacles=straight, fitted=fitted, latest=Latest())
+        return replace(self, x=x, field=field, fitted=self.fitted and self.fitted.at(x, field), latest=Latest())
 
     def with_passability(self, passability: np.ndarray) -> "Population":
         """The counterfactual in which `passability` overrides the model, for each obstacle where it is not NaN."""
@@ -200,19 +193,8 @@ class Population:
         return by_basin + self.model.sizes.log_shares(self.x[self.model.movement.at])[:, None]
 
     def log_free_share(self) -> np.ndarray:
-        """By reach: ln of the eels that one recruit would put on a square metre, with no obstacle and no habitat."""
-
-        def work() -> np.ndarray:
-            model = self.model
-            year = self.model.years[0]
-            if self.engine is model.free_engine:
-                by_class = self.shares(year, "log_density")
-            else:
-                by_class = np.array([model.free_engine.fate(each, year).log_density for each in self.movements])
-            by_class = by_class + model.sizes.log_shares(self.x[model.movement.at])[:, None]
-            return np.append(special.logsumexp(by_class, axis=0), 0.0)[model.free_feet]
-
-        return self.fitted.log_free_share() if self.fitted else self.latest.get("free share", None, work)
+        owner = self.fitted or self
+        return owner.latest.get("free share", None, lambda: self.model.log_free_share(self.x[self.model.movement.at]))
 
     def log_free_density(self, year: int) -> np.ndarray:
         """By reach, in a model with a field: ln of the eels on a square metre, with no obstacle and no crowding."""
@@ -234,8 +216,7 @@ class Population:
         assert self.field and self.field.variance is not None
         k = self.model.years.index(year)
         free = np.maximum(self.field.variance[k, reaches].astype(float) - self._efficiency_variance, 0)
-        of_obstacles = self.field.of_obstacles[:, k, reaches] if self.field.of_obstacles.size else ()
-        return Variances(free, self.field.own_variance[reaches], *of_obstacles)
+        return Variances(free, self.field.own_variance[reaches])
 
     def _log_free_counted(self, year: int) -> np.ndarray:
         """By reach: what crowding depends on."""
@@ -251,10 +232,6 @@ class Population:
         elif self.field:
             log_habitat += self.field.values + mean_factor(self._log_free_counted(year), self._variances(year), *shape)
             log_habitat += self._efficiency_variance / 2
-        if self.straight_obstacles and len(self.network.obstacles):
-            log_habitat += self.straight_obstacles(year) - self.obstacle_effect(
-                self.log_share(year), self.log_free_share()
-            )
         return log_habitat
 
     def _log_habitat(self, year: int) -> np.ndarray:
@@ -262,27 +239,6 @@ class Population:
         by_reach = owner.latest.get("by reach", year, lambda: owner._log_habitat_by_reach(year))
         by_piece = by_reach[self.network.pieces.reach]
         return by_piece + np.log1p(self.still_water) if self.still_water_densities else by_piece
-
-    def log_share(self, year: int) -> np.ndarray:
-        """By piece: ln of the eels that one recruit puts on a square metre, with no habitat."""
-
-        def work() -> np.ndarray:
-            log_shares = self.model.sizes.log_shares(self.x[self.model.movement.at])
-            by_class = self.shares(year, "log_density") + log_shares[:, None]
-            return special.logsumexp(by_class, axis=0) if len(by_class) > 1 else by_class[0]
-
-        return self.latest.get(("log share", self.epoch(year)), None, work)
-
-    def obstacle_effect(self, log_share: np.ndarray, log_free_share: np.ndarray) -> np.ndarray:
-        """By reach: ln of its mean density, less that at its foot with no obstacle."""
-        reach = self.network.pieces.reach
-        highest = np.full(len(log_free_share), -np.inf)
-        np.maximum.at(highest, reach, log_share)
-        relative = self.engine.to_reaches @ np.exp(log_share - highest[reach])
-        has_pieces = relative > 0  # a reach that does not lead to the sea has none
-        log_mean = np.zeros(len(highest))
-        log_mean[has_pieces] = highest[has_pieces] + np.log(relative[has_pieces])
-        return log_mean - log_free_share
 
     def habitat(self, year: int) -> np.ndarray:
         """By piece: what multiplies the density of the eels that settle there. No obstacle changes it."""
@@ -297,12 +253,7 @@ class Population:
         return self._with_all_still_water(self.habitat(year))
 
     def weighted_shares(self, year: int) -> np.ndarray:
-        """By class and piece: share × habitat.
-
-        In a draw, a share can round to 0 and the habitat that offsets it can overflow, so their logarithms are added.
-        """
-        if self.straight_obstacles:
-            return self.network.pieces.area_m2 * np.exp(self.shares(year, "log_density") + self._log_habitat(year))
+        """By class and piece: share × habitat."""
         return self.shares(year) * self.habitat(year)
 
     def _mean_habitat(self, year: int) -> np.ndarray:
@@ -389,12 +340,10 @@ class Population:
         covariance = self.field.catch_covariance
         is_efficiency = model.catch.log_efficiency(np.eye(len(self.x))[model.of_catch])
         rows = of_catch * (1 - is_efficiency)
-        with_free, with_obstacles = self.field.with_catch[:, reaches]
-        with_free = with_free + model.yearly_rows(reaches, year) @ covariance
+        with_free = self.field.with_catch[reaches] + model.yearly_rows(reaches, year) @ covariance
         of_density = self._variances(year, reaches)
         of_count = of_density._replace(
-            outside=of_density.outside + ((rows @ covariance[model.of_catch] + 2 * with_obstacles) * rows).sum(axis=1),
-            both=of_density.both + (with_free * rows).sum(axis=1),
+            outside=(rows @ covariance[model.of_catch] * rows).sum(axis=1), both=(with_free * rows).sum(axis=1)
         )
         counted = self._log_free_counted(year)[reaches]
         before, after = (mean_factor(counted, each, *model.crowding.shape(self.x)) for each in (of_density, of_count))

@@ -76,3 +76,13 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
             return jax.tree.map(np.asarray, found)
 
     return call
+
+
+def solve_scaled(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """matrix⁻¹ · values, for a covariance that may be singular. Rows of zeros give 0.
+
+    It is scaled first, or else one huge entry, as of a parameter that no survey tells, would round the others away.
+    """
+    root = np.sqrt(np.abs(np.diag(matrix)))
+    scale = np.diag(np.divide(1, root, out=np.zeros(len(root)), where=root > 0))
+    return scale @ np.linalg.lstsq(scale @ matrix @ scale, scale @ values)[0]

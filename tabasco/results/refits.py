@@ -10,7 +10,7 @@ import pandas as pd
 from tabasco.common.errors import InputError, NotConvergedError
 from tabasco.common.extras import import_extra
 from tabasco.fitting import methods
-from tabasco.fitting.bootstrap import resampled_fit, with_thin_parts
+from tabasco.fitting.bootstrap import joint_refits, resampled_fit, with_thin_parts
 from tabasco.fitting.jobs import Workers, run_job
 from tabasco.fitting.objective import Objective
 from tabasco.fitting.optimise import optimise
@@ -18,7 +18,6 @@ from tabasco.fitting.posterior import priors_by_place, sample_posterior
 from tabasco.fitting.profile import limit
 from tabasco.fitting.search import SAME_VALUE, descend, distinct
 from tabasco.fitting.uncertainty import Uncertainty
-from tabasco.model.joint_draws import Draws
 from tabasco.model.model import Model
 from tabasco.numerics.normal import Z95
 from tabasco.numerics.nuts import have_mixed, mixing
@@ -114,9 +113,8 @@ def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Worker
         # Refits give modes. By site, those lie as far from the means as the fit's own mode does. Simulated surveys come
         # from the means themselves, so how far their refits lie from those is measured.
         usual_mode = field.mode if by == "site" else draws.mean(axis=0)
-        draws, effects = np.split(draws + field.mean_state - usual_mode, [len(fit.estimate.x)], axis=1)
-        nodes = effects[:, : field.draws.nodes.shape[1]].astype(np.float32)
-        field = field._replace(draws=Draws(draws, nodes))
+        field = field._replace(draws=joint_refits(objective, field, draws + field.mean_state - usual_mode))
+        draws = field.draws.x
     diagnostics = fit.estimate.diagnostics | {"failed_refits": refits - len(draws)}
     uncertainty = _with_draws(fit.uncertainty, draws, f"{by} bootstrap")
     estimate = replace(fit.estimate, diagnostics=diagnostics, field=field)

@@ -63,6 +63,7 @@ class Present:
         """By reach: ln of the density that surveys would count, with no obstacle and no crowding."""
         of_efficiency = model.catch.efficiency.log_sd**2 if model.catch.efficiency else 0.0
         self.free_variance = np.maximum(field.variance[-1].astype(float) - of_efficiency, 0)
+        """Of that, were movement known."""
 
         self.eels = population.eels(self.year)
         """By piece."""

@@ -11,16 +11,30 @@ visit exact for a normal posterior (Stein's lemma). The spreads and the shape of
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from tabasco.common.ids import find
 from tabasco.fitting.field.gauss_newton import factored
 from tabasco.fitting.field.mode import find_mode
 from tabasco.fitting.field.objective import FieldObjective
-from tabasco.model.joint_draws import free_slopes, piece_slopes, steady_terms
+from tabasco.model.joint_draws import steady_terms
+from tabasco.model.network_engine import NetworkEngine
 from tabasco.model.terms.term import Role
-from tabasco.numerics.arrays import dense, dot_rows
+from tabasco.numerics.arrays import dense, dot_rows, solve_scaled
 from tabasco.numerics.tree_matrix import TreeMatrix, TreePattern
 from tabasco.surveying.present import CHANCES, Present
+
+
+def _engine_slopes(present: Present, engine: NetworkEngine) -> np.ndarray:
+    """By piece and movement parameter: the slope of ln density, over all the size classes."""
+    model = present.model
+    movement = present.x[model.movement.at]
+    by_class = np.array([engine.log_density(movement[places], present.year) for places in model.sizes.places])
+    shares = special.softmax(by_class + model.sizes.log_shares(movement)[:, None], axis=0)
+    found = shares.T @ model.sizes.share_derivatives(movement)[0]
+    for share, places in zip(shares, model.sizes.places, strict=True):
+        found[:, places] += share[:, None] * engine.slopes(movement[places], present.year, model.free_movement)
+    return found
 
 
 class _Posterior:
@@ -40,7 +54,8 @@ class _Posterior:
         years = np.full(len(reaches), present.year)
         terms = steady_terms(model)
         self._places = np.r_[(model.movement.at, *(term.at for term in terms))]
-        self._steady = np.hstack([free_slopes(present.population), *(dense(t.rows(reaches, years)) for t in terms)])
+        self.free_slopes = np.pad(_engine_slopes(present, model.free_engine), ((0, 1), (0, 0)))[model.free_feet]
+        self._steady = np.hstack([self.free_slopes, *(dense(t.rows(reaches, years)) for t in terms)])
         self._yearly = model.yearly_rows(reaches, present.year)
         self.efficiency = model.catch.log_efficiency(np.eye(count))
         """Marks that parameter."""
@@ -92,8 +107,7 @@ class StockCovariances:
         self._site = visits.candidate.to_numpy()
         self._own = np.r_[model.movement.at, model.of_catch]
         """The places of the parameters that act outside F."""
-        self._of_obstacles = piece_slopes(present.population, present.year)
-        self._of_obstacles = self._of_obstacles - free_slopes(present.population)[pieces.reach]
+        self._of_obstacles = _engine_slopes(present, model.network_engine) - posterior.free_slopes[pieces.reach]
 
         of_obstacles = self._of_obstacles[model.network.locate(visits.reach_id, visits.position)]
         of_catch = [dense(term.survey_rows(visits, self._reach)) for term in model.acting_on(Role.CATCH)]
@@ -104,6 +118,10 @@ class StockCovariances:
         nothing = np.zeros(len(present.reaches))
         axes = np.eye(len(present.x))[self._own]
         self._free_with_own = np.column_stack([posterior.times(nothing, axis, None)[0] for axis in axes])
+        moving = model.movement.at
+        with_movement = self._free_with_own[:, : moving.stop - moving.start]
+        along_movement = solve_scaled(posterior.of_parameters[moving, moving], with_movement.T).T
+        self._free_variance = present.free_variance + dot_rows(along_movement, with_movement)
         everyone = np.arange(len(visits))
         self.variance = np.maximum(self.between(everyone, everyone), 1e-9)
 
@@ -116,7 +134,7 @@ class StockCovariances:
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         reach = self._reach[first]
         of_own = self._posterior.of_parameters[np.ix_(self._own, self._own)]
-        found = self._slope[first] * self._slope[second] * self._present.free_variance[reach]
+        found = self._slope[first] * self._slope[second] * self._free_variance[reach]
         found += self._slope[first] * dot_rows(self._free_with_own[reach], self._rows[second])
         found += self._slope[second] * dot_rows(self._free_with_own[reach], self._rows[first])
         found += dot_rows(self._rows[first] @ of_own, self._rows[second])

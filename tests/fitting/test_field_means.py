@@ -9,8 +9,6 @@ from tabasco.fitting.field.curvature import Curvature
 from tabasco.fitting.field.objective import FieldObjective
 from tabasco.fitting.folds import hold_out
 from tabasco.fitting.methods import refit
-from tabasco.model.joint_draws import Draws, JointDraws
-from tabasco.model.population import Population
 from tabasco.model.terms.crowding import Variances, mean_factor
 from tabasco.numerics.arrays import membership
 from tests import worlds
@@ -36,49 +34,6 @@ def test_doubt_that_sigma_shares_with_passability_does_not_inflate_the_eels_abov
     is_far = found.obstacles_downstream > found.obstacles_downstream.median()
     far = surveys[surveys.reach_id.map(is_far)]
     assert far.expected_count.sum() == pytest.approx(far["count"].sum(), rel=0.15)
-
-    # A manager's draws, which go through the engine, give these eels the doubt that the stock's draws do.
-    inner = fit._fitted
-    weights = membership(is_far.to_numpy(int)[inner.network.pieces.reach], 2)
-    of_the_stock = inner.doubt.drawn_sums(inner.population, weights, [2020])[::30, 0]
-    drawer = inner.doubt.drawer(inner.population, 20, 0)
-    np.testing.assert_allclose([weights @ drawer(k).eels(2020) for k in range(20)], of_the_stock, rtol=0.01)
-
-
-@pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_a_draw_whose_sigma_leaves_the_headwaters_empty_has_the_stocks_eels_and_its_own_gain():
-    rng, (reaches, obstacles) = np.random.default_rng(1), coast(barriers=10)
-    surveys = fished(known(reaches, obstacles), rng, rng.choice(reaches.reach_id, 60))
-    inner = Study(reaches, obstacles, surveys, model={"engine": "gaussian"}).fit()._fitted
-    draws = inner.estimate.field.draws
-    x = draws.x[:4].copy()
-    x[:, [each.name for each in inner.model.parameters.items].index("sigma_km")] = np.log([30, 3, 0.3, 0.03])
-    joint = JointDraws(inner.population, Draws(x, draws.nodes[:4]))
-    weights = membership(inner.network.pieces.basin, 2)
-    found = [weights @ joint.population(inner.population, k).eels(2020) for k in range(4)]
-    np.testing.assert_allclose(found, joint.sums(inner.population, weights, [2020])[:, 0], rtol=0.01)
-
-    # Each basin keeps its recruits, so its eels grow as the share that settles does, whatever the habitat.
-    opened = np.ones(len(obstacles))
-    for k, before in enumerate(found):
-        plain = Population.of(inner.model, np.clip(x[k], inner.model.parameters.lower, inner.model.parameters.upper))
-        growth = (weights @ plain.with_passability(opened).shares(2020)[0]) / (weights @ plain.shares(2020)[0])
-        after = weights @ joint.population(inner.population.with_passability(opened), k).eels(2020)
-        np.testing.assert_allclose(after, before * growth, rtol=1e-6)
-
-
-def test_opening_many_weirs_that_a_draw_nearly_shuts_settles_no_more_than_the_recruits():
-    rng, (reaches, _) = np.random.default_rng(1), coast(basins=1, per=120, units="A")
-    obstacles = pd.DataFrame({"obstacle_id": range(119), "reach_id": reaches.reach_id[1:], "position": 0.5})
-    surveys = fished(known(reaches, obstacles, passability=0.95), rng, rng.choice(reaches.reach_id, 60))
-    inner = Study(reaches, obstacles, surveys, model={"engine": "gaussian"}).fit()._fitted
-    draws = inner.estimate.field.draws
-    x = draws.x[:1].copy()
-    x[:, inner.model.parameters.position("passability")] = -9
-    joint = JointDraws(inner.population, Draws(x, draws.nodes[:1]))
-    opened = joint.population(inner.population.with_passability(np.ones(119)), 0)
-    plain = Population.of(inner.model, opened.x).with_passability(np.ones(119))
-    assert opened.eels(2020).sum() == pytest.approx(opened.recruits(2020).sum() * plain.shares(2020).sum())
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -152,7 +107,7 @@ def test_the_engine_at_the_estimates_gives_the_densities_that_were_fitted_far_ab
     profile = fit.profile(["passability"]).iloc[0]
     assert profile.lower < min(0.8, profile.estimate) <= max(0.8, profile.estimate) < profile.upper
 
-    # A bootstrap's refits go through the same straight engine as their stocks do.
+    # A bootstrap's refits still fit the surveys once they go through the engine.
     plain, resampled = (each.stock().iloc[-1] for each in (fit, fit.bootstrap(20)))
     assert 0.5 < resampled.upper / plain.upper < 2
 

@@ -13,6 +13,7 @@ import numpy as np
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import Mode, find_mode
 from tabasco.fitting.field.objective import FieldObjective
+from tabasco.numerics.arrays import solve_scaled
 
 _STRIDE = 1.0  # in any movement parameter, on the optimiser's scale
 _SHARES = 0.1, 2.0  # the least and the most of the way that one step goes
@@ -47,7 +48,7 @@ def _way_to_the_mean(laplace: Laplace) -> np.ndarray:
 def _pull(laplace: Laplace, change: np.ndarray) -> np.ndarray:
     """C⁻¹ × `change`, where C is the covariance of movement. It is 0 for a parameter that is held."""
     at = laplace.point.objective.design.moving
-    return np.linalg.lstsq(laplace.matrix.corner_covariance[at, at], change)[0]
+    return solve_scaled(laplace.matrix.corner_covariance[at, at], change)
 
 
 def off_centre(laplace: Laplace) -> float:

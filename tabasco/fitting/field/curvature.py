@@ -5,7 +5,7 @@ import numpy as np
 from tabasco.fitting.field.objective import Point
 
 
-def _mean_slopes(log_shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+def mean_slopes(log_shares: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     return (np.exp(log_shares)[:, :, None] * slopes).sum(axis=0) if len(slopes) > 1 else slopes[0]
 
 
@@ -26,8 +26,8 @@ class Curvature:
         count = len(point.x)
 
         slopes = [engine.slopes(point.movement) for engine in objective.engines]
-        mean = _mean_slopes(point.actual.log_shares, slopes[0])
-        self.free_moving = _mean_slopes(point.unhindered.log_shares, slopes[-1])
+        mean = mean_slopes(point.actual.log_shares, slopes[0])
+        self.free_moving = mean_slopes(point.unhindered.log_shares, slopes[-1])
         """The slopes of `free` at each survey in the movement parameters."""
         self.rest_moving = mean - self.free_moving
 

@@ -38,6 +38,12 @@ class Mode(NamedTuple):
     def point(self) -> Point:
         return self.curvature.point
 
+    def given_movement(self) -> BorderedMatrix:
+        """The Gauss–Newton Hessian, with the parameters of movement held."""
+        others = self.moving.copy()
+        others[self.point.objective.design.moving] = False
+        return factored(self.curvature, others)
+
 
 def newton_solve(
     curvature: Curvature, guide: BorderedMatrix, values: np.ndarray, accuracy: float, guided: np.ndarray

@@ -6,12 +6,13 @@ from scipy import sparse
 
 from tabasco.common.threads import in_threads
 from tabasco.fitting.field.centring import mean_state
-from tabasco.fitting.field.gauss_newton import factored
+from tabasco.fitting.field.gauss_newton import factored, variances
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
+from tabasco.fitting.field.onto_the_engine import onto_the_engine
 from tabasco.fitting.field.spreads import Doubts, steep_side_shares
-from tabasco.model.joint_draws import Draws, free_slopes, obstacle_slopes, steady_terms
-from tabasco.model.population import Field, Population
+from tabasco.model.joint_draws import Draws, steady_terms
+from tabasco.model.population import Field
 from tabasco.numerics.arrays import dense, dot_rows
 
 _AT_ONCE = 12_000  # reaches
@@ -26,6 +27,9 @@ def field_in_reaches(laplace: Laplace, only_surveyed: bool = False) -> Field:
 
     Its variance is that of the field there once its nodes are known, plus that of those nodes and of the parameters.
     That is most of the work, and `only_surveyed` leaves it at 0 in the reaches that have no survey.
+
+    Movement is held at its estimate. A normal variance would let its doubt raise the mean far beyond the last survey,
+    where the engine itself can raise density only a little.
     """
     model = laplace.point.objective.model
     state = mean_state(laplace)
@@ -34,7 +38,9 @@ def field_in_reaches(laplace: Laplace, only_surveyed: bool = False) -> Field:
     nodes = slice(len(tree.parent))
     shape = model.field_shape(state[:count])
     bridge = tree.bridge(shape)
-    covariance = laplace.variances.parameters
+    matrix = laplace.mode.given_movement()
+    doubt = variances(laplace.mode.curvature, matrix)
+    covariance = doubt.parameters
 
     child = np.flatnonzero(tree.parent >= 0)
 
@@ -43,21 +49,16 @@ def field_in_reaches(laplace: Laplace, only_surveyed: bool = False) -> Field:
         pairs += sparse.csr_array((2 * with_parent[child], (child, tree.parent[child])), pairs.shape)
         return shape.sd**2 * bridge.share + (bridge.weights @ pairs * bridge.weights).sum(axis=1)
 
-    population = Population.of(model, state[:count])
     terms = steady_terms(model)
-    moving = model.movement.at
-    places = np.r_[(moving, *(term.at for term in terms))]
-    of_engine = free_slopes(population)
-    obstacles = [obstacle_slopes(population, year) for year in model.years] if len(model.network.obstacles) else []
-    with_nodes = laplace.matrix.following(covariance)[nodes]
-    whole_field = of_field(laplace.variances.effects, laplace.variances.with_parent)
+    places = np.r_[tuple(term.at for term in terms)]
+    with_nodes = matrix.following(covariance)[nodes]
+    whole_field = of_field(doubt.effects, doubt.with_parent)
     variance = np.zeros((len(model.years), len(whole_field)), np.float32)
-    of_obstacles = np.zeros((2, len(obstacles), len(whole_field)), np.float32)
-    with_catch = np.zeros((2, len(whole_field), len(model.of_catch)), np.float32)
+    with_catch = np.zeros((len(whole_field), len(model.of_catch)), np.float32)
 
     def fill(reaches: np.ndarray) -> None:
         years = np.full(len(reaches), model.years[0])
-        rows = np.hstack([of_engine[reaches], *(dense(term.rows(reaches, years)) for term in terms)])
+        rows = np.hstack([dense(term.rows(reaches, years)) for term in terms])
         yearly = [model.yearly_rows(reaches, year) for year in model.years]
         met = np.flatnonzero(sum(np.bincount(own.indices, minlength=count) for own in yearly))
         columns = np.concatenate([places, model.of_catch, met])
@@ -72,13 +73,7 @@ def field_in_reaches(laplace: Laplace, only_surveyed: bool = False) -> Field:
         place[met] = np.arange(len(columns) - len(met), len(columns))
         for k, own in enumerate(yearly):
             variance[k, reaches] = np.maximum(steady + _of_yearly(own, with_parameters, place, covariance), 0)
-        with_catch[0, reaches] = with_parameters[:, len(places) : len(columns) - len(met)]
-        for k, slopes in enumerate(each[reaches] for each in obstacles):
-            with_movement = with_parameters[:, : slopes.shape[1]] + yearly[k] @ covariance[:, moving]
-            of_obstacles[0, k, reaches] = dot_rows(slopes @ covariance[moving, moving], slopes)
-            of_obstacles[1, k, reaches] = dot_rows(slopes, with_movement)
-        if obstacles:
-            with_catch[1, reaches] = obstacles[-1][reaches] @ covariance[moving][:, model.of_catch]
+        with_catch[reaches] = with_parameters[:, len(places) : len(columns) - len(met)]
 
     # Reaches of one unit meet few of the yearly parameters.
     by_unit = np.argsort(pd.factorize(model.network.reaches.unit)[0], kind="stable")
@@ -86,8 +81,8 @@ def field_in_reaches(laplace: Laplace, only_surveyed: bool = False) -> Field:
         by_unit = by_unit[np.isin(by_unit, model.network.pieces.reach[model.surveyed])]
     in_threads(fill, np.array_split(by_unit, -(-len(by_unit) // _AT_ONCE)))
     values = bridge.weights @ state[count:][nodes]
-    own_variance = of_field(*laplace.matrix.tree.variances())
-    return Field(values, variance, own_variance, of_obstacles, with_catch, covariance[:, model.of_catch])
+    own_variance = of_field(*matrix.tree.variances())
+    return Field(values, variance, own_variance, with_catch, covariance[:, model.of_catch])
 
 
 def _of_yearly(
@@ -120,7 +115,6 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
     """
     model = laplace.point.objective.model
     parameters = model.parameters
-    nodes = len(model.field.tree.parent)
     rng = np.random.default_rng(0)
     count = 200 if len(model.network.reaches) > _MANY_REACHES else 600
     is_large = len(model.surveys) > _MANY_SURVEYS
@@ -145,10 +139,10 @@ def joint_draws(laplace: Laplace, doubts: Doubts, free: np.ndarray) -> Draws:
         of_parameters = matrix.corner_root(_in_pairs(own, int(there.moving.sum()), count // sets))
         of_effects = matrix.tree.root(_in_pairs(own, len(matrix.tree.parent), count // sets))
         of_effects += matrix.following(of_parameters)
-        return (there.point.state + shift + np.vstack([of_parameters, of_effects]).T)[:, : len(x) + nodes]
+        return there.point.state + shift + np.vstack([of_parameters, of_effects]).T
 
     states = np.concatenate(in_threads(draw_set, range(sets)))
-    return Draws(states[:, : len(parameters)], states[:, len(parameters) :].astype(np.float32))
+    return onto_the_engine(laplace.mode, laplace.point.objective.centre, states)
 
 
 def _in_pairs(rng: np.random.Generator, size: int, count: int) -> np.ndarray:

@@ -21,7 +21,7 @@ class _Keys(Section):
 
 
 class Variances(NamedTuple):
-    """Of ε, the error in ln of the free density, and of η, that in what acts outside crowding, such as obstacles."""
+    """Of ε, the error in ln of the free density, and of η, that in what acts outside crowding: the catchability."""
 
     free: np.ndarray
     own: np.ndarray
