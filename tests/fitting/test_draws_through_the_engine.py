@@ -144,3 +144,14 @@ def test_a_parameter_with_no_effect_leaves_the_other_estimates_as_they_are():
     for name in ("sigma_km", "passability"):
         assert estimates(left_free).estimate[name] == pytest.approx(estimates(fixed).estimate[name], rel=0.02)
     assert left_free.calibration().predicted_over_caught[0] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("spread_by", [[], ["unit"]])
+def test_a_draw_far_from_what_the_surveys_allow_is_brought_back(spread_by):
+    """The preset of 2016 has no prior on σ. Where σ is long, the straight line's draws of it span all its range."""
+    rng, (reaches, obstacles) = np.random.default_rng(4), coast(basins=4, units="ABC", barriers=60)
+    truth = known(reaches, obstacles, sigma_km=150, passability=0.3)
+    surveys = fished(truth, rng, rng.choice(reaches.reach_id, 80))
+    model = {"preset": "2016", "field": True, "spread_by": spread_by}
+    stocks = drawn_stocks(Study(reaches, obstacles, surveys, model=model).fit())
+    assert stocks.max() < 10 * truth.stock().eels.iloc[-1]

@@ -24,9 +24,10 @@ from tabasco.model.joint_draws import Draws
 
 _NEAR_ENOUGH = 0.05  # how far the misfit may still fall, which is about a third of a standard error
 _WORTH_EXACT_SLOPES = 0.5  # a misfit of the counts by one standard error
+_RULED_OUT = 8.0  # and by four
 _LONGEST_STEP = 1.5  # in any movement parameter, on the optimiser's scale
 _MOST_STEPS = 30
-_RIDGE = 1e-4  # keeps a parameter still if it has neither a prior nor an effect
+_RIDGE = 1e-4  # keeps still what has neither a prior nor an effect
 
 
 class _Trial(NamedTuple):
@@ -126,10 +127,24 @@ class _Mover:
         of_priors = (movement - drawn) @ self._prior @ (movement - drawn) / 2
         return _Trial(movement, others, errors, pull, of_counts + of_priors, of_counts)
 
+    def _start(self, drawn: np.ndarray) -> _Trial:
+        """The draw itself, unless the surveys rule it out and a place nearer the centre is better.
+
+        At the centre the misfit is at most half a χ², so no draw can end far from what the surveys allow.
+        """
+        way = np.clip(drawn, self._lower, self._upper) - self._centre
+        best = self._tried(drawn, drawn)
+        for share in (0.5, 0.25, 0.1, 0):
+            if best.of_counts < _RULED_OUT:
+                break
+            best = min(self._tried(self._centre + share * way, drawn), best, key=lambda trial: trial.misfit)
+        return best
+
     def _step(self, trial: _Trial, slopes: _Slopes, drawn: np.ndarray) -> tuple[np.ndarray, float]:
         """That of Gauss and Newton, and how far it should lower the misfit."""
         downhill = -(trial.pull @ slopes.of_errors + self._prior @ (trial.movement - drawn))
-        hessian = slopes.of_errors.T @ slopes.of_pull + self._prior + _RIDGE * np.eye(len(drawn))
+        hessian = slopes.of_errors.T @ slopes.of_pull + self._prior
+        hessian += np.diag(_RIDGE + 1e-9 * np.abs(np.diag(hessian)))
         can_move = np.where(downhill > 0, trial.movement < self._upper, trial.movement > self._lower)
         step = np.zeros(len(drawn))
         step[can_move] = np.linalg.solve(hessian[np.ix_(can_move, can_move)], downhill[can_move])
@@ -138,7 +153,7 @@ class _Mover:
     def moved(self, state: np.ndarray) -> np.ndarray:
         """Exact slopes are costly. So it starts with the centre's, and corrects those for as long as that works."""
         drawn = state[self._at]
-        best = self._tried(drawn, drawn)
+        best = self._start(drawn)
         slopes = self._central_slopes
         are_exact = False
         longest = _LONGEST_STEP
