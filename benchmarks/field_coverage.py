@@ -17,7 +17,9 @@ from tests import worlds
 WORLDS = [
     *("opposite_units", "noisy_years", "few_index_sites", "random_walk"),
     *("unsurveyed_basins", "patchy_rivers", "scarce_eels", "crowded_coast", "thirty_surveys", "nearly_empty"),
+    *("unsurveyed_weirs", "unsurveyed_easy_weirs"),
 ]
+PASSABILITY = {"nearly_empty": 0.8, "unsurveyed_weirs": 0.95, "unsurveyed_easy_weirs": 0.99}
 
 
 def one_study(name, seed):
@@ -27,6 +29,7 @@ def one_study(name, seed):
     stock = worlds.stock_beside_truth(world, fit)
     total = stock[stock.unit == "all"]
     found = {"converged": fit.converged, "yearly stock": total.held.mean(), "units' stocks": stock.held.mean()}
+    found["no interval"] = total.upper.isna().mean()
     found["estimate / truth"] = total.eels.sum() / total.truth.sum()
     if len(fit.years) > 1:
         found["trends"] = worlds.held(fit.trend(), world.trends().to_numpy()).mean()
@@ -35,7 +38,7 @@ def one_study(name, seed):
     found |= {"surveyed basins": basins.held[surveyed].mean(), "other basins": basins.held[~surveyed].mean()}
     if world.obstacles is not None:
         passability = fit.tidy().query("name == 'passability'")
-        truth = 0.8 if name == "nearly_empty" else 0.7
+        truth = PASSABILITY.get(name, 0.7)
         found |= {"passability": worlds.held(passability, truth).mean(), "its estimate": passability.estimate.item()}
     return found, fit.sanity().query("~passed").check.tolist()
 

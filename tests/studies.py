@@ -68,6 +68,13 @@ def coast(seed=1, basins=2, per=60, units="AB", barriers=0):
     return reaches, obstacles if barriers else None
 
 
+def river_of_weirs():
+    """One channel of 60 reaches and 180 km, with a weir at the foot of each reach from the seventh."""
+    reaches = pd.DataFrame({"reach_id": range(60), "downstream_id": pd.array([None, *range(59)], "Int64")})
+    reaches = reaches.assign(length_km=3.0, width_m=5.0, catchment_km2=np.linspace(900, 10, 60), unit="A")
+    return reaches, pd.DataFrame({"obstacle_id": range(54), "reach_id": range(6, 60), "position": 0.0})
+
+
 def known(reaches, obstacles=None, years=(2020,), **parameters):
     """A simulation with the mirror engine."""
     given = {"sigma_km": 60, "nb_size": 5} | {f"log_recruitment[{year}]": 5.0 for year in years}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tabasco import Study
-from tests.studies import coast, known
+from tests.studies import coast, known, river_of_weirs
 
 
 class World(NamedTuple):
@@ -156,6 +156,18 @@ def nearly_empty(seed):
     """The same with rivers twice as long, so that nine surveys in ten catch no eel."""
     rng, rivers = np.random.default_rng(seed), _rivers_with_weirs(600)
     return _world(rivers, rng, rng.choice(1200, 300), _strong_field(rivers[0], rng), site_sd=0.7)
+
+
+def unsurveyed_weirs(seed, sigma_km=60, passability=0.95):
+    """A river with 54 weirs. Its 40 sites lie in the lowest 30 km, and meet only four of them."""
+    rng, (reaches, obstacles) = np.random.default_rng(seed), river_of_weirs()
+    rivers = reaches, obstacles, known(reaches, obstacles, sigma_km=sigma_km, passability=passability)
+    return _world(rivers, rng, rng.choice(10, 40), _factors(reaches, [2020], 1.0))
+
+
+def unsurveyed_easy_weirs(seed):
+    """The same, where next to nothing holds the eels back."""
+    return unsurveyed_weirs(seed, sigma_km=1000, passability=0.99)
 
 
 def held(table, truth):

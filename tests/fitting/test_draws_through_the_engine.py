@@ -9,19 +9,9 @@ from tabasco import Management, Study
 from tabasco.model.joint_draws import Draws, JointDraws
 from tabasco.model.population import Population
 from tabasco.numerics.arrays import membership
-from tests.studies import coast, estimates, fished, known
+from tests.studies import coast, estimates, fished, known, river_of_weirs
 
-REACHES = pd.DataFrame(
-    {
-        "reach_id": range(60),
-        "downstream_id": pd.array([None, *range(59)], "Int64"),
-        "length_km": 3.0,
-        "width_m": 5.0,
-        "catchment_km2": np.linspace(900, 10, 60),
-        "unit": "A",
-    }
-)
-WEIRS = pd.DataFrame({"obstacle_id": range(54), "reach_id": range(6, 60), "position": 0.0})
+REACHES, WEIRS = river_of_weirs()
 
 
 def long_river(fished_reaches, seed=3, obstacles=WEIRS, **values):
