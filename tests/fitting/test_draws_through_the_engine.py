@@ -123,6 +123,20 @@ def test_a_draw_whose_sigma_leaves_the_headwaters_empty_has_the_stocks_eels_and_
         np.testing.assert_allclose(after, before * growth, rtol=1e-6)
 
 
+def test_opening_many_weirs_that_a_draw_nearly_shuts_settles_no_more_than_the_recruits():
+    rng, (reaches, _) = np.random.default_rng(1), coast(basins=1, per=120, units="A")
+    obstacles = pd.DataFrame({"obstacle_id": range(119), "reach_id": reaches.reach_id[1:], "position": 0.5})
+    surveys = fished(known(reaches, obstacles, passability=0.95), rng, rng.choice(reaches.reach_id, 60))
+    inner = Study(reaches, obstacles, surveys, model={"engine": "gaussian"}).fit()._fitted
+    draws = inner.estimate.field.draws
+    x = draws.x[:1].copy()
+    x[:, inner.model.parameters.position("passability")] = -9
+    joint = JointDraws(inner.population, Draws(x, draws.nodes[:1]))
+    opened = joint.population(inner.population.with_passability(np.ones(119)), 0)
+    plain = Population.of(inner.model, opened.x).with_passability(np.ones(119))
+    assert opened.eels(2020).sum() == pytest.approx(opened.recruits(2020).sum() * plain.shares(2020).sum())
+
+
 def test_a_parameter_with_no_effect_leaves_the_other_estimates_as_they_are():
     """The river has no confluence."""
     surveys = long_river(10)[1]

@@ -35,6 +35,13 @@ def test_doubt_that_sigma_shares_with_passability_does_not_inflate_the_eels_abov
     far = surveys[surveys.reach_id.map(is_far)]
     assert far.expected_count.sum() == pytest.approx(far["count"].sum(), rel=0.15)
 
+    # A manager's draws, which go through the engine, give these eels the doubt that the stock's draws do.
+    inner = fit._fitted
+    weights = membership(is_far.to_numpy(int)[inner.network.pieces.reach], 2)
+    of_the_stock = inner.doubt.drawn_sums(inner.population, weights, [2020])[::30, 0]
+    drawer = inner.doubt.drawer(inner.population, 20, 0)
+    np.testing.assert_allclose([weights @ drawer(k).eels(2020) for k in range(20)], of_the_stock, rtol=0.01)
+
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_reach_that_does_not_lead_to_the_sea_leaves_a_draw_finite():
