@@ -244,13 +244,10 @@ class Population:
         """By piece: what multiplies the density of the eels that settle there. No obstacle changes it."""
         return self.latest.get("factor", (year, self.still_water_densities), lambda: np.exp(self._log_habitat(year)))
 
-    def _with_all_still_water(self, by_piece: np.ndarray) -> np.ndarray:
-        is_left_out = self.model.still_water.is_given and not self.still_water_densities
-        return by_piece * (1 + self.still_water) if is_left_out else by_piece
-
     def whole_habitat(self, year: int) -> np.ndarray:
         """`habitat`, always with the still water."""
-        return self._with_all_still_water(self.habitat(year))
+        is_left_out = self.model.still_water.is_given and not self.still_water_densities
+        return self.habitat(year) * (1 + self.still_water) if is_left_out else self.habitat(year)
 
     def weighted_shares(self, year: int) -> np.ndarray:
         """By class and piece: share × habitat."""
@@ -261,14 +258,12 @@ class Population:
 
         def mean() -> np.ndarray:
             shares = self.shares(year)
-            weighted_shares = self.weighted_shares(year)
             pieces = self.network.pieces
             if (sealed := self.sealed(year)).any():  # its recruits are those that it would have if it were just ajar
                 just_ajar = self.with_passability(ajar(self.passability(year)))
                 shares = np.where(sealed[pieces.basin], just_ajar.shares(year), shares)
-                weighted_shares = np.where(sealed[pieces.basin], just_ajar.weighted_shares(year), weighted_shares)
             settled = pieces.sum_by_basin(shares)
-            weighted = pieces.sum_by_basin(self._with_all_still_water(weighted_shares))
+            weighted = pieces.sum_by_basin(shares * self.whole_habitat(year))
             return np.divide(weighted, settled, out=np.ones_like(settled), where=settled > NO_EELS)
 
         key = year, self.still_water_densities
