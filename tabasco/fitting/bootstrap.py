@@ -5,7 +5,7 @@ import numpy as np
 from tabasco.fitting.estimate import FieldEstimate
 from tabasco.fitting.field import posterior
 from tabasco.fitting.field.marginal import Laplace
-from tabasco.fitting.field.mode import find_mode
+from tabasco.fitting.field.mode import find_mode, known_mode
 from tabasco.fitting.field.objective import FieldObjective
 from tabasco.fitting.field.onto_the_engine import onto_the_engine
 from tabasco.fitting.jobs import Result
@@ -55,7 +55,7 @@ def with_thin_parts(objective: AnyObjective, x: np.ndarray, draws: np.ndarray, s
     rng = np.random.default_rng([seed, 0, 1])
     parameters = model.parameters
     if isinstance(objective, FieldObjective):
-        laplace = Laplace(find_mode(objective, x, ~parameters.fixed & ~model.held_in_refits))
+        laplace = Laplace(find_mode(objective, x, model.free_in_refits))
         return draws + posterior.unseen_by_resampling(laplace, len(draws), rng)
     root = unseen_by_resampling(objective, optimise(objective, x, model.held_in_refits))
     noise = rng.normal(size=(len(draws), len(root)))
@@ -68,6 +68,5 @@ def with_thin_parts(objective: AnyObjective, x: np.ndarray, draws: np.ndarray, s
 def joint_refits(objective: AnyObjective, field: FieldEstimate, states: np.ndarray) -> Draws:
     """The states of refits, as the draws of a model with a field."""
     assert isinstance(objective, FieldObjective)
-    model = objective.model
-    mode = find_mode(objective, field.mode, ~model.parameters.fixed & ~model.held_in_refits, tolerance=np.inf)
-    return onto_the_engine(mode, field.mean_state[model.movement.at], states)
+    centre = field.mean_state[objective.model.movement.at]
+    return onto_the_engine(known_mode(objective, field.mode), centre, states)

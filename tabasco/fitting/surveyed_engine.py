@@ -12,14 +12,17 @@ from tabasco.numerics.arrays import Array
 
 
 class SurveyedEngine:
-    """`pieces` holds a piece of `network` for each survey. `movement` is always the parameters of that term."""
+    """`pieces` holds a piece of `network` for each survey, and `years` their years, unless those are the model's own.
 
-    def __init__(self, model: Model, network: Network, pieces: np.ndarray) -> None:
+    `movement` is always the parameters of that term.
+    """
+
+    def __init__(self, model: Model, network: Network, pieces: np.ndarray, years: np.ndarray | None = None) -> None:
         self._sizes = model.sizes
         self._free = model.free_movement_in(network)
         wanted, self._place = np.unique(pieces, return_inverse=True)
         self._engine = NetworkEngine(model.movement, network, wanted)
-        epochs = self._engine.epochs(model.surveys.year.to_numpy())
+        epochs = self._engine.epochs(model.surveys.year.to_numpy() if years is None else years)
         by_epoch = [(int(epoch), np.flatnonzero(epochs == epoch)) for epoch in np.unique(epochs)]
         self._runs = [(*epoch, *size) for epoch, size in product(by_epoch, enumerate(model.sizes.places))]
         """A year, the surveys among whose obstacles it stands, a size class, and the places of its parameters."""

@@ -103,7 +103,7 @@ class Uncertainty:
         parameters = model.parameters
         estimated = ~parameters.fixed
         at_bound = estimated & ((x <= parameters.lower + 1e-6) | (x >= parameters.upper - 1e-6))
-        inner = estimated & ~model.held_in_refits
+        inner = model.free_in_refits
         hessian = np.where(np.outer(inner, inner), np.nan_to_num(hessian), 0.0)
         root, flat = _invert(hessian, inner & ~at_bound)
         covariance = root @ root.T
@@ -182,7 +182,7 @@ def unseen_by_resampling(objective: Objective, optimum: Optimum) -> np.ndarray:
     parameters = objective.model.parameters
     expansion = _expansion_at(objective, optimum)
     inside = (optimum.x > parameters.lower + 1e-6) & (optimum.x < parameters.upper - 1e-6)
-    free = inside & ~parameters.fixed & ~objective.model.held_in_refits
+    free = inside & objective.model.free_in_refits
     root = _invert(np.nan_to_num(objective.penalised(optimum.x, expansion)[2]), free)[0]
     if not root.size:
         return root

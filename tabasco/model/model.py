@@ -190,6 +190,11 @@ class Model:
             outer[term.at] = True
         return outer
 
+    @property
+    def free_in_refits(self) -> np.ndarray:
+        """Marks all else that is estimated."""
+        return ~self.parameters.fixed & ~self.held_in_refits
+
     @cached_property
     def measured(self) -> np.ndarray:
         """The eels measured, by size class and survey."""

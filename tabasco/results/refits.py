@@ -41,7 +41,7 @@ def profile(fit: FittedModel, names: list[str] | None, workers: Workers) -> pd.D
     model = fit.model
     uncertainty = fit.uncertainty
     parameters = model.parameters
-    open_to_it = ~parameters.fixed & ~model.held_in_refits
+    open_to_it = model.free_in_refits
     if names is None:
         names = [p.name for p, free in zip(parameters.items, open_to_it, strict=True) if free and p.listed]
         names = [name for name in names if not name.startswith("log_recruitment[")]

@@ -11,30 +11,27 @@ visit exact for a normal posterior (Stein's lemma). The spreads and the shape of
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from tabasco.common.ids import find
+from tabasco.fitting.field.curvature import mean_slopes
 from tabasco.fitting.field.gauss_newton import factored
-from tabasco.fitting.field.mode import find_mode
-from tabasco.fitting.field.objective import FieldObjective
+from tabasco.fitting.field.mode import known_mode
+from tabasco.fitting.field.objective import EngineValues, FieldObjective
+from tabasco.fitting.surveyed_engine import SurveyedEngine
 from tabasco.model.joint_draws import steady_terms
-from tabasco.model.network_engine import NetworkEngine
 from tabasco.model.terms.term import Role
+from tabasco.network import Network
 from tabasco.numerics.arrays import dense, dot_rows, solve_scaled
 from tabasco.numerics.tree_matrix import TreeMatrix, TreePattern
 from tabasco.surveying.present import CHANCES, Present
 
 
-def _engine_slopes(present: Present, engine: NetworkEngine) -> np.ndarray:
+def _engine_slopes(present: Present, network: Network) -> np.ndarray:
     """By piece and movement parameter: the slope of ln density, over all the size classes."""
-    model = present.model
-    movement = present.x[model.movement.at]
-    by_class = np.array([engine.log_density(movement[places], present.year) for places in model.sizes.places])
-    shares = special.softmax(by_class + model.sizes.log_shares(movement)[:, None], axis=0)
-    found = shares.T @ model.sizes.share_derivatives(movement)[0]
-    for share, places in zip(shares, model.sizes.places, strict=True):
-        found[:, places] += share[:, None] * engine.slopes(movement[places], present.year, model.free_movement)
-    return found
+    movement = present.x[present.model.movement.at]
+    pieces = np.arange(len(network.pieces.end))
+    engine = SurveyedEngine(present.model, network, pieces, np.full(len(pieces), present.year))
+    return mean_slopes(EngineValues.of(engine.log_density(movement)).log_shares, engine.slopes(movement))
 
 
 class _Posterior:
@@ -44,8 +41,7 @@ class _Posterior:
         model = present.model
         objective = present.fit.objective
         assert isinstance(objective, FieldObjective)
-        estimated = ~model.parameters.fixed & ~model.held_in_refits
-        mode = find_mode(objective, present.fit.estimate.state, estimated, tolerance=np.inf)
+        mode = known_mode(objective, present.fit.estimate.state)
         self._matrix = factored(mode.curvature, mode.moving)
         self.of_parameters = self._matrix.corner_covariance
 
@@ -54,8 +50,13 @@ class _Posterior:
         years = np.full(len(reaches), present.year)
         terms = steady_terms(model)
         self._places = np.r_[(model.movement.at, *(term.at for term in terms))]
-        self.free_slopes = np.pad(_engine_slopes(present, model.free_engine), ((0, 1), (0, 0)))[model.free_feet]
-        self._steady = np.hstack([self.free_slopes, *(dense(t.rows(reaches, years)) for t in terms)])
+        by_piece = _engine_slopes(present, model.free_network)
+        free_slopes = np.pad(by_piece, ((0, 1), (0, 0)))[model.free_feet]
+        if model.network is not model.free_network:
+            by_piece = _engine_slopes(present, model.network)
+        self.of_obstacles = by_piece - free_slopes[model.network.pieces.reach]
+        """By piece: the slopes in movement of the part of ln density that is not in F."""
+        self._steady = np.hstack([free_slopes, *(dense(t.rows(reaches, years)) for t in terms)])
         self._yearly = model.yearly_rows(reaches, present.year)
         self.efficiency = model.catch.log_efficiency(np.eye(count))
         """Marks that parameter."""
@@ -100,16 +101,14 @@ class StockCovariances:
 
     def __init__(self, present: Present, visits: pd.DataFrame) -> None:
         model = present.model
-        pieces = model.network.pieces
         self._present = present
         self._posterior = posterior = _Posterior(present)
         self._reach = present.rows_of(visits)
         self._site = visits.candidate.to_numpy()
         self._own = np.r_[model.movement.at, model.of_catch]
         """The places of the parameters that act outside F."""
-        self._of_obstacles = _engine_slopes(present, model.network_engine) - posterior.free_slopes[pieces.reach]
 
-        of_obstacles = self._of_obstacles[model.network.locate(visits.reach_id, visits.position)]
+        of_obstacles = posterior.of_obstacles[model.network.locate(visits.reach_id, visits.position)]
         of_catch = [dense(term.survey_rows(visits, self._reach)) for term in model.acting_on(Role.CATCH)]
         self._rows = np.hstack([of_obstacles, *of_catch]) * (1 - posterior.efficiency[self._own])
         catches = present.catches(visits)
@@ -160,7 +159,7 @@ class StockCovariances:
         share = eels / max(eels.sum(), 1e-300)
         on_free = np.bincount(reach, share * present.slope, len(present.reaches))
         on_x = -share.sum() * self._posterior.efficiency  # the eels are those counted ÷ the efficiency
-        on_x[present.model.movement.at] += share @ self._of_obstacles
+        on_x[present.model.movement.at] += share @ self._posterior.of_obstacles
         with_free, with_x = self._posterior.times(on_free, on_x, None)
         rows = slice(None) if wanted is None else wanted
         with_visits = self._slope[rows] * with_free[self._reach[rows]] + self._rows[rows] @ with_x[self._own]

@@ -32,13 +32,12 @@ _FOR_PREDICTION = 0.1
 
 def _masks(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """What the search for spreads moves, and what each mode does."""
-    estimated = ~model.parameters.fixed
-    return estimated & model.held_in_refits, estimated & ~model.held_in_refits
+    return ~model.parameters.fixed & model.held_in_refits, model.free_in_refits
 
 
 def refit(objective: FieldObjective, state: np.ndarray, held: np.ndarray) -> Refit:
     """With the spreads held, and whatever else `held` marks."""
-    mode = find_curved_mode(objective, state, _masks(objective.model)[1] & ~held, tolerance=NEAR_ENOUGH / 10)
+    mode = find_curved_mode(objective, state, objective.model.free_in_refits & ~held, tolerance=NEAR_ENOUGH / 10)
     return Refit(mode.point.state, mode.remaining < NEAR_ENOUGH)
 
 

@@ -114,6 +114,11 @@ def find_mode(
         iterations = iterations + 1
 
 
+def known_mode(objective: FieldObjective, state: np.ndarray) -> Mode:
+    """The mode that a fit ended at, from the state that it kept. No step is taken."""
+    return find_mode(objective, state, objective.model.free_in_refits, tolerance=np.inf)
+
+
 def _lower_point(curvature: Curvature, step: np.ndarray) -> tuple[Point | None, float]:
     """A point along the step where the objective is lower, and the share of the step that leads to it."""
     point = curvature.point
