@@ -69,15 +69,15 @@ class JointDraws:
 
     def _at_each(self, count: int, of_movement: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """A column of `count` values for each draw, from its parameters of movement."""
-        found = np.empty((len(self), count), np.float32)
+        found = np.empty((count, len(self)), np.float32)
 
         def fill(numbers: np.ndarray) -> None:
             for number in numbers:
                 stop_if_unwanted()
-                found[number] = of_movement(self._draws.x[number, self._model.movement.at])
+                found[:, number] = of_movement(self._draws.x[number, self._model.movement.at])
 
         in_threads(fill, np.array_split(np.arange(len(self)), cores()))
-        return found.T
+        return found
 
     def _log_shares(self, population: Population, year: int, size_class: int) -> np.ndarray:
         """By piece and draw: ln of the eels of one class that one recruit of all classes puts on a square metre.
