@@ -595,7 +595,8 @@ class Management:
             - `gain`: more silver eels, or kg, that reach the sea in a year; with its `_lower` and `_upper`.
             - `eels_regained`: more eels that settle above it; with its `_lower` and `_upper`.
             - `habitat_regained_m2`: the water from it up to the next obstacles.
-            - `chance_in_top`: the share of draws that put it among the `top`. Empty for a ranking by habitat.
+            - `chance_in_top`: the share of draws that put it among the `top`. Empty for a ranking by habitat. Like the
+              limits, it is also empty where the figure rests on a parameter that the surveys do not determine.
             - `passability`: from 0 to 1.
             - `eels_arriving`: the eels that come to it on their way up. They are those that no lower obstacle stops,
               or those that live above it if these are more. Where they are many, its passability is worth measuring.
