@@ -34,7 +34,8 @@ def rivals_of(model: Model) -> dict[str, Rival]:
         for name, exponent in (("wide rivers hide eels", -_BY_WIDTH), ("eels keep to the banks", _BY_WIDTH)):
             found[name] = Rival(model={"catchability_by_width": True}, parameters={key: exponent})
     if model.has_field:
-        found["no field"] = Rival(model={"preset": "2026", "field": False, "crowding": False, "intervals": None})
+        plain = {"preset": "2026", "field": False, "crowding": False, "intervals": None}
+        found["no field"] = Rival(model=plain | {"shrink_classes": model.settings.shrink_classes})
     elif model.settings.preset != "recommended":
         found["recommended"] = Rival(model={"preset": "recommended"})
     return found

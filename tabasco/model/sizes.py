@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import special
 
 from tabasco.common.errors import InputError
-from tabasco.common.ids import find
+from tabasco.common.ids import find, list_a_few
 from tabasco.numerics.arrays import Array
-from tabasco.numerics.parameters import Parameter
+from tabasco.numerics.parameters import Parameter, RandomEffect, sd_parameter
 
 EDA_BREAKS_MM = (150.0, 300.0, 450.0, 600.0, 750.0)
 
@@ -28,6 +28,7 @@ _WEIGHED_ENOUGH = 30
 _SHORTEST_MM = 60.0
 _LONGEST_MM = 1100.0
 _KINSHIP = 0.1  # the correlation of size class between two eels of one survey
+_FEW_MEASURED = 30  # in a class
 
 
 def class_labels(breaks: Sequence[float]) -> list[str]:
@@ -71,6 +72,12 @@ def _weight_curve(lengths: pd.DataFrame | None) -> np.ndarray:
     return curve
 
 
+def _ends_mm(breaks: Sequence[float]) -> list[float]:
+    """The breaks, between a likely start of the first class and a likely end of the last."""
+    longest = 1.15 * breaks[-1] if breaks[-1] >= SILVERING_MM else 1.5 * SILVERING_MM
+    return [min(_SHORTEST_MM, breaks[0] / 2), *breaks, longest]
+
+
 def describe_classes(lengths: pd.DataFrame | None, breaks: Sequence[float]) -> dict[str, list[float]]:
     """For each class: its mean weight, the share of its eels that are long enough to turn silver, and of those the
     weight, the length and the share of females.
@@ -80,10 +87,8 @@ def describe_classes(lengths: pd.DataFrame | None, breaks: Sequence[float]) -> d
     curve = _weight_curve(lengths)
     measured = np.empty(0) if lengths is None else lengths.length_mm[lengths.length_mm > 0].to_numpy(float)
     member = np.digitize(measured, breaks)
-    longest = 1.15 * breaks[-1] if breaks[-1] >= SILVERING_MM else 1.5 * SILVERING_MM
-    ends = [min(_SHORTEST_MM, breaks[0] / 2), *breaks, longest]
     rows = []
-    for k, (low, high) in enumerate(pairwise(ends)):
+    for k, (low, high) in enumerate(pairwise(_ends_mm(breaks))):
         length = measured[member == k] if k in member else np.linspace(low, high)
         weight = np.exp(np.polyval(curve, np.log(length)))
         grown = (length >= SILVERING_MM) & (high > SILVERING_MM)
@@ -126,10 +131,24 @@ def draw_classes(measured: np.ndarray, log_shares: np.ndarray, rng: np.random.Ge
     return rng.multinomial(measured, special.softmax(log_shares, axis=0).T).T.astype(float)
 
 
+def _walk_over_lengths(names: Sequence[str], breaks: Sequence[float]) -> RandomEffect:
+    """Eels of like length travel like distances. Between two neighbouring classes,
+
+        the step in ln σ ~ Normal(0, class_spread_sd × √(the step in ln length))
+
+    Without this, a class that is hardly ever caught could as well be plentiful, and stay below the lowest site.
+    """
+    log_ends = np.log(_ends_mm(breaks))
+    log_middles = (log_ends[:-1] + log_ends[1:]) / 2
+    steps = np.diff(np.eye(len(names)), axis=0)
+    return RandomEffect(sd_parameter("class_spread_sd", start=0.7), names, steps, np.diag(np.diff(log_middles)))
+
+
 class SizeClasses:
     """Class k has the share exp(class_effect[k]) / Σ exp(class_effect) of the recruits, and its own `how_far`.
 
     `parameters` are those of movement for all classes together. Without breaks there is one class, of all eels.
+    If they are `shrunk`, each class's `how_far` leans on those of its neighbours.
     """
 
     def __init__(
@@ -137,6 +156,7 @@ class SizeClasses:
         of_one_class: Sequence[Parameter],
         how_far: str,
         breaks: Sequence[float],
+        shrunk: bool,
         surveys: pd.DataFrame,
         stored: Mapping[str, Any],
     ) -> None:
@@ -147,6 +167,7 @@ class SizeClasses:
         self.places = own[None]
         """For each class, where its own movement parameters are among `parameters`."""
         self._shares_at = slice(0)
+        self.random_effects: list[RandomEffect] = []
         self.weights_g = np.array(stored.get("weights_g", ()))
         self.grown_shares = np.array(stored.get("grown_shares", [1.0]))
         self.grown_weights_g = np.array(stored.get("grown_weights_g", ()))
@@ -159,7 +180,12 @@ class SizeClasses:
         common = self.parameters.pop(varied)
         self.places = np.tile(own - (own > varied), (len(self.labels), 1))
         self.places[:, varied] = len(self.parameters) + np.arange(len(self.labels))
-        self.parameters += [replace(common, name=f"{how_far}[{label}]") for label in self.labels]
+        names = [f"{how_far}[{label}]" for label in self.labels]
+        if shrunk:
+            self.random_effects = [_walk_over_lengths(names, breaks)]
+            if common.prior_sd:  # the classes' priors now act together, and must be no firmer than that of one class
+                common = replace(common, prior_sd=common.prior_sd * len(names) ** 0.5)
+        self.parameters += [replace(common, name=name) for name in names]
         self._shares_at = slice(len(self.parameters), None)
         reference = np.argmax(surveys[self.columns].to_numpy().sum(axis=0)) if self.columns[0] in surveys else 0
         self.parameters += [
@@ -173,6 +199,18 @@ class SizeClasses:
             self.grown_weights_g = np.array(stored.get("grown_weights_g", weights_g))
             slope, intercept = _USUAL_FIT
             self.grown_lengths_mm = np.exp((np.log(self.grown_weights_g) - intercept) / slope)
+
+    def caveats(self, surveys: pd.DataFrame) -> list[str]:
+        """For classes that are fitted apart from each other."""
+        measured = surveys[self.columns].sum()
+        thin = [label for label, count in zip(self.labels, measured, strict=False) if count < _FEW_MEASURED]
+        if self.random_effects or not thin:
+            return []
+        return [
+            f"Fewer than {_FEW_MEASURED} eels were measured in the size class {list_a_few(thin)}. The fit may put "
+            "many such eels where nobody fished, and so inflate the stock and its weight. Set shrink_classes = true "
+            "in [model], or give fewer size_classes."
+        ]
 
     def require(self) -> None:
         if not self.columns:

@@ -29,6 +29,7 @@ PARAMETERS = {
     "spread": ("Effect on the distance spread", "log scale, per unit of the column"),
     "unit_spread": ("Distance spread, relative to the usual", _LOG),
     "unit_spread_sd": ("Differences between units in the distance spread", _LOG),
+    "class_spread_sd": ("Differences between size classes in the distance spread", _LOG),
     "class_effect": ("Recruits relative to the commonest size class", _LOG),
     "steps": ("Steps that each eel takes", "steps"),
     "upstream_probability": ("Chance that a move is upstream", _SHARE),

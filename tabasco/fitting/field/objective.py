@@ -73,6 +73,8 @@ class FieldObjective:
         estimated = ~model.parameters.fixed
         linear = sum(estimated[term.at].sum() for term in model.acting_on(Role.RECRUITS, Role.HABITAT))
         shrunk = {tuple(effect.members): len(effect.contrasts) for effect in model.random_effects}
+        for effect in model.sizes.random_effects:  # movement is counted for one class only
+            del shrunk[tuple(effect.members)]
         return max(0, int(linear) - sum(shrunk.values())) + len(model.free_movement_in(model.free_network))
 
     def changed(self, **changes: np.ndarray | Penalty) -> "FieldObjective":

@@ -44,6 +44,7 @@ class _Keys(Section):
     spread_by: Names | None = None
     passability_by: Names | None = None
     size_classes: _Breaks | None = None
+    shrink_classes: bool | None = None
 
 
 def engine_named(name: str) -> type[Engine]:
@@ -61,9 +62,16 @@ class MovementTerm(Term):
 
     name = "movement"
     keys = _Keys
-    off: ClassVar = {"engine": "gaussian", "spread_by": (), "passability_by": (), "size_classes": ()}
+    off: ClassVar = {
+        "engine": "gaussian",
+        "spread_by": (),
+        "passability_by": (),
+        "size_classes": (),
+        "shrink_classes": False,
+    }
     families = (
-        *("sigma_km", "drain_ratio", "width_exponent", "unit_spread", "unit_spread_sd", "class_effect"),
+        *("sigma_km", "drain_ratio", "width_exponent", "unit_spread", "unit_spread_sd"),
+        *("class_effect", "class_spread_sd"),
         *("passability", "passability_height", "passability_unknown_height", "passability_fish_pass"),
         *("passability_type", "passability_eel_pass", "passability_effect", "passability_typical"),
     )
@@ -99,9 +107,10 @@ class MovementTerm(Term):
     @classmethod
     def from_data(cls, study: Context) -> dict[str, Any]:
         settings = study.settings
+        values: dict[str, Any] = {"shrink_classes": settings.preset == "recommended"}
         if settings.is_published and not study.simulating and settings.engine:
-            return {"spread_by": ("width",) if engine_named(settings.engine).sigma_follows_width else ()}
-        return {}
+            values["spread_by"] = ("width",) if engine_named(settings.engine).sigma_follows_width else ()
+        return values
 
     @classmethod
     def choose(cls, study: Context) -> Stored:
@@ -132,8 +141,11 @@ class MovementTerm(Term):
         self.engine, own = kind.set_up(task)
         self.of_one_class = [*self.spread, *self.passability.parameters, *own]
         how_far = kind.in_place_of_sigma or self.spread[0].name
-        self.sizes = SizeClasses(self.of_one_class, how_far, settings.size_classes, study.surveys, stored)
+        shrunk = settings.shrink_classes and not study.simulating
+        self.sizes = SizeClasses(self.of_one_class, how_far, settings.size_classes, shrunk, study.surveys, stored)
         self.parameters = self.sizes.parameters
+        self.random_effects = [*self.random_effects, *self.sizes.random_effects]
+        self.caveats = [] if study.simulating else self.sizes.caveats(study.surveys)
 
     def _spread_parameters(self, study: Context) -> list[Parameter]:
         reaches = study.network.reaches

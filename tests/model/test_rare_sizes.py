@@ -1,0 +1,67 @@
+"""Size classes in which few eels were measured, at sites that all lie well inland."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tabasco import Study
+from tabasco.model.rivals import rivals_of
+from tests.studies import coast, estimates, fished, known
+
+REACHES, _ = coast(basins=3)
+LENGTHS_MM = np.array([110, 225, 375, 525, 675, 820])
+WEIGHTS_KG = np.exp(-12.66) * LENGTHS_MM**2.896 / 1000
+NO_LARGE_EELS = [0.15, 0.3, 0.3, 0.25, 0, 0]
+
+
+def sized_study(sigmas_km, shares, seed=3, **model):
+    """Each class is spread by a simulation of its own. Gives the study, and the true eels of each class."""
+    rng = np.random.default_rng(seed)
+    classes = [known(REACHES, sigma_km=sigma_km) for sigma_km in sigmas_km]
+    inland = classes[0].reaches().query("sea_distance_km > 20").reach_id
+    surveys = fished(classes[0], rng, rng.choice(inland, 70))
+    expected = np.array([each.predict(surveys).expected_count for each in classes]) * np.array(shares)[:, None]
+    caught = rng.poisson(expected * rng.gamma(5, 1 / 5, 70))
+    size_class, survey = np.repeat(np.indices(caught.shape).reshape(2, -1), caught.ravel(), axis=1)
+    lengths = pd.DataFrame({"operation_id": survey, "length_mm": LENGTHS_MM[size_class]})
+    source = {"source": surveys.assign(count=caught.sum(axis=0)), "lengths": lengths}
+    true_eels = np.array([each.stock().eels.iloc[-1] for each in classes]) * shares
+    return Study(REACHES, surveys=source, model=model), true_eels
+
+
+def by_class(fit):
+    return fit.size_classes().query("unit == 'all'").set_index("size_class")
+
+
+@pytest.mark.parametrize("model", [{}, pytest.param({"field": False}, marks=pytest.mark.long)])
+def test_large_eels_that_are_never_caught_are_not_put_below_the_lowest_site(model):
+    study, true_eels = sized_study([60] * 6, NO_LARGE_EELS, **model)
+    fit = study.fit()
+    found = by_class(fit)
+    true_kg = true_eels @ WEIGHTS_KG
+    assert found.eels[["600-750", "750+"]].sum() < 0.005 * true_eels.sum()
+    assert found.kg["all"] == pytest.approx(true_kg, rel=0.25)
+    assert found.kg_lower["all"] < true_kg < found.kg_upper["all"] < 2.5 * true_kg
+    assert not [warning for warning in fit.warnings if "size class" in warning]
+
+
+def test_classes_that_travel_very_different_distances_keep_them():
+    sigmas_km = [15, 30, 60, 90, 100, 110]
+    study, true_eels = sized_study(sigmas_km, [0.45, 0.33, 0.15, 0.05, 0.015, 0.005])
+    fit = study.fit()
+    np.testing.assert_allclose(estimates(fit).estimate.filter(like="sigma_km[")[:3], sigmas_km[:3], rtol=0.25)
+    found = by_class(fit).drop("all")
+    assert ((found.lower < true_eels) & (true_eels < found.upper)).all()
+
+
+def test_a_dated_preset_fits_its_classes_apart_and_names_the_thin_ones():
+    fit = sized_study([60] * 6, NO_LARGE_EELS, preset="2026")[0].fit()
+    assert "class_spread_sd" not in estimates(fit).index
+    assert [warning for warning in fit.warnings if "in the size class 600-750, 750+." in warning]
+
+
+@pytest.mark.long
+def test_the_member_of_an_ensemble_that_has_no_field_shrinks_its_classes_too():
+    own = sized_study([60] * 6, NO_LARGE_EELS)[0]._specified[0]
+    study, true_eels = sized_study([60] * 6, NO_LARGE_EELS, **rivals_of(own)["no field"].model)
+    assert by_class(study.fit()).eels[["600-750", "750+"]].sum() < 0.005 * true_eels.sum()
