@@ -148,6 +148,20 @@ class Penalty:
         safe = average + np.diag(np.maximum(np.diag(expected - average), 0))
         return Information(safe, 2 * average - expected + np.diag(2 * slope))
 
+    def _with_weak_priors(self, block: _Block, x: np.ndarray) -> np.ndarray | None:
+        """The covariance of a block's members, if they have weak priors too. Those act together with the block."""
+        if not self.prior_precision[block.members].any():
+            return None
+        return np.linalg.inv(self.matrix(x)[np.ix_(block.members, block.members)])
+
+    def marginal_precision(self, x: np.ndarray) -> np.ndarray:
+        """Of each parameter that has a weak prior, with the others unknown; and 0 for the rest."""
+        found = self.prior_precision.copy()
+        for block in self._blocks:
+            if (covariance := self._with_weak_priors(block, x)) is not None:
+                found[block.members] = 1 / np.diag(covariance)
+        return found
+
     def redrawn(self, x: np.ndarray, rng: np.random.Generator) -> "Penalty":
         """With centres drawn from the penalty itself, for refits that hold the spreads.
 
@@ -157,6 +171,10 @@ class Penalty:
         sd = np.where(self.prior_precision > 0, self.prior_precision, np.inf) ** -0.5
         other.centre = self.centre + sd * rng.normal(size=len(sd))
         for block in self._blocks:
+            if (covariance := self._with_weak_priors(block, x)) is not None:
+                drawn = np.linalg.cholesky(covariance) @ rng.normal(size=len(covariance))
+                other.centre[block.members] = self.centre[block.members] + drawn
+                continue
             contrasts = block.contrasts
             drawn = np.linalg.cholesky(block.covariance(x)) @ rng.normal(size=len(contrasts))
             other.centre[block.members] += contrasts.T @ np.linalg.solve(contrasts @ contrasts.T, drawn)

@@ -10,7 +10,10 @@ _SAME_COUNTS = 0.02  # the largest change in ln(1 + expected count)
 
 
 def descend(objective: AnyObjective, x: np.ndarray, number: int, starts: int, seed: int) -> Result:
-    """Start 0 is `x`. The others form a Latin hypercube within the bounds, with random effects at rest."""
+    """Start 0 is `x`. The others form a Latin hypercube within the bounds, with random effects at rest.
+
+    Size classes that lean on each other all start at one distance.
+    """
     model = objective.model
     start = x.copy()
     parameters = model.parameters
@@ -21,6 +24,10 @@ def descend(objective: AnyObjective, x: np.ndarray, number: int, starts: int, se
         resting = parameters.fixed | [p.is_assumed for p in parameters.items]
         resting[objective.penalty.members] = True
         drawn = parameters.lower + cube[:, number - 1] * (parameters.upper - parameters.lower)
+        for effect in model.sizes.random_effects:
+            tied = [parameters.index[name] for name in effect.members]
+            drawn[tied] = np.clip(drawn[tied[0]], parameters.lower[tied], parameters.upper[tied])
+            resting[tied] = parameters.fixed[tied]
         start[:count] = np.where(model.held_in_refits, x[:count], np.where(resting, parameters.start, drawn))
         start[count:] = 0
     optimum = refit(objective, start)

@@ -122,7 +122,7 @@ class Uncertainty:
             (np.linalg.norm(flat, axis=1) > _INVOLVED)
             | (confounded >= 0)
             | (2 * Z95 * np.sqrt(variance) > parameters.default_range())  # wider than all that is plausible
-            | (unclustered * penalty.prior_precision > 0.8) & ~assumed  # hardly narrower than its prior
+            | (unclustered * penalty.marginal_precision(x) > 0.8) & ~assumed  # hardly narrower than its prior
             | (variance == 0)
             | (not converged)  # away from an optimum the Hessian says nothing of precision
         )

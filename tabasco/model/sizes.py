@@ -131,17 +131,38 @@ def draw_classes(measured: np.ndarray, log_shares: np.ndarray, rng: np.random.Ge
     return rng.multinomial(measured, special.softmax(log_shares, axis=0).T).T.astype(float)
 
 
-def _walk_over_lengths(names: Sequence[str], breaks: Sequence[float]) -> RandomEffect:
+def _walk_over_lengths(names: Sequence[str], ends_mm: Sequence[float]) -> RandomEffect:
     """Eels of like length travel like distances. Between two neighbouring classes,
 
         the step in ln σ ~ Normal(0, class_spread_sd × √(the step in ln length))
 
     Without this, a class that is hardly ever caught could as well be plentiful, and stay below the lowest site.
     """
-    log_ends = np.log(_ends_mm(breaks))
+    log_ends = np.log(ends_mm)
     log_middles = (log_ends[:-1] + log_ends[1:]) / 2
     steps = np.diff(np.eye(len(names)), axis=0)
     return RandomEffect(sd_parameter("class_spread_sd", start=0.7), names, steps, np.diag(np.diff(log_middles)))
+
+
+def _first_tied(measured: np.ndarray) -> int:
+    """The smallest class that may lean on the others.
+
+    Small eels do stay near the sea, so few of them in the catches is no sign that they travel as the others do.
+    """
+    return int(np.argmax(measured >= min(_FEW_MEASURED, measured.max())))
+
+
+def _of_thin_classes(labels: Sequence[str], shrunk: bool) -> str:
+    finding = f"Fewer than {_FEW_MEASURED} eels were measured in the size class {list_a_few(labels)}."
+    if shrunk:
+        return (
+            f"{finding} Small eels may be scarce, or may stay below the lowest site, so their number is very unsure. "
+            "Fish nearer the sea, or give fewer size_classes."
+        )
+    return (
+        f"{finding} The fit may put many such eels where nobody fished, and so inflate the stock and its weight. Set "
+        "shrink_classes = true in [model], or give fewer size_classes."
+    )
 
 
 class SizeClasses:
@@ -168,6 +189,7 @@ class SizeClasses:
         """For each class, where its own movement parameters are among `parameters`."""
         self._shares_at = slice(0)
         self.random_effects: list[RandomEffect] = []
+        self.caveats: list[str] = []
         self.weights_g = np.array(stored.get("weights_g", ()))
         self.grown_shares = np.array(stored.get("grown_shares", [1.0]))
         self.grown_weights_g = np.array(stored.get("grown_weights_g", ()))
@@ -181,13 +203,19 @@ class SizeClasses:
         self.places = np.tile(own - (own > varied), (len(self.labels), 1))
         self.places[:, varied] = len(self.parameters) + np.arange(len(self.labels))
         names = [f"{how_far}[{label}]" for label in self.labels]
-        if shrunk:
-            self.random_effects = [_walk_over_lengths(names, breaks)]
-            if common.prior_sd:  # the classes' priors now act together, and must be no firmer than that of one class
-                common = replace(common, prior_sd=common.prior_sd * len(names) ** 0.5)
-        self.parameters += [replace(common, name=name) for name in names]
+        measured = surveys.reindex(columns=self.columns, fill_value=0).to_numpy(float).sum(axis=0)
+        first_tied = _first_tied(measured) if shrunk else len(names)
+        apart, tied = names[:first_tied], names[first_tied:]
+        if len(tied) > 1:
+            self.random_effects = [_walk_over_lengths(tied, _ends_mm(breaks)[first_tied:])]
+        if thin := [self.labels[k] for k in range(first_tied) if measured[k] < _FEW_MEASURED]:
+            self.caveats = [_of_thin_classes(thin, shrunk)]
+        # The priors of the tied classes act together, and must then be no firmer than that of one class.
+        shared_sd = common.prior_sd and common.prior_sd * len(tied) ** 0.5
+        self.parameters += [replace(common, name=name) for name in apart]
+        self.parameters += [replace(common, name=name, prior_sd=shared_sd) for name in tied]
         self._shares_at = slice(len(self.parameters), None)
-        reference = np.argmax(surveys[self.columns].to_numpy().sum(axis=0)) if self.columns[0] in surveys else 0
+        reference = np.argmax(measured)
         self.parameters += [
             Parameter(f"class_effect[{label}]", 0, -15, 15, fixed=k == reference, prior_sd=3.0)
             for k, label in enumerate(self.labels)
@@ -199,18 +227,6 @@ class SizeClasses:
             self.grown_weights_g = np.array(stored.get("grown_weights_g", weights_g))
             slope, intercept = _USUAL_FIT
             self.grown_lengths_mm = np.exp((np.log(self.grown_weights_g) - intercept) / slope)
-
-    def caveats(self, surveys: pd.DataFrame) -> list[str]:
-        """For classes that are fitted apart from each other."""
-        measured = surveys[self.columns].sum()
-        thin = [label for label, count in zip(self.labels, measured, strict=False) if count < _FEW_MEASURED]
-        if self.random_effects or not thin:
-            return []
-        return [
-            f"Fewer than {_FEW_MEASURED} eels were measured in the size class {list_a_few(thin)}. The fit may put "
-            "many such eels where nobody fished, and so inflate the stock and its weight. Set shrink_classes = true "
-            "in [model], or give fewer size_classes."
-        ]
 
     def require(self) -> None:
         if not self.columns:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from tabasco import Study
+from tabasco.fitting import search
 from tabasco.model.rivals import rivals_of
 from tests.studies import coast, estimates, fished, known
 
@@ -12,14 +13,16 @@ REACHES, _ = coast(basins=3)
 LENGTHS_MM = np.array([110, 225, 375, 525, 675, 820])
 WEIGHTS_KG = np.exp(-12.66) * LENGTHS_MM**2.896 / 1000
 NO_LARGE_EELS = [0.15, 0.3, 0.3, 0.25, 0, 0]
+USUAL_SHARES = [0.45, 0.33, 0.15, 0.05, 0.015, 0.005]
+QUICK = {"field": False, "size_classes": [150, 300], "spread_by": []}
 
 
-def sized_study(sigmas_km, shares, seed=3, **model):
+def sized_study(sigmas_km, shares, places=None, **model):
     """Each class is spread by a simulation of its own. Gives the study, and the true eels of each class."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(3)
     classes = [known(REACHES, sigma_km=sigma_km) for sigma_km in sigmas_km]
     inland = classes[0].reaches().query("sea_distance_km > 20").reach_id
-    surveys = fished(classes[0], rng, rng.choice(inland, 70))
+    surveys = fished(classes[0], rng, rng.choice(inland[:places], 70))
     expected = np.array([each.predict(surveys).expected_count for each in classes]) * np.array(shares)[:, None]
     caught = rng.poisson(expected * rng.gamma(5, 1 / 5, 70))
     size_class, survey = np.repeat(np.indices(caught.shape).reshape(2, -1), caught.ravel(), axis=1)
@@ -47,11 +50,47 @@ def test_large_eels_that_are_never_caught_are_not_put_below_the_lowest_site(mode
 
 def test_classes_that_travel_very_different_distances_keep_them():
     sigmas_km = [15, 30, 60, 90, 100, 110]
-    study, true_eels = sized_study(sigmas_km, [0.45, 0.33, 0.15, 0.05, 0.015, 0.005])
+    study, true_eels = sized_study(sigmas_km, USUAL_SHARES)
     fit = study.fit()
     np.testing.assert_allclose(estimates(fit).estimate.filter(like="sigma_km[")[:3], sigmas_km[:3], rtol=0.25)
     found = by_class(fit).drop("all")
     assert ((found.lower < true_eels) & (true_eels < found.upper)).all()
+
+
+@pytest.mark.long
+def test_small_eels_that_stay_below_the_lowest_site_are_not_ruled_out():
+    study, true_eels = sized_study([4, 50, 60, 60, 60, 60], USUAL_SHARES)
+    fit = study.fit()
+    assert not by_class(fit).upper["all"] < true_eels.sum()
+    assert [warning for warning in fit.warnings if "class 0-150. Small eels" in warning]
+
+
+def test_only_the_thin_classes_at_the_small_end_are_left_out_of_the_walk():
+    model = sized_study([60] * 6, [0.001, 0.5, 0.001, 0.3, 0.2, 0])[0]._specified[0]
+    (walk,) = model.sizes.random_effects
+    assert list(walk.members) == [f"sigma_km[{label}]" for label in model.sizes.labels[1:]]
+    assert "size class 0-150. Small eels" in model.sizes.caveats[0]
+
+
+def test_a_bootstrap_of_tied_classes_agrees_with_the_fit():
+    fit = sized_study([60] * 6, USUAL_SHARES, **QUICK)[0].fit()
+    limits = ["lower", "upper"]
+    np.testing.assert_allclose(by_class(fit.bootstrap(40, workers=1))[limits], by_class(fit)[limits], rtol=0.3)
+
+
+def test_a_search_starts_tied_classes_at_many_distances(monkeypatch):
+    fit = sized_study([60] * 6, USUAL_SHARES, **QUICK)[0].fit()
+    at = fit._fitted.model.parameters.position("sigma_km[300+]")
+    starts_km = []
+    refit = search.refit
+    monkeypatch.setattr(search, "refit", lambda objective, x: starts_km.append(np.exp(x[at])) or refit(objective, x))
+    fit.search(3, workers=1)
+    assert max(starts_km) > 100 * min(starts_km)
+
+
+def test_surveys_at_one_place_do_not_determine_how_far_tied_classes_travel():
+    fit = sized_study([60] * 6, USUAL_SHARES, places=1, **QUICK)[0].fit()
+    assert set(estimates(fit).status.filter(like="sigma_km[")) == {"unidentified"}
 
 
 def test_a_dated_preset_fits_its_classes_apart_and_names_the_thin_ones():

@@ -145,7 +145,7 @@ class MovementTerm(Term):
         self.sizes = SizeClasses(self.of_one_class, how_far, settings.size_classes, shrunk, study.surveys, stored)
         self.parameters = self.sizes.parameters
         self.random_effects = [*self.random_effects, *self.sizes.random_effects]
-        self.caveats = [] if study.simulating else self.sizes.caveats(study.surveys)
+        self.caveats = [] if study.simulating else self.sizes.caveats
 
     def _spread_parameters(self, study: Context) -> list[Parameter]:
         reaches = study.network.reaches
