@@ -4,7 +4,7 @@ import pytest
 from tabasco import Study
 from tabasco.fitting.field import fit as with_field
 from tabasco.fitting.field.pits import out_of_pits
-from tabasco.fitting.field.spreads import moved, search_spreads
+from tabasco.fitting.field.spreads import _curving_up, _updated, moved, search_spreads
 from tests.studies import estimates, poor_year_and_rich_year
 
 
@@ -23,6 +23,27 @@ def test_a_search_that_stopped_short_of_the_ceiling_goes_on_and_one_at_the_optim
     near = search_spreads(moved(best.laplace, 0.4 * higher, free), searched & (higher == 0), free)
     assert near.laplace.value > best.laplace.value + 1
     assert out_of_pits(near, searched, free, 0.01).laplace.value == pytest.approx(best.laplace.value, abs=0.2)
+
+
+def test_ever_shorter_steps_over_a_jump_in_the_slope_leave_a_usable_hessian():
+    rng = np.random.default_rng(0)
+    guess = np.diag([100.0, 30, 3, 1, 0])  # the last parameter is not searched
+    jump = np.array([1.0, -0.5, 1, 0.3, 0])
+    hessian = guess
+    for length in 0.5 ** np.arange(4, 24):
+        step = length * np.append(rng.normal(size=4), 0)
+        hessian = _updated(hessian, step, guess @ step + jump, guess)
+        errors = np.diag(hessian)[:4] ** -0.5
+        assert np.linalg.eigvalsh(hessian[:4, :4] * np.outer(errors, errors))[0] > 1e-7
+        measured, is_sound = _curving_up(guess[:4, :4], hessian[:4, :4])
+        assert is_sound
+        np.testing.assert_allclose(measured, guess[:4, :4], atol=1e-3)
+
+
+def test_a_step_on_a_smooth_slope_teaches_its_curvature():
+    true = np.array([[50.0, 9], [9, 2]])
+    step = np.array([0.1, 0.2])
+    np.testing.assert_allclose(_updated(np.eye(2), step, true @ step, np.eye(2)) @ step, true @ step)
 
 
 @pytest.mark.long

@@ -31,6 +31,7 @@ _MOST_CENTRINGS = 20
 STRIDE = 0.8  # in any parameter on the optimiser's scale
 _NUDGE = 0.15  # standard errors, with the other spreads held
 _LONGEST_NUDGE = 0.03
+_LEAST_SHARE = 1e-6  # of the curvature on a Hessian's diagonal, that it must have in every direction
 _TRIED_SHARES = 0.5, 1.0
 _OF_SITES = ["field_sd", "field_range_km", "crowding_bend", "crowding_ceiling", "site_sd"]
 _USUAL_CURVATURE = pd.DataFrame(
@@ -276,17 +277,26 @@ def search_spreads(
         else:
             stride = np.abs(step).max() / 2
         if not is_guessed:
-            hessian = _updated(hessian, step, turn)
+            hessian = _updated(hessian, step, turn, guess)
     if laplace.mode.remaining > NEAR_ENOUGH:  # a good start may have needed no step, and have only a rough mode
         laplace = moved(laplace, np.zeros(len(searched)), free)
     return Found(laplace, hessian, iterations, remaining)
 
 
-def _updated(hessian: np.ndarray, step: np.ndarray, turn: np.ndarray) -> np.ndarray:
-    """The BFGS update, with Powell's damping, which keeps it positive."""
+def _updated(hessian: np.ndarray, step: np.ndarray, turn: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """The BFGS update, with Powell's damping, which keeps it positive.
+
+    Where the mode jumps, ever shorter steps turn the slope as much. They teach a curvature that grows without end,
+    until the matrix is singular. Before that, it starts again from the `guess`.
+    """
     expected = hessian @ step
     along = step @ expected
     if step @ turn < 0.2 * along:
         share = 0.8 * along / (along - step @ turn)
         turn = share * turn + (1 - share) * expected
-    return hessian - np.outer(expected, expected) / along + np.outer(turn, turn) / (step @ turn)
+    updated = hessian - np.outer(expected, expected) / along + np.outer(turn, turn) / (step @ turn)
+    searched = np.diag(guess) > 0
+    inner = updated[np.ix_(searched, searched)]
+    floor = _LEAST_SHARE * np.diag(np.diag(inner))
+    is_usable = np.isfinite(inner).all() and np.linalg.eigvalsh(inner - floor)[0] > 0
+    return updated if is_usable else guess
