@@ -105,6 +105,14 @@ def unsurveyed_basins(seed):
     return _world(rivers, rng, sites, factors)
 
 
+def small_units(seed):
+    """16 units of one basin each differ with a spread of 0.3, and each has only 3 sites."""
+    rng, rivers = np.random.default_rng(seed), _rivers(basins=16, per=10, units="ABCDEFGHIJKLMNOP")
+    factors = _factors(rivers[0], [2020], np.repeat(np.exp(rng.normal(0, 0.3, 16)), 10)[:, None])
+    sites = np.concatenate([10 * basin + rng.choice(10, 3, replace=False) for basin in range(16)])
+    return _world(rivers, rng, sites, factors)
+
+
 def patchy_rivers(seed, level=5.0, sd=0.7):
     """A field, and 120 weirs of passability 0.7, in 12 basins. 8 of them share 200 sites, each fished twice."""
     rng, rivers = np.random.default_rng(seed), _rivers(level, basins=12, per=50, barriers=120)

@@ -13,7 +13,7 @@ from tabasco.fitting.methods import AnyObjective, refit
 from tabasco.fitting.optimise import optimise
 from tabasco.fitting.uncertainty import unseen_by_resampling
 from tabasco.model.joint_draws import Draws
-from tabasco.model.sizes import draw_classes
+from tabasco.model.sizes import draw_classes, shares_among_kin
 
 
 def resampled_fit(
@@ -36,15 +36,16 @@ def resampled_fit(
         log_expected, log_shares = objective.predict(mean)
         count = model.noise.draw_counts(x[model.noise.at], log_expected, model.site, rng)
         measured = np.minimum(objective.measured.sum(axis=0), count).astype(int)
-        changes = {"count": count, "measured": draw_classes(measured, log_shares, rng)}
+        changes = {"count": count, "measured": draw_classes(measured, shares_among_kin(log_shares, rng), rng)}
+    parameters, effects = np.split(mean, [len(model.parameters)])
     penalty = objective.penalty.redrawn(x, rng)
+    if not by_site:  # the estimates that were simulated from are shrunk already, and must not be shrunk twice
+        penalty.centre += parameters - objective.penalty.centre
     if isinstance(objective, FieldObjective):
-        parameters, effects = np.split(mean, [len(model.parameters)])
         changes["field_centre"] = model.field.tree.draw(model.field_shape(parameters), [rng])[1][:, 0]
         changes["site_weight"] = np.maximum(times[objective.design.first_visit], 1)
-        if not by_site:  # the field that was simulated from is shrunk already, and must not be shrunk twice
+        if not by_site:
             changes["field_centre"] = changes["field_centre"] + effects[: objective.design.nodes]
-            penalty.centre += parameters - objective.penalty.centre
     found = refit(objective.changed(penalty=penalty, **changes), x)
     return {"x": found.x, "converged": found.converged}
 

@@ -126,6 +126,20 @@ def effective(measured: np.ndarray) -> np.ndarray:
     return measured / (1 + _KINSHIP * np.maximum(measured.sum(axis=0) - 1, 0))
 
 
+def shares_among_kin(log_shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """ln of shares of each survey's own, which make its eels as alike as `effective` takes them to be.
+
+        own shares ~ Dirichlet(shares × (1 − kinship) / kinship)
+
+    Both `log_shares` and the result are by class and survey.
+    """
+    if len(log_shares) == 1:
+        return log_shares
+    parts = rng.gamma(special.softmax(log_shares, axis=0) * (1 - _KINSHIP) / _KINSHIP)
+    with np.errstate(divide="ignore"):
+        return np.log(parts / parts.sum(axis=0))
+
+
 def draw_classes(measured: np.ndarray, log_shares: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Share out each survey's `measured` eels. Both `log_shares` and the result are by class and survey."""
     return rng.multinomial(measured, special.softmax(log_shares, axis=0).T).T.astype(float)

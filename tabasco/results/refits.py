@@ -115,7 +115,7 @@ def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Worker
         usual_mode = field.mode if by == "site" else draws.mean(axis=0)
         field = field._replace(draws=joint_refits(objective, field, draws + field.mean_state - usual_mode))
         draws = field.draws.x
-    diagnostics = fit.estimate.diagnostics | {"failed_refits": refits - len(draws)}
+    diagnostics = fit.estimate.diagnostics | {"failed_refits": refits - len(draws), "shrunk_once": True}
     uncertainty = _with_draws(fit.uncertainty, draws, f"{by} bootstrap")
     estimate = replace(fit.estimate, diagnostics=diagnostics, field=field)
     return FittedModel(fit.model, estimate, uncertainty, fit.record, objective=objective, extremes=fit.doubt.extremes)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,8 @@ from scipy import stats
 import tabasco
 from tabasco import InputError, Study
 from tabasco.fitting.search import distinct
-from tests.studies import PUBLISHED, TRUTH, estimates, surveyed
+from tests.studies import PUBLISHED, TRUTH, estimates, failed_checks, surveyed
+from tests.worlds import small_units
 
 MODEL = PUBLISHED | {"reference_unit": "A"}
 MAIN = ["sigma_km", "passability", "confluence_exponent"]
@@ -133,3 +136,26 @@ def test_nuts_agrees_with_maximum_likelihood_on_the_demo_and_heeds_a_prior(cli, 
     assert {"r_hat", "divergences"} <= set(posterior.sanity().check)
     assert posterior.to_arviz().posterior["sigma_km"].shape == (2, 400)
     assert (tmp_path / "out" / "posterior.nc").stat().st_size > 10_000
+
+
+@pytest.fixture(scope="module")
+def sixteen_units():
+    """A fit with three surveys in each unit, and its bootstrap by simulation."""
+    fit = small_units(0).fit(field=False)
+    return fit, fit.bootstrap(100, "simulation")
+
+
+def test_a_bootstrap_by_simulation_does_not_draw_shrunk_units_together_twice(sixteen_units):
+    fit, simulated = sixteen_units
+    own = estimates(fit).filter(like="unit_effect[", axis=0).dropna(subset="lower")
+    drawn = estimates(simulated).loc[own.index]
+    slope = np.polyfit(own.estimate, (drawn.lower + drawn.upper) / 2, 1)[0]
+    assert slope == pytest.approx(1, abs=0.1)
+
+
+def test_a_stored_bootstrap_that_was_shrunk_twice_loads_and_asks_to_be_run_again(sixteen_units, tmp_path):
+    sixteen_units[1].save(tmp_path)
+    assert "refits" not in failed_checks(tabasco.load(tmp_path))
+    stored = tmp_path / "model" / "fit.json"
+    stored.write_text(re.sub(r',\s*"shrunk_once": true', "", stored.read_text()))
+    assert "An earlier release made them" in failed_checks(tabasco.load(tmp_path))["refits"]

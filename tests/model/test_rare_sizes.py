@@ -7,6 +7,7 @@ import pytest
 
 from tabasco import Study
 from tabasco.fitting import posterior, search
+from tabasco.model import sizes
 from tabasco.model.rivals import rivals_of
 from tests.studies import coast, estimates, fished, known
 
@@ -77,6 +78,23 @@ def test_a_bootstrap_of_tied_classes_agrees_with_the_fit():
     fit = sized_study([60] * 6, USUAL_SHARES, **QUICK)[0].fit()
     limits = ["lower", "upper"]
     np.testing.assert_allclose(by_class(fit.bootstrap(40, workers=1))[limits], by_class(fit)[limits], rtol=0.3)
+
+
+@pytest.mark.parametrize("field", [False, True])
+def test_a_bootstrap_by_simulation_is_as_unsure_of_a_rare_class_as_the_fit(field):
+    fit = sized_study([40, 60, 80, 80, 80, 80], [0.45, 0.45, 0.02, 0.01, 0, 0], **QUICK | {"field": field})[0].fit()
+    drawn = fit.bootstrap(150, "simulation", workers=1)
+    own, found = (np.log(by_class(each).eval("upper / lower")) for each in (fit, drawn))
+    assert (found / own).between(0.82, 1.3).all()
+
+
+def test_simulated_eels_of_one_survey_are_worth_as_many_as_the_fit_counts():
+    rng, shares, measured = np.random.default_rng(0), np.array([0.7, 0.25, 0.05]), 40
+    log_shares = np.tile(np.log(shares)[:, None], 20_000)
+    drawn = sizes.draw_classes(np.full(20_000, measured), sizes.shares_among_kin(log_shares, rng), rng)
+    worth = sizes.effective(drawn).sum(axis=0).mean()
+    np.testing.assert_allclose(drawn.mean(axis=1) / measured, shares, rtol=0.03)
+    np.testing.assert_allclose((drawn / measured).var(axis=1), shares * (1 - shares) / worth, rtol=0.06)
 
 
 @pytest.mark.long

@@ -27,9 +27,21 @@ def bootstrap_refits(fit: FittedModel) -> Verdict | None:
         return Verdict(
             f"{finding} They hardly vary in {list_a_few(exact)}, which few sites tell.", "Run the bootstrap again."
         )
+    if _shrunk_twice(fit):
+        return Verdict(
+            f"{finding} An earlier release made them, and their intervals can be shifted or too narrow.",
+            "Run the bootstrap again.",
+        )
     if failed > 0.025 * (kept + failed):
         return Verdict(finding, "Those that failed may be the extreme ones. Fix the parameters that are least sure.")
     return Verdict(finding, "Ask for 200 or more, or the ends of intervals are rough." if kept < 100 else "")
+
+
+def _shrunk_twice(fit: FittedModel) -> bool:
+    """Older bootstraps by simulation drew random effects together twice, and took measured eels as independent."""
+    if fit.uncertainty.method != "simulation bootstrap" or fit.estimate.diagnostics.get("shrunk_once"):
+        return False
+    return bool(fit.model.random_effects or fit.model.sizes.columns)
 
 
 def _too_exact(fit: FittedModel) -> list[str]:
