@@ -28,7 +28,7 @@ def one_study(name, preset, bootstrap, seed):
     threadpool_limits(1)
     world = getattr(worlds, name)(seed)
     fit = world.fit(preset=preset)
-    if bootstrap:
+    if bootstrap and fit.converged:
         fit = fit.bootstrap(200, bootstrap, workers=1)
     stock = worlds.stock_beside_truth(world, fit)
     total = stock[stock.unit == "all"]
