@@ -37,7 +37,9 @@ class Marginal:
         covariance = np.zeros_like(matrix)
         covariance[np.ix_(at, at)] = linalg.cho_solve(factor, np.eye(len(at)))
         value = fit + np.log(np.diag(factor[0])).sum() + penalty.normaliser(x)
-        return value, penalty.spread_gradient(x, np.outer(x, x) + covariance)[self._sd_at], x
+        gradient = penalty.spread_gradient(x, np.outer(x, x) + covariance)
+        gradient += penalty.prior_precision * (x - penalty.centre)
+        return value, gradient[self._sd_at], x
 
     def best(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float]:
         """The parameters at the best spreads between these limits, and how much better those are than the present."""

@@ -5,7 +5,7 @@ random effect that the model gives it. The sampler moves in coordinates where th
 """
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import jax
 import jax.numpy as jnp
@@ -21,8 +21,6 @@ from tabasco.numerics.arrays import Array
 from tabasco.numerics.nuts import Chains, run_nuts
 from tabasco.numerics.parameters import Parameter, Parameters
 from tabasco.numerics.priors import Prior
-
-_SEEN_STEP = 0.3  # about the least difference in ln σ between two size classes that a region's surveys show
 
 
 def priors_by_place(parameters: Parameters, priors: Mapping[str, Prior]) -> dict[int, Prior]:
@@ -61,35 +59,25 @@ def _bounds(parameters: Parameters, priors: Mapping[int, Prior]) -> tuple[np.nda
     return lower, upper
 
 
-def _drawing_together(model: Model, free: np.ndarray, start: np.ndarray) -> Callable[..., tuple[Array, Array | float]]:
-    """A change of coordinates for size classes that lean on each other. It gives the new odds, and ln of its Jacobian.
+def _powers(model: Model, priors: Mapping[str, Prior]) -> np.ndarray:
+    """The power to which each parameter's prior is raised.
 
-    The smaller their spread, the closer together they lie, and no one length of step suits such a funnel. So the
-    sampler's differences between them are multiplied by sd / √(sd² + _SEEN_STEP²), which is scaled to 1 at `start`.
+    Size classes that lean on each other have nearly one distance. They share their family's prior, which would
+    otherwise count once for each of them.
     """
-    if not model.sizes.random_effects:
-        return lambda odds, at: (odds, 0.0)
-    (walk,) = model.sizes.random_effects
-    is_tied = np.isin(free, [model.parameters.index[name] for name in walk.members])
-    spread = model.parameters.index[walk.sd.name]
-    count = max(is_tied.sum(), 1)
-
-    def log_width(at: Array) -> Array:
-        return at[spread] - jnp.log(jnp.exp(2 * at[spread]) + _SEEN_STEP**2) / 2
-
-    def together(odds: Array, at: Array) -> tuple[Array, Array]:
-        log_factor = log_width(at) - log_width(start)
-        mean = jnp.dot(is_tied, odds) / count
-        return jnp.where(is_tied, mean + (odds - mean) * jnp.exp(log_factor), odds), (count - 1) * log_factor
-
-    return together
+    powers = np.ones(len(model.parameters))
+    for walk in model.sizes.random_effects:
+        tied = [model.parameters.index[name] for name in walk.members if name not in priors]
+        sharing = [k for k in tied if not model.parameters.fixed[k]]
+        powers[sharing] /= max(len(sharing), 1)
+    return powers
 
 
 def sample_posterior(
     objective: Objective,
     x: np.ndarray,
     uncertainty: Uncertainty,
-    priors: Mapping[int, Prior],
+    given: Mapping[str, Prior],
     draws: int,
     warmup: int,
     chains: int,
@@ -97,6 +85,8 @@ def sample_posterior(
 ) -> Chains:
     """Values are by chain, draw and parameter."""
     parameters = objective.model.parameters
+    priors = priors_by_place(parameters, given)
+    powers = _powers(objective.model, given)
     penalty = copy.copy(objective.penalty)
     penalty.prior_precision = np.where(np.isin(np.arange(len(x)), list(priors)), 0, penalty.prior_precision)
     objective = objective.changed(penalty=penalty)
@@ -107,22 +97,15 @@ def sample_posterior(
     variance, axes = np.linalg.eigh(uncertainty.covariance[np.ix_(free, free)] / np.outer(slope, slope))
     root = axes * np.sqrt(np.where(variance > 1e-13, np.minimum(variance, 1), 0.25))
 
-    def within_bounds(odds: Array) -> Array:
-        return jnp.asarray(x).at[free].set(lower + (upper - lower) * jax.nn.sigmoid(odds))
-
-    start = x.copy()
-    start[free] = lower + (upper - lower) * share
-    together = _drawing_together(objective.model, free, start)
-
     def placed(standard: Array) -> tuple[Array, Array]:
         """The parameters at a point of the sampler's, and ln of the Jacobian."""
         odds = special.logit(share) + jnp.dot(root, standard)
-        odds, log_jacobian = together(odds, within_bounds(odds))
-        return within_bounds(odds), log_jacobian + (jax.nn.log_sigmoid(odds) + jax.nn.log_sigmoid(-odds)).sum()
+        at = jnp.asarray(x).at[free].set(lower + (upper - lower) * jax.nn.sigmoid(odds))
+        return at, (jax.nn.log_sigmoid(odds) + jax.nn.log_sigmoid(-odds)).sum()
 
     def potential(standard: Array) -> Array:
         at, log_density = placed(standard)
-        log_density += sum(_log_prior(parameters.items[k], prior, at[k]) for k, prior in priors.items())
+        log_density += sum(powers[k] * _log_prior(parameters.items[k], prior, at[k]) for k, prior in priors.items())
         return objective.traced(at, normalised=True) - log_density
 
     starts = np.random.default_rng(seed).normal(size=(chains, len(free)))

@@ -126,6 +126,8 @@ class Uncertainty:
             | (variance == 0)
             | (not converged)  # away from an optimum the Hessian says nothing of precision
         )
+        rests_on = [parameters.index[parameter.rests_on or parameter.name] for parameter in parameters.items]
+        undetermined |= (undetermined & estimated)[rests_on]
         status = np.select([~estimated, at_bound, undetermined], ["fixed", "at_bound", "unidentified"], "ok")
         effective = float(estimated.sum()) - shrinkage
         no_draws = np.empty((0, len(x)))

@@ -146,16 +146,19 @@ def draw_classes(measured: np.ndarray, log_shares: np.ndarray, rng: np.random.Ge
 
 
 def _walk_over_lengths(names: Sequence[str], ends_mm: Sequence[float]) -> RandomEffect:
-    """Eels of like length travel like distances. Between two neighbouring classes,
+    """Eels of like length travel like distances. Between two neighbouring classes, whose ln lengths differ by d,
 
-        the step in ln σ ~ Normal(0, class_spread_sd × √(the step in ln length))
+        the step in ln σ ~ Normal(trend × d, class_spread_sd × √d)        trend ~ Normal(0, class_spread_sd)
 
-    Without this, a class that is hardly ever caught could as well be plentiful, and stay below the lowest site.
+    Without this, a class that is hardly ever caught could as well be plentiful, and stay below the lowest site. The
+    trend is shared by all the steps, because longer eels are often found ever further inland. So few steps cannot size
+    their own spread, which has a prior with or without a field.
     """
     log_ends = np.log(ends_mm)
-    log_middles = (log_ends[:-1] + log_ends[1:]) / 2
+    gaps = np.diff((log_ends[:-1] + log_ends[1:]) / 2)
     steps = np.diff(np.eye(len(names)), axis=0)
-    return RandomEffect(sd_parameter("class_spread_sd", start=0.7), names, steps, np.diag(np.diff(log_middles)))
+    spread = replace(sd_parameter("class_spread_sd", start=0.7), prior_sd=0.5)
+    return RandomEffect(spread, names, steps, np.diag(gaps) + np.outer(gaps, gaps))
 
 
 def _first_tied(measured: np.ndarray) -> int:
@@ -226,7 +229,8 @@ class SizeClasses:
             self.caveats = [_of_thin_classes(thin, shrunk)]
         # The priors of the tied classes act together, and must then be no firmer than that of one class.
         shared_sd = common.prior_sd and common.prior_sd * len(tied) ** 0.5
-        self.parameters += [replace(common, name=name) for name in apart]
+        for name, label in zip(apart, self.labels, strict=False):
+            self.parameters.append(replace(common, name=name, rests_on=f"class_effect[{label}]" if shrunk else None))
         self.parameters += [replace(common, name=name, prior_sd=shared_sd) for name in tied]
         self._shares_at = slice(len(self.parameters), None)
         reference = np.argmax(measured)

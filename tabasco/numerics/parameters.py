@@ -62,6 +62,8 @@ class Parameter:
     """Whether it multiplies the recruits of a year or a unit."""
     is_assumed: bool = False
     """Whether it rests on its prior by design, because counts cannot tell it."""
+    rests_on: str | None = None
+    """Another parameter, without which the surveys do not determine this one, however sharp its optimum may look."""
     is_told_by_shrinkage: bool = False
     """Whether random effects could stand in for it, so that only their prior tells it from them."""
     has_kinks: bool = False

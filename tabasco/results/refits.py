@@ -165,7 +165,7 @@ def bayes(fit: FittedModel, priors: dict[str, Prior], draws: int, warmup: int, c
     before = fit.uncertainty
     placed = priors_by_place(parameters, priors)
     _log.info("Sampling %d chains", chains)
-    found = sample_posterior(fit.objective, fit.estimate.x, before, placed, draws, warmup, chains, seed)
+    found = sample_posterior(fit.objective, fit.estimate.x, before, priors, draws, warmup, chains, seed)
     free = np.flatnonzero(~parameters.fixed)
     r_hat, effective = mixing(found.values[..., free])
     r_hat = np.nan_to_num(r_hat, nan=99)

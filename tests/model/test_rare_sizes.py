@@ -1,12 +1,11 @@
 """Size classes in which few eels were measured, at sites that all lie well inland."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 from tabasco import Study
-from tabasco.fitting import posterior, search
+from tabasco.fitting import search
 from tabasco.model import sizes
 from tabasco.model.rivals import rivals_of
 from tests.studies import coast, estimates, fished, known
@@ -103,23 +102,6 @@ def test_the_posterior_of_tied_classes_mixes_and_agrees_with_the_fit(sigmas_km):
     fit = sized_study(sigmas_km, USUAL_SHARES, **QUICK)[0].fit()
     columns = ["eels", "lower", "upper"]
     np.testing.assert_allclose(by_class(fit.bayes())[columns], by_class(fit)[columns], rtol=0.25)
-
-
-@pytest.mark.parametrize("held", [[], ["sigma_km[300+]"]])
-def test_drawing_tied_classes_together_accounts_for_its_change_of_volume(held):
-    model = sized_study([60] * 6, USUAL_SHARES, **QUICK)[0]._specified[0]
-    start = model.parameters.start
-    free = np.flatnonzero(~np.isin(model.parameters.names, held))
-    together = posterior._drawing_together(model, free, start)
-    odds = np.random.default_rng(0).normal(size=len(free))
-    odds[free == model.parameters.position("class_spread_sd")] = -3
-
-    def moved(odds):
-        return together(odds, jax.numpy.asarray(start).at[free].set(odds))
-
-    log_determinant = np.linalg.slogdet(jax.jacfwd(lambda odds: moved(odds)[0])(odds))[1]
-    assert log_determinant < -1
-    assert moved(odds)[1] == pytest.approx(log_determinant, rel=1e-4)
 
 
 def test_a_search_starts_tied_classes_at_many_distances(monkeypatch):

@@ -49,6 +49,13 @@ class Curvature:
             )
             self.gradient[moving] -= np.tensordot(objective.sized, away)
 
+    def pulls_of_lengths(self) -> np.ndarray:
+        """By site, the slope of ln of its measured eels' likelihood in the movement parameters."""
+        point = self.point
+        slopes = point.objective.engines[0].slopes(point.movement)
+        away = slopes - mean_slopes(point.actual.log_shares, slopes)
+        return self._design.by_site @ (point.objective.sized[:, :, None] * away).sum(axis=0)
+
     def along(self, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How `free` and `rest` at each survey move with a change of the state."""
         design = self._design

@@ -6,6 +6,7 @@ from scipy import sparse
 
 from tabasco.common.threads import in_threads
 from tabasco.fitting.field.centring import mean_state
+from tabasco.fitting.field.curvature import Curvature
 from tabasco.fitting.field.gauss_newton import factored, variances
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode
@@ -166,4 +167,24 @@ def unseen_by_resampling(laplace: Laplace, count: int, rng: np.random.Generator)
     leverage = np.minimum((passed_on * of_site)[design.site] * slope**2 * laplace.variances.surveys.free, 1)
     spread = np.sqrt(weight * leverage / passed_on[design.site])
     pulls = spread * rng.standard_normal((count, len(spread)))
-    return np.array([laplace.matrix.solve(laplace.mode.curvature.transposed(slope * pull, pull)) for pull in pulls])
+    curvature = laplace.mode.curvature
+    on_states = np.array([curvature.transposed(slope * pull, pull) for pull in pulls])
+    on_states[:, design.moving] += _unseen_in_lengths(curvature, count, rng)
+    return np.array([laplace.matrix.solve(on_state) for on_state in on_states])
+
+
+def _unseen_in_lengths(curvature: Curvature, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Rows of pulls on the movement parameters, where the sites' lengths scatter less than the fit takes them to.
+
+    That is so of a class that few sites have. With I the information in the lengths, and s the pull of each site's, the
+    covariance is the positive part of I − Σ s·sᵀ, along the axes that the two have in common.
+    """
+    information, axes = np.linalg.eigh(curvature.of_lengths)
+    told = information > 1e-9
+    axes = axes[:, told]
+    scale = np.sqrt(information[told])
+    pulls = curvature.pulls_of_lengths() @ axes / scale
+    pulls -= pulls.mean(axis=0)
+    seen, turned = np.linalg.eigh(pulls.T @ pulls)
+    missing = turned * np.sqrt(np.maximum(1 - seen, 0)) @ turned.T
+    return rng.standard_normal((count, len(scale))) @ missing @ (axes * scale).T
