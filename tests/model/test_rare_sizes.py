@@ -6,6 +6,8 @@ import pytest
 
 from tabasco import Study
 from tabasco.fitting import search
+from tabasco.fitting.laplace import Marginal
+from tabasco.fitting.optimise import optimise
 from tabasco.model import sizes
 from tabasco.model.rivals import rivals_of
 from tests.studies import coast, estimates, fished, known
@@ -18,9 +20,9 @@ USUAL_SHARES = [0.45, 0.33, 0.15, 0.05, 0.015, 0.005]
 QUICK = {"field": False, "size_classes": [150, 300], "spread_by": []}
 
 
-def sized_study(sigmas_km, shares, places=None, **model):
+def sized_study(sigmas_km, shares, places=None, seed=3, **model):
     """Each class is spread by a simulation of its own. Gives the study, and the true eels of each class."""
-    rng = np.random.default_rng(3)
+    rng = np.random.default_rng(seed)
     classes = [known(REACHES, sigma_km=sigma_km) for sigma_km in sigmas_km]
     inland = classes[0].reaches().query("sea_distance_km > 20").reach_id
     surveys = fished(classes[0], rng, rng.choice(inland[:places], 70))
@@ -59,6 +61,36 @@ def test_classes_that_travel_very_different_distances_keep_them():
 
 
 @pytest.mark.long
+def test_rare_large_classes_may_carry_on_a_trend_in_distance():
+    sigmas_km = [25, 35, 50, 70, 90, 110]
+    fits = [sized_study(sigmas_km, USUAL_SHARES, seed=seed, field=False)[0].fit() for seed in range(10)]
+    largest = pd.DataFrame([estimates(fit).loc["sigma_km[750+]"] for fit in fits])
+    assert largest.eval("lower < 110 < upper").sum() >= 9
+
+
+def test_without_a_field_the_spread_between_classes_does_not_vanish():
+    study, _ = sized_study([12, 60, 60, 60, 60, 60], [0.1, 0.5, 0.25, 0.1, 0.04, 0.01], seed=20, field=False)
+    found = estimates(study.fit())
+    assert found.status["class_spread_sd"] == "ok"
+    assert found.lower["sigma_km[0-150]"] < 12 < found.upper["sigma_km[0-150]"]
+
+
+def test_the_slope_in_a_spread_that_has_a_prior_is_that_of_the_marginal_likelihood():
+    objective = sized_study([60] * 6, USUAL_SHARES, **QUICK)[0].fit()._fitted.objective
+    marginal = Marginal(objective, optimise(objective), objective.model.free_in_refits)
+    log_sd = np.full(len(objective.model.random_effects), -2.0)
+    steps = 1e-5 * np.eye(len(log_sd))
+    slopes = [(marginal.solve(log_sd + step)[0] - marginal.solve(log_sd - step)[0]) / 2e-5 for step in steps]
+    np.testing.assert_allclose(marginal.solve(log_sd)[1], slopes, atol=1e-4)
+
+
+def test_small_eels_that_are_never_caught_inland_have_no_sure_distance_or_number():
+    fit = sized_study([60] * 6, [0, 0.4, 0.3, 0.2, 0.07, 0.03])[0].fit()
+    assert estimates(fit).status["sigma_km[0-150]"] == "unidentified"
+    assert fit.stock().upper.isna().all()
+
+
+@pytest.mark.long
 def test_small_eels_that_stay_below_the_lowest_site_are_not_ruled_out():
     study, true_eels = sized_study([4, 50, 60, 60, 60, 60], USUAL_SHARES)
     fit = study.fit()
@@ -77,6 +109,13 @@ def test_a_bootstrap_of_tied_classes_agrees_with_the_fit():
     fit = sized_study([60] * 6, USUAL_SHARES, **QUICK)[0].fit()
     limits = ["lower", "upper"]
     np.testing.assert_allclose(by_class(fit.bootstrap(40, workers=1))[limits], by_class(fit)[limits], rtol=0.3)
+
+
+def test_with_a_field_a_bootstrap_by_site_keeps_the_doubt_in_a_class_that_few_sites_have():
+    shares = [0.22, 0.43, 0.22, 0.09, 0.03, 0.01]
+    fit = sized_study([10, 60, 60, 60, 60, 60], shares, seed=12, size_classes=[150, 300])[0].fit()
+    own, drawn = (estimates(each).se["class_effect[0-150]"] for each in (fit, fit.bootstrap(100, workers=1)))
+    assert drawn == pytest.approx(own, rel=0.2)
 
 
 @pytest.mark.parametrize("field", [False, True])
@@ -102,6 +141,15 @@ def test_the_posterior_of_tied_classes_mixes_and_agrees_with_the_fit(sigmas_km):
     fit = sized_study(sigmas_km, USUAL_SHARES, **QUICK)[0].fit()
     columns = ["eels", "lower", "upper"]
     np.testing.assert_allclose(by_class(fit.bayes())[columns], by_class(fit)[columns], rtol=0.25)
+
+
+@pytest.mark.long
+def test_tied_classes_count_the_prior_of_their_family_once():
+    """Surveys at one place say nothing of the distance, so its posterior is its prior."""
+    fit = sized_study([60] * 6, USUAL_SHARES, places=1, **QUICK)[0].fit()
+    drawn = fit.bayes({"sigma_km": {"lognormal": [100, 0.3]}}, draws=200, warmup=150)._fitted
+    tied = [drawn.model.parameters.position(f"sigma_km[{label}]") for label in drawn.model.sizes.labels]
+    assert drawn.uncertainty.draws[:, tied].mean(axis=1).std() == pytest.approx(0.3, rel=0.2)
 
 
 def test_a_search_starts_tied_classes_at_many_distances(monkeypatch):
