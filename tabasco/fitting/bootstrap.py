@@ -66,8 +66,8 @@ def with_thin_parts(objective: AnyObjective, x: np.ndarray, draws: np.ndarray, s
     return np.where(root.any(axis=1), moved, draws)
 
 
-def joint_refits(objective: AnyObjective, field: FieldEstimate, states: np.ndarray) -> Draws:
-    """The states of refits, as the draws of a model with a field."""
+def joint_refits(objective: AnyObjective, field: FieldEstimate, states: np.ndarray, refits: np.ndarray) -> Draws:
+    """The draws of a model with a field. `states` are its `refits`, with any noise and shift added."""
     assert isinstance(objective, FieldObjective)
     centre = field.mean_state[objective.model.movement.at]
-    return onto_the_engine(known_mode(objective, field.mode), centre, states)
+    return onto_the_engine(known_mode(objective, field.mode), centre, states, refits)

@@ -103,7 +103,7 @@ def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Worker
     field = fit.estimate.field
     mean = field.mean_state if field else fit.estimate.x
     found = run_job(resampled_fit, fit.objective, fit.estimate.state, refits, (by == "site", seed, mean), workers)
-    draws = np.array([each["x"] for each in found if each["converged"]])
+    draws = refitted = np.array([each["x"] for each in found if each["converged"]])
     if len(draws) < 2:
         raise InputError(f"{len(draws)} of {refits} refits converged. Fix the parameters that are least sure.")
     objective = fit.objective
@@ -113,7 +113,7 @@ def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Worker
         # Refits give modes. By site, those lie as far from the means as the fit's own mode does. Simulated surveys come
         # from the means themselves, so how far their refits lie from those is measured.
         usual_mode = field.mode if by == "site" else draws.mean(axis=0)
-        field = field._replace(draws=joint_refits(objective, field, draws + field.mean_state - usual_mode))
+        field = field._replace(draws=joint_refits(objective, field, draws + field.mean_state - usual_mode, refitted))
         draws = field.draws.x
     diagnostics = fit.estimate.diagnostics | {"failed_refits": refits - len(draws), "shrunk_once": True}
     uncertainty = _with_draws(fit.uncertainty, draws, f"{by} bootstrap")

@@ -12,6 +12,7 @@ w is a survey's weight in the fit, and P is the precision of the priors. What th
 doubt in the counts, and what they do not tell keeps its doubt in the parameters.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from tabasco.common.threads import in_threads, stop_if_unwanted
 from tabasco.fitting.field.curvature import mean_slopes
 from tabasco.fitting.field.mode import Mode
 from tabasco.fitting.field.objective import EngineValues
+from tabasco.fitting.field.stand_ins import AtSurveys
 from tabasco.model.joint_draws import Draws
 
 _NEAR_ENOUGH = 0.05  # how far the misfit may still fall, which is about a third of a standard error
@@ -28,6 +30,12 @@ _RULED_OUT = 8.0  # and by four
 _LONGEST_STEP = 1.5  # in any movement parameter, on the optimiser's scale
 _MOST_STEPS = 30
 _RIDGE = 1e-4  # keeps still what has neither a prior nor an effect
+
+
+class _Drawn(NamedTuple):
+    movement: np.ndarray
+    by_the_line: np.ndarray
+    """The values that the rest of the draw was made for."""
 
 
 class _Trial(NamedTuple):
@@ -57,8 +65,8 @@ class _Surveys:
         self._weight = np.concatenate([point.local.weight, *(of_lengths if self._has_classes else ())])
         self._others = mode.given_movement()
 
-    def values(self, movement: np.ndarray) -> np.ndarray:
-        found = [EngineValues.of(engine.log_density(movement)) for engine in self._engines]
+    def values(self, movement: np.ndarray, stand_ins: Sequence[AtSurveys] = ()) -> np.ndarray:
+        found = [EngineValues.of(engine.log_density(movement)) for engine in stand_ins or self._engines]
         counted = found[0].total - (1 - self._local.slope) * found[-1].total
         return np.concatenate([counted, *(found[0].log_shares if self._has_classes else ())])
 
@@ -110,6 +118,14 @@ class _Mover:
         self._centre = centre
         self._central_values = self._surveys.values(centre)
         self._central_slopes = self._slopes(centre)
+        self._straight = objective.curved().straightened(centre).engines
+
+    def _drawn(self, state: np.ndarray, refit: np.ndarray | None) -> _Drawn:
+        """Normal noise is straight in the sum of the size classes, whereas a refit is straight in each of them."""
+        movement = state[self._at]
+        origin = self._centre if refit is None else refit[self._at]
+        at_origin = self._central_values if refit is None else self._surveys.values(origin, self._straight)
+        return _Drawn(movement, at_origin + self._central_slopes.of_errors @ (movement - origin))
 
     def _slopes(self, movement: np.ndarray) -> _Slopes:
         of_errors = self._surveys.slopes(movement)
@@ -118,41 +134,40 @@ class _Mover:
             of_pull[:, k] = self._surveys.made_up_for(of_errors[:, k])[1]
         return _Slopes(of_errors, of_pull)
 
-    def _tried(self, movement: np.ndarray, drawn: np.ndarray) -> _Trial:
+    def _tried(self, movement: np.ndarray, drawn: _Drawn) -> _Trial:
         movement = np.clip(movement, self._lower, self._upper)
-        by_the_line = self._central_values + self._central_slopes.of_errors @ (drawn - self._centre)
-        errors = self._surveys.values(movement) - by_the_line
+        errors = self._surveys.values(movement) - drawn.by_the_line
         others, pull = self._surveys.made_up_for(errors)
         of_counts = errors @ pull / 2
-        of_priors = (movement - drawn) @ self._prior @ (movement - drawn) / 2
+        of_priors = (movement - drawn.movement) @ self._prior @ (movement - drawn.movement) / 2
         return _Trial(movement, others, errors, pull, of_counts + of_priors, of_counts)
 
-    def _start(self, drawn: np.ndarray) -> _Trial:
+    def _start(self, drawn: _Drawn) -> _Trial:
         """The draw itself, unless the surveys rule it out and a place nearer the centre is better.
 
         At the centre the misfit is at most half a χ², so no draw can end far from what the surveys allow.
         """
-        way = np.clip(drawn, self._lower, self._upper) - self._centre
-        best = self._tried(drawn, drawn)
+        way = np.clip(drawn.movement, self._lower, self._upper) - self._centre
+        best = self._tried(drawn.movement, drawn)
         for share in (0.5, 0.25, 0.1, 0):
             if best.of_counts < _RULED_OUT:
                 break
             best = min(self._tried(self._centre + share * way, drawn), best, key=lambda trial: trial.misfit)
         return best
 
-    def _step(self, trial: _Trial, slopes: _Slopes, drawn: np.ndarray) -> tuple[np.ndarray, float]:
+    def _step(self, trial: _Trial, slopes: _Slopes, drawn: _Drawn) -> tuple[np.ndarray, float]:
         """That of Gauss and Newton, and how far it should lower the misfit."""
-        downhill = -(trial.pull @ slopes.of_errors + self._prior @ (trial.movement - drawn))
+        downhill = -(trial.pull @ slopes.of_errors + self._prior @ (trial.movement - drawn.movement))
         hessian = slopes.of_errors.T @ slopes.of_pull + self._prior
         hessian += np.diag(_RIDGE + 1e-9 * np.abs(np.diag(hessian)))
         can_move = np.where(downhill > 0, trial.movement < self._upper, trial.movement > self._lower)
-        step = np.zeros(len(drawn))
+        step = np.zeros(len(downhill))
         step[can_move] = np.linalg.solve(hessian[np.ix_(can_move, can_move)], downhill[can_move])
         return step, step @ downhill / 2
 
-    def moved(self, state: np.ndarray) -> np.ndarray:
+    def moved(self, state: np.ndarray, refit: np.ndarray | None) -> np.ndarray:
         """Exact slopes are costly. So it starts with the centre's, and corrects those for as long as that works."""
-        drawn = state[self._at]
+        drawn = self._drawn(state, refit)
         best = self._start(drawn)
         slopes = self._central_slopes
         are_exact = False
@@ -184,8 +199,14 @@ class _Mover:
         return found
 
 
-def onto_the_engine(mode: Mode, centre: np.ndarray, states: np.ndarray) -> Draws:
-    """`states` has a row for each draw, made with a straight engine that touches the engine itself at `centre`."""
-    moved = np.array(in_threads(_Mover(mode, centre).moved, states))
+def onto_the_engine(mode: Mode, centre: np.ndarray, states: np.ndarray, refits: np.ndarray | None = None) -> Draws:
+    """`states` has a row for each draw, made with a straight engine that touches the engine itself at `centre`.
+
+    Each is normal noise about the mean, or about its own row of `refits`.
+    """
+    mover = _Mover(mode, centre)
+    moved = np.array(
+        in_threads(lambda k: mover.moved(states[k], None if refits is None else refits[k]), range(len(states)))
+    )
     x, effects = np.split(moved, [len(mode.point.x)], axis=1)
     return Draws(x, effects[:, : mode.point.objective.design.nodes].astype(np.float32))
