@@ -169,6 +169,17 @@ def _first_tied(measured: np.ndarray) -> int:
     return int(np.argmax(measured >= min(_FEW_MEASURED, measured.max())))
 
 
+def _likely_effects(measured: np.ndarray, commonest: int) -> np.ndarray:
+    """The centres of the priors of `class_effect`. `measured` is by class and survey.
+
+    Classes longer than the commonest are expected to be as rare as they are in the catches. A prior that made them
+    common would be met most cheaply by keeping them all below the lowest site. Shorter ones may well be there.
+    """
+    eels = effective(measured).sum(axis=1) + 1
+    is_longer = np.arange(len(eels)) > commonest
+    return np.where(is_longer, np.log(eels / eels[commonest]), 0.0)
+
+
 def _of_thin_classes(labels: Sequence[str], shrunk: bool) -> str:
     finding = f"Fewer than {_FEW_MEASURED} eels were measured in the size class {list_a_few(labels)}."
     if shrunk:
@@ -220,7 +231,8 @@ class SizeClasses:
         self.places = np.tile(own - (own > varied), (len(self.labels), 1))
         self.places[:, varied] = len(self.parameters) + np.arange(len(self.labels))
         names = [f"{how_far}[{label}]" for label in self.labels]
-        measured = surveys.reindex(columns=self.columns, fill_value=0).to_numpy(float).sum(axis=0)
+        by_survey = surveys.reindex(columns=self.columns, fill_value=0).to_numpy(float).T
+        measured = by_survey.sum(axis=1)
         first_tied = _first_tied(measured) if shrunk else len(names)
         apart, tied = names[:first_tied], names[first_tied:]
         if len(tied) > 1:
@@ -233,9 +245,10 @@ class SizeClasses:
             self.parameters.append(replace(common, name=name, rests_on=f"class_effect[{label}]" if shrunk else None))
         self.parameters += [replace(common, name=name, prior_sd=shared_sd) for name in tied]
         self._shares_at = slice(len(self.parameters), None)
-        reference = np.argmax(measured)
+        reference = int(np.argmax(measured))
+        centres = _likely_effects(by_survey, reference) if shrunk else np.zeros(len(names))
         self.parameters += [
-            Parameter(f"class_effect[{label}]", 0, -15, 15, fixed=k == reference, prior_sd=3.0)
+            Parameter(f"class_effect[{label}]", 0, -15, 15, fixed=k == reference, prior_sd=3.0, prior_centre=centres[k])
             for k, label in enumerate(self.labels)
         ]
         if "female_shares" not in stored:

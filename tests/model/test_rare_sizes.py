@@ -51,6 +51,17 @@ def test_large_eels_that_are_never_caught_are_not_put_below_the_lowest_site(mode
     assert not [warning for warning in fit.warnings if "size class" in warning]
 
 
+@pytest.mark.parametrize(
+    ("sigma_km", "shares"), [(30, [0.45, 0.35, 0.2, 0, 0, 0]), (60, [0.6, 0.39, 0.008, 0.002, 0, 0])]
+)
+def test_many_scarce_classes_are_not_all_put_below_the_lowest_site_together(sigma_km, shares):
+    study, true_eels = sized_study([sigma_km] * 6, shares, seed=1)
+    found = by_class(study.fit()).loc["all"]
+    true_kg = true_eels @ WEIGHTS_KG
+    assert found.kg == pytest.approx(true_kg, rel=0.35)
+    assert found.kg_lower < true_kg < found.kg_upper
+
+
 def test_classes_that_travel_very_different_distances_keep_them():
     sigmas_km = [15, 30, 60, 90, 100, 110]
     study, true_eels = sized_study(sigmas_km, USUAL_SHARES)
@@ -116,6 +127,17 @@ def test_with_a_field_a_bootstrap_by_site_keeps_the_doubt_in_a_class_that_few_si
     fit = sized_study([10, 60, 60, 60, 60, 60], shares, seed=12, size_classes=[150, 300])[0].fit()
     own, drawn = (estimates(each).se["class_effect[0-150]"] for each in (fit, fit.bootstrap(100, workers=1)))
     assert drawn == pytest.approx(own, rel=0.2)
+
+
+def test_a_bootstrap_keeps_the_stock_where_resamples_leave_out_the_only_site_with_lengths():
+    rng = np.random.default_rng(1)
+    surveys = fished(known(REACHES), rng, rng.choice(REACHES.reach_id, 50))
+    richest = surveys.loc[surveys["count"].idxmax()]
+    drawn_mm = rng.choice(LENGTHS_MM, int(richest["count"]), p=USUAL_SHARES)
+    lengths = pd.DataFrame({"operation_id": int(richest.operation_id), "length_mm": drawn_mm})
+    fit = Study(REACHES, surveys={"source": surveys, "lengths": lengths}, model={"size_classes": [150, 300]}).fit()
+    limits = ["lower", "upper"]
+    np.testing.assert_allclose(fit.bootstrap(100, workers=1).stock()[limits], fit.stock()[limits], rtol=0.15)
 
 
 @pytest.mark.parametrize("field", [False, True])
