@@ -7,7 +7,7 @@ from tabasco.fitting.field import posterior
 from tabasco.fitting.field.marginal import Laplace
 from tabasco.fitting.field.mode import find_mode, known_mode
 from tabasco.fitting.field.objective import FieldObjective
-from tabasco.fitting.field.onto_the_engine import onto_the_engine
+from tabasco.fitting.field.onto_the_engine import Refits, onto_the_engine
 from tabasco.fitting.jobs import Result
 from tabasco.fitting.methods import AnyObjective, refit
 from tabasco.fitting.optimise import optimise
@@ -66,8 +66,16 @@ def with_thin_parts(objective: AnyObjective, x: np.ndarray, draws: np.ndarray, s
     return np.where(root.any(axis=1), moved, draws)
 
 
-def joint_refits(objective: AnyObjective, field: FieldEstimate, states: np.ndarray, refits: np.ndarray) -> Draws:
-    """The draws of a model with a field. `states` are its `refits`, with any noise and shift added."""
+def joint_refits(
+    objective: AnyObjective, field: FieldEstimate, refitted: np.ndarray, draws: np.ndarray, by_site: bool
+) -> Draws:
+    """For a model with a field. `draws` are the `refitted` states, with any noise added.
+
+    Refits give modes. By site, those lie as far from the means as the fit's own mode does. Simulated surveys come from
+    the means themselves, so how far their refits lie from those is measured.
+    """
     assert isinstance(objective, FieldObjective)
     centre = field.mean_state[objective.model.movement.at]
-    return onto_the_engine(known_mode(objective, field.mode), centre, states, refits)
+    usual = field.mode[None] if by_site else refitted
+    states = draws + field.mean_state - usual.mean(axis=0)
+    return onto_the_engine(known_mode(objective, field.mode), centre, states, Refits(refitted, usual))

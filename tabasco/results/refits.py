@@ -110,10 +110,7 @@ def bootstrap(fit: FittedModel, refits: int, by: str, seed: int, workers: Worker
     if by == "site":
         draws = with_thin_parts(objective, fit.estimate.state, draws, seed)
     if field:
-        # Refits give modes. By site, those lie as far from the means as the fit's own mode does. Simulated surveys come
-        # from the means themselves, so how far their refits lie from those is measured.
-        usual_mode = field.mode if by == "site" else draws.mean(axis=0)
-        field = field._replace(draws=joint_refits(objective, field, draws + field.mean_state - usual_mode, refitted))
+        field = field._replace(draws=joint_refits(objective, field, refitted, draws, by == "site"))
         draws = field.draws.x
     diagnostics = fit.estimate.diagnostics | {"failed_refits": refits - len(draws), "shrunk_once": True}
     uncertainty = _with_draws(fit.uncertainty, draws, f"{by} bootstrap")

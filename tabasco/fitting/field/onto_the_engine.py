@@ -13,6 +13,7 @@ doubt in the counts, and what they do not tell keeps its doubt in the parameters
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,14 @@ _RULED_OUT = 8.0  # and by four
 _LONGEST_STEP = 1.5  # in any movement parameter, on the optimiser's scale
 _MOST_STEPS = 30
 _RIDGE = 1e-4  # keeps still what has neither a prior nor an effect
+
+
+class Refits(NamedTuple):
+    """Rows of states, fitted with the straight engine."""
+
+    states: np.ndarray
+    usual: np.ndarray
+    """Those whose average was shifted onto the fit's mean, to make draws of them."""
 
 
 class _Drawn(NamedTuple):
@@ -107,7 +116,7 @@ class _Slopes(NamedTuple):
 
 
 class _Mover:
-    def __init__(self, mode: Mode, centre: np.ndarray) -> None:
+    def __init__(self, mode: Mode, centre: np.ndarray, refits: Refits | None) -> None:
         objective = mode.point.objective
         parameters = objective.model.parameters
         self._at = at = objective.design.moving
@@ -118,14 +127,24 @@ class _Mover:
         self._centre = centre
         self._central_values = self._surveys.values(centre)
         self._central_slopes = self._slopes(centre)
-        self._straight = objective.curved().straightened(centre).engines
+        self._refits = refits
+        if refits is not None:
+            self._straight = objective.curved().straightened(centre).engines
+            self._usual_excess = reduce(np.add, map(self._excess, refits.usual)) / len(refits.usual)
+            self._usual_excess[len(objective.count) :] = 0  # no shift of the other parameters moves the classes' shares
 
-    def _drawn(self, state: np.ndarray, refit: np.ndarray | None) -> _Drawn:
-        """Normal noise is straight in the sum of the size classes, whereas a refit is straight in each of them."""
-        movement = state[self._at]
-        origin = self._centre if refit is None else refit[self._at]
-        at_origin = self._central_values if refit is None else self._surveys.values(origin, self._straight)
-        return _Drawn(movement, at_origin + self._central_slopes.of_errors @ (movement - origin))
+    def _on_the_line(self, movement: np.ndarray) -> np.ndarray:
+        return self._central_values + self._central_slopes.of_errors @ (movement - self._centre)
+
+    def _excess(self, refit: np.ndarray) -> np.ndarray:
+        """A normal draw is straight in the sum of the size classes. A refit is straight in each, which sums to more."""
+        return self._surveys.values(refit[self._at], self._straight) - self._on_the_line(refit[self._at])
+
+    def _drawn(self, state: np.ndarray, number: int) -> _Drawn:
+        by_the_line = self._on_the_line(state[self._at])
+        if self._refits is not None:
+            by_the_line += self._excess(self._refits.states[number]) - self._usual_excess
+        return _Drawn(state[self._at], by_the_line)
 
     def _slopes(self, movement: np.ndarray) -> _Slopes:
         of_errors = self._surveys.slopes(movement)
@@ -165,9 +184,9 @@ class _Mover:
         step[can_move] = np.linalg.solve(hessian[np.ix_(can_move, can_move)], downhill[can_move])
         return step, step @ downhill / 2
 
-    def moved(self, state: np.ndarray, refit: np.ndarray | None) -> np.ndarray:
+    def moved(self, state: np.ndarray, number: int) -> np.ndarray:
         """Exact slopes are costly. So it starts with the centre's, and corrects those for as long as that works."""
-        drawn = self._drawn(state, refit)
+        drawn = self._drawn(state, number)
         best = self._start(drawn)
         slopes = self._central_slopes
         are_exact = False
@@ -199,14 +218,12 @@ class _Mover:
         return found
 
 
-def onto_the_engine(mode: Mode, centre: np.ndarray, states: np.ndarray, refits: np.ndarray | None = None) -> Draws:
+def onto_the_engine(mode: Mode, centre: np.ndarray, states: np.ndarray, refits: Refits | None = None) -> Draws:
     """`states` has a row for each draw, made with a straight engine that touches the engine itself at `centre`.
 
     Each is normal noise about the mean, or about its own row of `refits`.
     """
-    mover = _Mover(mode, centre)
-    moved = np.array(
-        in_threads(lambda k: mover.moved(states[k], None if refits is None else refits[k]), range(len(states)))
-    )
+    mover = _Mover(mode, centre, refits)
+    moved = np.array(in_threads(lambda number: mover.moved(states[number], number), range(len(states))))
     x, effects = np.split(moved, [len(mode.point.x)], axis=1)
     return Draws(x, effects[:, : mode.point.objective.design.nodes].astype(np.float32))
