@@ -169,15 +169,15 @@ def _first_tied(measured: np.ndarray) -> int:
     return int(np.argmax(measured >= min(_FEW_MEASURED, measured.max())))
 
 
-def _likely_effects(measured: np.ndarray, commonest: int) -> np.ndarray:
+def _likely_effects(measured: np.ndarray, reference: int, first_tied: int) -> np.ndarray:
     """The centres of the priors of `class_effect`. `measured` is by class and survey.
 
-    Classes longer than the commonest are expected to be as rare as they are in the catches. A prior that made them
+    Classes longer than the first tied one are expected to be as rare as they are in the catches. A prior that made them
     common would be met most cheaply by keeping them all below the lowest site. Shorter ones may well be there.
     """
     eels = effective(measured).sum(axis=1) + 1
-    is_longer = np.arange(len(eels)) > commonest
-    return np.where(is_longer, np.log(eels / eels[commonest]), 0.0)
+    is_longer = np.arange(len(eels)) > first_tied
+    return np.where(is_longer, np.log(eels / eels[reference]), 0.0)
 
 
 def _of_thin_classes(labels: Sequence[str], shrunk: bool) -> str:
@@ -246,7 +246,7 @@ class SizeClasses:
         self.parameters += [replace(common, name=name, prior_sd=shared_sd) for name in tied]
         self._shares_at = slice(len(self.parameters), None)
         reference = int(np.argmax(measured))
-        centres = _likely_effects(by_survey, reference) if shrunk else np.zeros(len(names))
+        centres = _likely_effects(by_survey, reference, first_tied)
         self.parameters += [
             Parameter(f"class_effect[{label}]", 0, -15, 15, fixed=k == reference, prior_sd=3.0, prior_centre=centres[k])
             for k, label in enumerate(self.labels)

@@ -10,7 +10,7 @@ from tabasco.fitting.laplace import Marginal
 from tabasco.fitting.optimise import optimise
 from tabasco.model import sizes
 from tabasco.model.rivals import rivals_of
-from tests.studies import coast, estimates, fished, known
+from tests.studies import coast, estimates, failed_checks, fished, known
 
 REACHES, _ = coast(basins=3)
 LENGTHS_MM = np.array([110, 225, 375, 525, 675, 820])
@@ -52,7 +52,8 @@ def test_large_eels_that_are_never_caught_are_not_put_below_the_lowest_site(mode
 
 
 @pytest.mark.parametrize(
-    ("sigma_km", "shares"), [(30, [0.45, 0.35, 0.2, 0, 0, 0]), (60, [0.6, 0.39, 0.008, 0.002, 0, 0])]
+    ("sigma_km", "shares"),
+    [(30, [0.45, 0.35, 0.2, 0, 0, 0]), (60, [0.6, 0.39, 0.008, 0.002, 0, 0]), (30, [0.3, 0, 0, 0, 0.7, 0])],
 )
 def test_many_scarce_classes_are_not_all_put_below_the_lowest_site_together(sigma_km, shares):
     study, true_eels = sized_study([sigma_km] * 6, shares, seed=1)
@@ -101,6 +102,13 @@ def test_small_eels_that_are_never_caught_inland_have_no_sure_distance_or_number
     assert fit.stock().upper.isna().all()
 
 
+def test_a_weight_that_has_no_interval_is_warned_of_though_the_stock_has_one():
+    fit = sized_study([30] * 6, [1, 0, 0, 0, 0, 0], seed=1)[0].fit()
+    assert fit.stock().upper.notna().all()
+    assert np.isnan(by_class(fit).kg_upper["all"])
+    assert "size classes" in failed_checks(fit)["stock intervals"]
+
+
 @pytest.mark.long
 def test_small_eels_that_stay_below_the_lowest_site_are_not_ruled_out():
     study, true_eels = sized_study([4, 50, 60, 60, 60, 60], USUAL_SHARES)
@@ -129,15 +137,16 @@ def test_with_a_field_a_bootstrap_by_site_keeps_the_doubt_in_a_class_that_few_si
     assert drawn == pytest.approx(own, rel=0.2)
 
 
-def test_a_bootstrap_keeps_the_stock_where_resamples_leave_out_the_only_site_with_lengths():
+@pytest.mark.parametrize(("by", "classes"), [("site", [150, 300]), ("simulation", True)])
+def test_a_bootstrap_keeps_the_stock_where_only_one_site_has_lengths(by, classes):
     rng = np.random.default_rng(1)
     surveys = fished(known(REACHES), rng, rng.choice(REACHES.reach_id, 50))
     richest = surveys.loc[surveys["count"].idxmax()]
     drawn_mm = rng.choice(LENGTHS_MM, int(richest["count"]), p=USUAL_SHARES)
     lengths = pd.DataFrame({"operation_id": int(richest.operation_id), "length_mm": drawn_mm})
-    fit = Study(REACHES, surveys={"source": surveys, "lengths": lengths}, model={"size_classes": [150, 300]}).fit()
+    fit = Study(REACHES, surveys={"source": surveys, "lengths": lengths}, model={"size_classes": classes}).fit()
     limits = ["lower", "upper"]
-    np.testing.assert_allclose(fit.bootstrap(100, workers=1).stock()[limits], fit.stock()[limits], rtol=0.15)
+    np.testing.assert_allclose(fit.bootstrap(100, by, workers=1).stock()[limits], fit.stock()[limits], rtol=0.15)
 
 
 @pytest.mark.parametrize("field", [False, True])

@@ -118,4 +118,12 @@ def stock(fit: FittedModel) -> Verdict | None:
             f"{blank:,} of the {len(stock):,} stock figures rest on parameters that are not determined.",
             "They have no interval: do not take them as estimates.",
         )
+    if fit.model.sizes.columns:
+        sizes = fit.size_classes()
+        blank_classes = sizes.size_class[(sizes.eels > 0) & (sizes.lower.isna() | sizes.kg_lower.isna())].unique()
+        if len(blank_classes):
+            return Verdict(
+                f"Some figures of the size classes {list_a_few(blank_classes)} rest on undetermined parameters.",
+                "They have no interval: do not take them as estimates.",
+            )
     return Verdict("Every stock figure has an interval.")
