@@ -161,23 +161,25 @@ def _walk_over_lengths(names: Sequence[str], ends_mm: Sequence[float]) -> Random
     return RandomEffect(spread, names, steps, np.diag(gaps) + np.outer(gaps, gaps))
 
 
-def _first_tied(measured: np.ndarray) -> int:
-    """The smallest class that may lean on the others.
+def _leaning(measured: np.ndarray, breaks: Sequence[float]) -> tuple[int, np.ndarray]:
+    """The smallest class that leans on the others, and which classes are expected to be as rare as they are caught.
 
-    Small eels do stay near the sea, so few of them in the catches is no sign that they travel as the others do.
+    Small eels do stay near the sea, so few of them in the catches is no sign that they are rare, or that they travel as
+    the others do. That holds up to the first class that is well measured, and never for eels that could turn silver.
     """
-    return int(np.argmax(measured >= min(_FEW_MEASURED, measured.max())))
+    is_well_measured = measured >= min(_FEW_MEASURED, measured.max())
+    is_grown = np.array([0, *breaks]) >= SILVERING_MM
+    first_tied = int(np.argmax(is_well_measured | is_grown))
+    return first_tied, is_grown | (np.arange(len(measured)) > first_tied)
 
 
-def _likely_effects(measured: np.ndarray, reference: int, first_tied: int) -> np.ndarray:
-    """The centres of the priors of `class_effect`. `measured` is by class and survey.
+def _effects_as_caught(measured: np.ndarray, reference: int) -> np.ndarray:
+    """The `class_effect` of each class's share of the catches. `measured` is by class and survey.
 
-    Classes longer than the first tied one are expected to be as rare as they are in the catches. A prior that made them
-    common would be met most cheaply by keeping them all below the lowest site. Shorter ones may well be there.
+    A prior that made rare classes common would be met most cheaply by keeping them all below the lowest site.
     """
     eels = effective(measured).sum(axis=1) + 1
-    is_longer = np.arange(len(eels)) > first_tied
-    return np.where(is_longer, np.log(eels / eels[reference]), 0.0)
+    return np.log(eels / eels[reference])
 
 
 def _of_thin_classes(labels: Sequence[str], shrunk: bool) -> str:
@@ -218,6 +220,8 @@ class SizeClasses:
         self._shares_at = slice(0)
         self.random_effects: list[RandomEffect] = []
         self.caveats: list[str] = []
+        self.leaning: dict[str, str] = {}
+        """For each class with so few measured eels that it mostly follows its neighbours, the name of its `how_far`."""
         self.weights_g = np.array(stored.get("weights_g", ()))
         self.grown_shares = np.array(stored.get("grown_shares", [1.0]))
         self.grown_weights_g = np.array(stored.get("grown_weights_g", ()))
@@ -233,10 +237,12 @@ class SizeClasses:
         names = [f"{how_far}[{label}]" for label in self.labels]
         by_survey = surveys.reindex(columns=self.columns, fill_value=0).to_numpy(float).T
         measured = by_survey.sum(axis=1)
-        first_tied = _first_tied(measured) if shrunk else len(names)
+        first_tied, as_caught = _leaning(measured, breaks) if shrunk else (len(names), np.zeros(len(names), bool))
         apart, tied = names[:first_tied], names[first_tied:]
         if len(tied) > 1:
             self.random_effects = [_walk_over_lengths(tied, _ends_mm(breaks)[first_tied:])]
+            few = [k for k in range(first_tied, len(names)) if measured[k] < _FEW_MEASURED]
+            self.leaning = {self.labels[k]: names[k] for k in few}
         if thin := [self.labels[k] for k in range(first_tied) if measured[k] < _FEW_MEASURED]:
             self.caveats = [_of_thin_classes(thin, shrunk)]
         # The priors of the tied classes act together, and must then be no firmer than that of one class.
@@ -246,7 +252,7 @@ class SizeClasses:
         self.parameters += [replace(common, name=name, prior_sd=shared_sd) for name in tied]
         self._shares_at = slice(len(self.parameters), None)
         reference = int(np.argmax(measured))
-        centres = _likely_effects(by_survey, reference, first_tied)
+        centres = np.where(as_caught, _effects_as_caught(by_survey, reference), 0.0)
         self.parameters += [
             Parameter(f"class_effect[{label}]", 0, -15, 15, fixed=k == reference, prior_sd=3.0, prior_centre=centres[k])
             for k, label in enumerate(self.labels)

@@ -116,6 +116,7 @@ CHECKS = {
     "protocols": "Overlap of the protocols",
     "unsurveyed rivers": "Kinds of river without surveys",
     "unsurveyed basins": "Basins without surveys",
+    "rare sizes": "Size classes that were seldom caught",
     "optima": "Other optima",
     "refits": "Bootstrap refits",
 }

@@ -20,11 +20,11 @@ USUAL_SHARES = [0.45, 0.33, 0.15, 0.05, 0.015, 0.005]
 QUICK = {"field": False, "size_classes": [150, 300], "spread_by": []}
 
 
-def sized_study(sigmas_km, shares, places=None, seed=3, **model):
+def sized_study(sigmas_km, shares, places=None, seed=3, beyond_km=20, **model):
     """Each class is spread by a simulation of its own. Gives the study, and the true eels of each class."""
     rng = np.random.default_rng(seed)
     classes = [known(REACHES, sigma_km=sigma_km) for sigma_km in sigmas_km]
-    inland = classes[0].reaches().query("sea_distance_km > 20").reach_id
+    inland = classes[0].reaches().query(f"sea_distance_km > {beyond_km}").reach_id
     surveys = fished(classes[0], rng, rng.choice(inland[:places], 70))
     expected = np.array([each.predict(surveys).expected_count for each in classes]) * np.array(shares)[:, None]
     caught = rng.poisson(expected * rng.gamma(5, 1 / 5, 70))
@@ -48,7 +48,24 @@ def test_large_eels_that_are_never_caught_are_not_put_below_the_lowest_site(mode
     assert found.eels[["600-750", "750+"]].sum() < 0.005 * true_eels.sum()
     assert found.kg["all"] == pytest.approx(true_kg, rel=0.25)
     assert found.kg_lower["all"] < true_kg < found.kg_upper["all"] < 2.5 * true_kg
-    assert not [warning for warning in fit.warnings if "size class" in warning]
+    assert not [warning for warning in fit.warnings if "Fewer than 30" in warning]
+
+
+@pytest.mark.parametrize(("beyond_km", "is_seen"), [(0, True), (20, False)])
+def test_large_eels_that_stay_near_the_sea_are_either_counted_or_warned_of(beyond_km, is_seen):
+    study, true_eels = sized_study([60, 60, 60, 30, 15, 10], [0.4, 0.4, 0.14, 0.04, 0.015, 0.005], beyond_km=beyond_km)
+    fit = study.fit()
+    found = by_class(fit).loc["all"]
+    if is_seen:
+        assert fit.sanity().set_index("check").passed["rare sizes"]
+        assert found.kg_lower < true_eels @ WEIGHTS_KG < found.kg_upper
+    else:
+        assert "600-750, 750+ was seldom caught" in failed_checks(fit)["rare sizes"]
+
+
+def test_grown_eels_that_are_never_caught_are_not_hidden_because_longer_ones_are_common():
+    study, true_eels = sized_study([60] * 6, [0, 0, 0, 0, 0.5, 0.5], seed=1)
+    assert by_class(study.fit()).eels[["300-450", "450-600"]].sum() < 0.005 * true_eels.sum()
 
 
 @pytest.mark.parametrize(
@@ -106,7 +123,7 @@ def test_a_weight_that_has_no_interval_is_warned_of_though_the_stock_has_one():
     fit = sized_study([30] * 6, [1, 0, 0, 0, 0, 0], seed=1)[0].fit()
     assert fit.stock().upper.notna().all()
     assert np.isnan(by_class(fit).kg_upper["all"])
-    assert "size classes" in failed_checks(fit)["stock intervals"]
+    assert "750+ rest on" in failed_checks(fit)["stock intervals"]
 
 
 @pytest.mark.long

@@ -15,6 +15,7 @@ from tabasco.results.checks.catches import (
 from tabasco.results.checks.coverage import (
     calibration_of_protocols,
     no_eels,
+    rare_sizes,
     reference_protocol,
     unsurveyed_basins,
     unsurveyed_rivers,
@@ -46,6 +47,7 @@ _CHECKS: dict[str, Callable[[FittedModel], Verdict | None]] = {
     "protocols": calibration_of_protocols,
     "unsurveyed rivers": unsurveyed_rivers,
     "unsurveyed basins": unsurveyed_basins,
+    "rare sizes": rare_sizes,
     "optima": optima,
     "refits": bootstrap_refits,
 }

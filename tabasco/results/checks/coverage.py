@@ -113,6 +113,28 @@ def unsurveyed_rivers(fit: FittedModel) -> Verdict:
     return Verdict(finding)
 
 
+def rare_sizes(fit: FittedModel) -> Verdict | None:
+    """A class that is seldom caught may be plentiful nearer the sea than any survey that measured eels."""
+    model = fit.model
+    parameters = model.parameters
+    rare = [label for label, name in model.sizes.leaning.items() if not parameters.fixed[parameters.index[name]]]
+    if not rare:
+        return None
+    distance_km = model.network.pieces.sea_distance_km
+    has_lengths = model.surveys[model.sizes.columns].to_numpy().any(axis=1)
+    lowest_km = distance_km[model.surveyed[has_lengths]].min(initial=distance_km.max())
+    eels = _last_eels(fit)
+    share = eels[distance_km < lowest_km].sum() / eels.sum()
+    finding = f"{share:.0%} of the stock lies nearer the sea than any survey with lengths."
+    if share > _MOST_UNSURVEYED:
+        return Verdict(
+            f"{finding} The size class {list_a_few(rare)} was seldom caught, and is taken to be rare there too.",
+            "If such eels stay near the sea, the weight of the stock and the escapement are too low, which no interval "
+            "shows. Measure eels nearer the sea.",
+        )
+    return Verdict(finding)
+
+
 def reference_protocol(fit: FittedModel) -> Verdict:
     catch = fit.model.catch
     surveys = fit.model.surveys

@@ -122,8 +122,9 @@ def stock(fit: FittedModel) -> Verdict | None:
         sizes = fit.size_classes()
         blank_classes = sizes.size_class[(sizes.eels > 0) & (sizes.lower.isna() | sizes.kg_lower.isna())].unique()
         if len(blank_classes):
+            named = [label for label in fit.model.sizes.labels if label in blank_classes] or fit.model.sizes.labels
             return Verdict(
-                f"Some figures of the size classes {list_a_few(blank_classes)} rest on undetermined parameters.",
+                f"Some figures of the size classes {list_a_few(named)} rest on undetermined parameters.",
                 "They have no interval: do not take them as estimates.",
             )
     return Verdict("Every stock figure has an interval.")
