@@ -186,7 +186,8 @@ def test_simulated_eels_of_one_survey_are_worth_as_many_as_the_fit_counts():
 @pytest.mark.long
 @pytest.mark.parametrize("sigmas_km", [[25] * 6, [12, 22, 35, 35, 35, 35]], ids=["alike", "different"])
 def test_the_posterior_of_tied_classes_mixes_and_agrees_with_the_fit(sigmas_km):
-    fit = sized_study(sigmas_km, USUAL_SHARES, **QUICK)[0].fit()
+    """The units are not shrunk, because the spread of only two gives the sampler a trouble of its own."""
+    fit = sized_study(sigmas_km, USUAL_SHARES, unit_effects="free", **QUICK)[0].fit()
     columns = ["eels", "lower", "upper"]
     np.testing.assert_allclose(by_class(fit.bayes())[columns], by_class(fit)[columns], rtol=0.25)
 
