@@ -220,8 +220,8 @@ class SizeClasses:
         self._shares_at = slice(0)
         self.random_effects: list[RandomEffect] = []
         self.caveats: list[str] = []
-        self.leaning: dict[str, str] = {}
-        """For each class with so few measured eels that it mostly follows its neighbours, the name of its `how_far`."""
+        self.leaning: list[str] = []
+        """The classes with so few measured eels that their distance is mostly that of their neighbours."""
         self.weights_g = np.array(stored.get("weights_g", ()))
         self.grown_shares = np.array(stored.get("grown_shares", [1.0]))
         self.grown_weights_g = np.array(stored.get("grown_weights_g", ()))
@@ -241,8 +241,7 @@ class SizeClasses:
         apart, tied = names[:first_tied], names[first_tied:]
         if len(tied) > 1:
             self.random_effects = [_walk_over_lengths(tied, _ends_mm(breaks)[first_tied:])]
-            few = [k for k in range(first_tied, len(names)) if measured[k] < _FEW_MEASURED]
-            self.leaning = {self.labels[k]: names[k] for k in few}
+            self.leaning = [self.labels[k] for k in range(first_tied, len(names)) if measured[k] < _FEW_MEASURED]
         if thin := [self.labels[k] for k in range(first_tied) if measured[k] < _FEW_MEASURED]:
             self.caveats = [_of_thin_classes(thin, shrunk)]
         # The priors of the tied classes act together, and must then be no firmer than that of one class.

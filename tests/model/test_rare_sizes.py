@@ -60,7 +60,17 @@ def test_large_eels_that_stay_near_the_sea_are_either_counted_or_warned_of(beyon
         assert fit.sanity().set_index("check").passed["rare sizes"]
         assert found.kg_lower < true_eels @ WEIGHTS_KG < found.kg_upper
     else:
-        assert "600-750, 750+ was seldom caught" in failed_checks(fit)["rare sizes"]
+        assert "Eels of 600-750, 750+ mm were seldom caught" in failed_checks(fit)["rare sizes"]
+
+
+def test_a_few_eels_measured_at_a_mouth_do_not_rule_out_large_ones_there():
+    inland, _ = sized_study([60] * 6, NO_LARGE_EELS)
+    mouth = known(REACHES).reaches().nsmallest(1, "sea_distance_km").reach_id
+    added = fished(known(REACHES), np.random.default_rng(0), mouth).assign(operation_id="mouth", site_id="mouth")
+    measured = pd.DataFrame({"operation_id": "mouth", "length_mm": LENGTHS_MM[:3]})
+    source = {"source": pd.concat([inland.surveys[added.columns], added])}
+    source["lengths"] = pd.concat([inland.lengths[measured.columns], measured])
+    assert "rare sizes" in failed_checks(Study(REACHES, surveys=source, model={"field": False}).fit())
 
 
 def test_grown_eels_that_are_never_caught_are_not_hidden_because_longer_ones_are_common():
@@ -227,3 +237,10 @@ def test_the_member_of_an_ensemble_that_has_no_field_shrinks_its_classes_too():
     own = sized_study([60] * 6, NO_LARGE_EELS)[0]._specified[0]
     study, true_eels = sized_study([60] * 6, NO_LARGE_EELS, **rivals_of(own)["no field"].model)
     assert by_class(study.fit()).eels[["600-750", "750+"]].sum() < 0.005 * true_eels.sum()
+
+
+@pytest.mark.long
+def test_an_ensemble_warns_of_rare_sizes_though_its_first_member_does_not_lean():
+    members = {"apart": {"model": {"shrink_classes": False}}, "own": {}}
+    ensemble = sized_study([60] * 6, NO_LARGE_EELS, field=False)[0].ensemble(members, folds=2, workers=1)
+    assert "rare sizes" in failed_checks(ensemble)

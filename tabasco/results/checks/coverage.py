@@ -8,12 +8,14 @@ from tabasco.common.ids import list_a_few
 from tabasco.common.protocols import is_complete, may_be_complete, spelling
 from tabasco.model.covariates import covariate
 from tabasco.model.model import Model
+from tabasco.model.sizes import effective
 from tabasco.model.terms.basins import outlet_units
 from tabasco.results.checks.verdict import Verdict
 from tabasco.results.fitted import FittedModel
 
 _MOST_UNSURVEYED = 0.25
 _FEWEST_REFERENCE_SITES = 10
+_FEWEST_MEASURED = 15  # independent eels, which is more than any one survey is worth
 
 
 def no_eels(fit: FittedModel) -> Verdict:
@@ -113,22 +115,28 @@ def unsurveyed_rivers(fit: FittedModel) -> Verdict:
     return Verdict(finding)
 
 
+def _sizes_known_from_km(model: Model) -> float:
+    """How far from the sea one must go to have passed enough measured eels."""
+    distance_km = model.network.pieces.sea_distance_km[model.surveyed]
+    upstream = np.argsort(distance_km)
+    measured = effective(model.surveys[model.sizes.columns].to_numpy(float).T).sum(axis=0)
+    is_enough = np.cumsum(measured[upstream]) >= _FEWEST_MEASURED
+    return distance_km[upstream][is_enough].min(initial=np.inf)
+
+
 def rare_sizes(fit: FittedModel) -> Verdict | None:
-    """A class that is seldom caught may be plentiful nearer the sea than any survey that measured eels."""
-    model = fit.model
-    parameters = model.parameters
-    rare = [label for label, name in model.sizes.leaning.items() if not parameters.fixed[parameters.index[name]]]
-    if not rare:
+    """A class that is seldom caught may be plentiful nearer the sea than the eels that were measured."""
+    model = next((own.model for own in fit.members if own.model.sizes.leaning), None)
+    if model is None:
         return None
-    distance_km = model.network.pieces.sea_distance_km
-    has_lengths = model.surveys[model.sizes.columns].to_numpy().any(axis=1)
-    lowest_km = distance_km[model.surveyed[has_lengths]].min(initial=distance_km.max())
     eels = _last_eels(fit)
-    share = eels[distance_km < lowest_km].sum() / eels.sum()
-    finding = f"{share:.0%} of the stock lies nearer the sea than any survey with lengths."
+    is_below = model.network.pieces.sea_distance_km < _sizes_known_from_km(model)
+    share = eels[is_below].sum() / eels.sum()
+    finding = f"{share:.0%} of the stock lies in lower reaches, where too few eels were measured to know their sizes."
     if share > _MOST_UNSURVEYED:
         return Verdict(
-            f"{finding} The size class {list_a_few(rare)} was seldom caught, and is taken to be rare there too.",
+            f"{finding} Eels of {list_a_few(model.sizes.leaning)} mm were seldom caught, and are taken to be rare "
+            "there too.",
             "If such eels stay near the sea, the weight of the stock and the escapement are too low, which no interval "
             "shows. Measure eels nearer the sea.",
         )
