@@ -161,7 +161,7 @@ def _walk_over_lengths(names: Sequence[str], ends_mm: Sequence[float]) -> Random
     return RandomEffect(spread, names, steps, np.diag(gaps) + np.outer(gaps, gaps))
 
 
-def _leaning(measured: np.ndarray, breaks: Sequence[float]) -> tuple[int, np.ndarray]:
+def _ties(measured: np.ndarray, breaks: Sequence[float]) -> tuple[int, np.ndarray]:
     """The smallest class that leans on the others, and which classes are expected to be as rare as they are caught.
 
     Small eels do stay near the sea, so few of them in the catches is no sign that they are rare, or that they travel as
@@ -237,13 +237,14 @@ class SizeClasses:
         names = [f"{how_far}[{label}]" for label in self.labels]
         by_survey = surveys.reindex(columns=self.columns, fill_value=0).to_numpy(float).T
         measured = by_survey.sum(axis=1)
-        first_tied, as_caught = _leaning(measured, breaks) if shrunk else (len(names), np.zeros(len(names), bool))
+        first_tied, as_caught = _ties(measured, breaks) if shrunk else (len(names), np.zeros(len(names), bool))
         apart, tied = names[:first_tied], names[first_tied:]
+        thin = np.flatnonzero(measured < _FEW_MEASURED)
         if len(tied) > 1:
             self.random_effects = [_walk_over_lengths(tied, _ends_mm(breaks)[first_tied:])]
-            self.leaning = [self.labels[k] for k in range(first_tied, len(names)) if measured[k] < _FEW_MEASURED]
-        if thin := [self.labels[k] for k in range(first_tied) if measured[k] < _FEW_MEASURED]:
-            self.caveats = [_of_thin_classes(thin, shrunk)]
+            self.leaning = [self.labels[k] for k in thin if k >= first_tied]
+        if thin_apart := [self.labels[k] for k in thin if k < first_tied]:
+            self.caveats = [_of_thin_classes(thin_apart, shrunk)]
         # The priors of the tied classes act together, and must then be no firmer than that of one class.
         shared_sd = common.prior_sd and common.prior_sd * len(tied) ** 0.5
         for name, label in zip(apart, self.labels, strict=False):

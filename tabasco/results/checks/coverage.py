@@ -119,7 +119,7 @@ def _sizes_known_from_km(model: Model) -> float:
     """How far from the sea one must go to have passed enough measured eels."""
     distance_km = model.network.pieces.sea_distance_km[model.surveyed]
     upstream = np.argsort(distance_km)
-    measured = effective(model.surveys[model.sizes.columns].to_numpy(float).T).sum(axis=0)
+    measured = effective(model.measured).sum(axis=0)
     is_enough = np.cumsum(measured[upstream]) >= _FEWEST_MEASURED
     return distance_km[upstream][is_enough].min(initial=np.inf)
 
