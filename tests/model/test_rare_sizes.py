@@ -48,7 +48,7 @@ def test_large_eels_that_are_never_caught_are_not_put_below_the_lowest_site(mode
     assert found.eels[["600-750", "750+"]].sum() < 0.005 * true_eels.sum()
     assert found.kg["all"] == pytest.approx(true_kg, rel=0.25)
     assert found.kg_lower["all"] < true_kg < found.kg_upper["all"] < 2.5 * true_kg
-    assert not [warning for warning in fit.warnings if "Fewer than 30" in warning]
+    assert not [warning for warning in fit.warnings if "size class" in warning]
 
 
 @pytest.mark.parametrize(("beyond_km", "is_seen"), [(0, True), (20, False)])
@@ -133,6 +133,7 @@ def test_a_weight_that_has_no_interval_is_warned_of_though_the_stock_has_one():
     fit = sized_study([30] * 6, [1, 0, 0, 0, 0, 0], seed=1)[0].fit()
     assert fit.stock().upper.notna().all()
     assert np.isnan(by_class(fit).kg_upper["all"])
+    assert "size classes" in failed_checks(fit)["stock intervals"]
     assert "750+ rest on" in failed_checks(fit)["stock intervals"]
 
 
